@@ -1,0 +1,1 @@
+"""Measurements of rules: each takes a rule and plain arguments, and returns a frozen dataclass."""

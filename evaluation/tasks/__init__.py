@@ -1,0 +1,1 @@
+"""What each `task=` runs, writes and prints."""

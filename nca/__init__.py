@@ -1,0 +1,7 @@
+"""Robust memories: binary cellular automata, their noisy dynamics and their training."""
+
+from nca.engines import Ensemble, Simulation, simulate
+from nca.errors import InputError
+from nca.rules import NetworkRule, Rule
+
+__all__ = ["Ensemble", "InputError", "NetworkRule", "Rule", "Simulation", "simulate"]

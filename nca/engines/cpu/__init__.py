@@ -1,0 +1,1 @@
+"""The bit-parallel CPU back end."""

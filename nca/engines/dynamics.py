@@ -1,0 +1,118 @@
+"""What is simulated, and what every back end provides.
+
+An updated site takes the rule's output with probability 1−p. Otherwise each of its channels is set
+to +1 with probability (1+η)/2 and to −1 with the rest. A synchronous step updates each site with
+probability α, all from the old state; a site that is not chosen feels no noise. An asynchronous
+step, or sweep, is X·Y updates of one site each, drawn with replacement.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.errors import InputError, require_choice, require_integer, require_number, shown
+from nca.rules import AnyRule
+
+UPDATES = ("sync", "async")
+ORDER_GROUP = 512
+MAX_SEED = 2**128 - 1
+
+Seed = int | tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Replicas of one rule under one noise.
+
+    `start` holds ±1, as one lattice (X, Y) or several (S, X, Y); replica r starts from lattice
+    r mod S, in all its channels. Ensembles with different seeds are independent; a tuple names a
+    stream within a seed.
+    """
+
+    rule: AnyRule
+    start: NDArray[np.integer]
+    p: float = 0.0
+    eta: float = 0.0
+    replicas: int = 1
+    seed: Seed = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rule, AnyRule):
+            raise InputError(f"rule={shown(self.rule)} is not a Rule; pass Rule.parse(text)")
+        require_number("p", self.p, 0, 1)
+        require_number("eta", self.eta, -1, 1)
+        require_integer("replicas", self.replicas, 1, 2**62)
+        for part in self.seed if isinstance(self.seed, tuple) else (self.seed,):
+            require_integer("seed", part, 0, MAX_SEED)
+        start = np.asarray(self.start)
+        if start.ndim not in (2, 3) or start.size == 0:
+            raise InputError(f"start has shape {start.shape}; give a lattice (X, Y) or (S, X, Y)")
+        if start.dtype.kind not in "iuf" or not (np.abs(start) == 1).all():
+            raise InputError("start holds other values than ±1; map 0/1 with 2 * start - 1")
+        lattices = start.astype(np.int8, copy=False).reshape(-1, *start.shape[-2:])
+        object.__setattr__(self, "start", lattices)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.start.shape[1], self.start.shape[2]
+
+    def start_cells(self, replicas: range | None = None) -> NDArray[np.uint8]:
+        """The first state of these replicas (by default all), as cells (replicas, X, Y)."""
+        chosen = np.array(range(self.replicas) if replicas is None else replicas)
+        cells = (self.start[chosen % len(self.start)] > 0).view(np.uint8)
+        return cells * np.uint8(2**self.rule.channels - 1)
+
+    def entropy(self, *stream: int) -> np.random.SeedSequence:
+        """Random state of its own for each (seed, stream)."""
+        parts = self.seed if isinstance(self.seed, tuple) else (self.seed,)
+        # As text, because SeedSequence takes (1, 0) and 1, or 2**32 and (0, 1), for one seed.
+        label = f"{[int(part) for part in parts]}{list(stream)}"
+        return np.random.SeedSequence(int.from_bytes(label.encode()))
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How sites are chosen for update.
+
+    Under asynchronous updates each run of `order_group` consecutive replicas of an ensemble may
+    share its order of sites, though never its noise. Different runs are independent.
+    """
+
+    update: str = "sync"
+    alpha: float = 1.0
+    order_group: int = ORDER_GROUP
+
+    def __post_init__(self) -> None:
+        require_choice("update", self.update, UPDATES)
+        require_number("alpha", self.alpha, 0, 1)
+        require_integer("order_group", self.order_group, 1, ORDER_GROUP)
+        if self.update == "async" and self.alpha != 1:
+            raise InputError("alpha belongs to synchronous updates; drop it or use update=sync")
+
+
+class Backend(Protocol):
+    """The running state of some ensembles of one lattice shape, their replicas in order.
+
+    It is built as `Backend(ensembles, scheme)` and refuses there what cannot fit in memory. How a
+    run is cut into calls of `run` does not change its states.
+    """
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """`records` times: take `every` steps (0 too), then count each replica's visible +1 spins.
+
+        The counts have shape (records, replicas).
+        """
+
+    def spins(self) -> NDArray[np.int8]:
+        """The visible channel as ±1, of shape (replicas, X, Y)."""
+
+
+def flip_probabilities(p: float, eta: float) -> tuple[float, float]:
+    """For one channel: the chance that noise turns an output of −1 to +1, and one of +1 to −1."""
+    return p * (1 + eta) / 2, p * (1 - eta) / 2
+
+
+def visible_spins(cells: NDArray[np.uint8]) -> NDArray[np.int8]:
+    return 2 * (cells & 1).view(np.int8) - 1

@@ -1,0 +1,100 @@
+"""The entry points: `simulate` for one run, `Simulation` for a batch that is watched as it goes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nca.capacity import require_memory
+from nca.engines.dynamics import ORDER_GROUP, Backend, Ensemble, Scheme, Seed
+from nca.engines.selection import ENGINES, backend_for
+from nca.errors import InputError, require_integer
+from nca.rules import AnyRule
+
+__all__ = ["ENGINES", "Simulation", "simulate"]
+
+MAX_STEPS = 10**12
+# Up to this many site updates, an order for each asynchronous replica costs next to nothing.
+_SMALL_RUN = 30_000_000
+
+
+class Simulation:
+    """Ensembles on lattices of one shape, stepped together; each has its own rule and noise.
+
+    Results list the replicas of the first ensemble, then those of the second, and so on. An
+    ensemble's states depend on its seed and the engine, not on the others or on the threads.
+    """
+
+    def __init__(
+        self,
+        ensembles: Sequence[Ensemble],
+        *,
+        update: str = "sync",
+        alpha: float = 1.0,
+        engine: str = "auto",
+        order_group: int = ORDER_GROUP,
+    ) -> None:
+        scheme = Scheme(update, alpha, order_group)
+        if len({member.shape for member in ensembles}) != 1:
+            raise InputError("a simulation has one lattice shape; give ensembles that share it")
+        self.shape = ensembles[0].shape
+        self.replicas = sum(int(member.replicas) for member in ensembles)
+        self.time = 0
+        self._backend: Backend = backend_for(engine, ensembles)(ensembles, scheme)
+
+    def advance(self, steps: int) -> NDArray[np.float64]:
+        """Take `steps` steps (sweeps, if asynchronous); return each replica's magnetization."""
+        return self.trace(1, every=steps)[0]
+
+    def trace(self, records: int, *, every: int = 1) -> NDArray[np.float64]:
+        """The magnetizations (records, replicas) after `every`, 2·`every`, … further steps."""
+        require_integer("records", records, 1, MAX_STEPS)
+        require_integer("steps", every, 0, MAX_STEPS)
+        require_memory(24 * records * self.replicas, "this trace", "take fewer records at a time")
+        ups = self._backend.run(int(every), int(records))
+        self.time += every * records
+        sites = self.shape[0] * self.shape[1]
+        return (2 * ups - sites) / sites
+
+    def spins(self) -> NDArray[np.int8]:
+        """The visible channel as ±1, of shape (replicas, X, Y)."""
+        _require_room_for_spins(self.replicas, self.shape)
+        return self._backend.spins()
+
+
+def _require_room_for_spins(replicas: int, shape: tuple[int, int]) -> None:
+    what = f"returning {replicas:,} replicas of {shape[0]}×{shape[1]}"
+    require_memory(1.3 * replicas * shape[0] * shape[1], what, "ask for fewer replicas a call")
+
+
+def simulate(
+    rule: AnyRule,
+    start: ArrayLike,
+    steps: int,
+    *,
+    p: float = 0.0,
+    eta: float = 0.0,
+    update: str = "sync",
+    alpha: float = 1.0,
+    replicas: int = 1,
+    seed: Seed = 0,
+    engine: str = "auto",
+    order_group: int | None = None,
+) -> NDArray[np.int8]:
+    """Run `rule` from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
+
+    Replicas have independent noise. In a large asynchronous run, blocks of 512 replicas share the
+    order of their updates, so error bars come from blocks; `order_group=1` gives every replica an
+    order of its own, and is slower.
+    """
+    ensemble = Ensemble(rule, np.asarray(start), p, eta, replicas, seed)
+    require_integer("steps", steps, 0, MAX_STEPS)
+    _require_room_for_spins(replicas, ensemble.shape)
+    if order_group is None:
+        small = int(replicas) * ensemble.start[0].size * int(steps) <= _SMALL_RUN
+        order_group = 1 if small else ORDER_GROUP
+    simulation = Simulation(
+        [ensemble], update=update, alpha=alpha, engine=engine, order_group=order_group
+    )
+    simulation.advance(steps)
+    return simulation.spins()

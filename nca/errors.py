@@ -1,0 +1,55 @@
+"""The error that bad input raises, and the checks that raise it."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the cure."""
+
+
+def shown(value: object) -> str:
+    """A user's value as it may stand in a one-line message."""
+    text = repr(value).replace("\n", " ")
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def suggestion(name: object, known: Collection[str]) -> str:
+    """The cure for an unknown name: the nearest known ones, or else all of them."""
+    by_lower = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(str(name).lower()[:100], by_lower, n=3, cutoff=0.6)
+    if near:
+        return f"did you mean {' or '.join(by_lower[option] for option in near)}?"
+    listed = list(known)
+    return f"choose from {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}"
+
+
+def require_choice(name: str, value: object, known: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name}={shown(value)} is unknown; {suggestion(value, known)}")
+
+
+def require_number(
+    name: str, value: object, low: float, high: float, *, above_low: bool = False
+) -> None:
+    """Refuse anything but a number in low..high; `above_low` leaves `low` itself out."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        inside = not (value < low or high < value) and math.isfinite(value)
+        if inside and not (above_low and value == low):
+            return
+    span = f"above {low:g} and at most {high:g}" if above_low else f"from {low:g} to {high:g}"
+    raise InputError(f"{name}={shown(value)} is not possible; give a number {span}")
+
+
+def require_integer(name: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(
+            f"{name}={shown(value)} is not possible; give a whole number from {low} to {high}"
+        )
+
+
+def require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name}={shown(value)} is not possible; give true or false")

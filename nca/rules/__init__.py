@@ -1,0 +1,21 @@
+"""Rules as values: tables, networks in binary mode, the catalogue, text and files."""
+
+from nca.rules.catalogue import catalogue, majority
+from nca.rules.neighbourhood import OFFSETS
+from nca.rules.network import AnyRule, Layer, NetworkRule
+from nca.rules.rule import Rule
+from nca.rules.sources import NamedRule, load_rules
+from nca.rules.storage import save_rule
+
+__all__ = [
+    "OFFSETS",
+    "AnyRule",
+    "Layer",
+    "NamedRule",
+    "NetworkRule",
+    "Rule",
+    "catalogue",
+    "load_rules",
+    "majority",
+    "save_rule",
+]

@@ -1,0 +1,48 @@
+"""Rules known by name, and majority votes."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.resources import files
+from types import MappingProxyType
+
+import numpy as np
+
+from nca.errors import InputError, shown
+from nca.rules.neighbourhood import OFFSETS, Offset, index_bits
+from nca.rules.rule import Rule
+
+
+def majority(offsets: Iterable[Offset]) -> Rule:
+    """The majority vote of an odd number of cells of the 3×3 block."""
+    voters = [tuple(offset) for offset in offsets]
+    for voter in voters:
+        if voter not in OFFSETS:
+            raise InputError(
+                f"offset {shown(voter)} is outside the 3×3 block; use -1, 0 or 1, "
+                "or task=majority for a larger radius"
+            )
+    if len(set(voters)) != len(voters) or len(voters) % 2 == 0:
+        raise InputError("this vote can tie or repeats a cell; give an odd number of offsets, once")
+    votes = index_bits(np.arange(512))[:, [OFFSETS.index(voter) for voter in voters]].sum(axis=1)
+    return Rule(2 * votes > len(voters))
+
+
+def voting_set(rule: Rule) -> tuple[Offset, ...] | None:
+    """The cells whose majority the rule is, or None if it is no majority vote."""
+    voters = rule.support()
+    return voters if len(voters) % 2 == 1 and majority(voters) == rule else None
+
+
+@cache
+def catalogue() -> Mapping[str, Rule]:
+    """The named rules of catalogue.toml."""
+    text = files("nca.rules").joinpath("catalogue.toml").read_text(encoding="utf-8")
+    return MappingProxyType(
+        {
+            name: majority(entry["votes"])
+            if "votes" in entry
+            else Rule([int(digit) for digit in entry["digits"]])
+            for name, entry in tomllib.loads(text).items()
+        }
+    )

@@ -1,0 +1,31 @@
+"""The index convention: how a 3×3 block of cells becomes a position in a rule's table.
+
+The neighbour at offset (x, y) has position 3(x+1) + (y+1), as in the paper's rule strings. A cell
+is a c-bit number: bit 0 is the visible channel, and a set bit is spin +1. The cell at position k
+fills bits ck to ck+c-1 of the index, so that c = 1 gives the paper's index, counted from 0.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Offset = tuple[int, int]
+
+OFFSETS: tuple[Offset, ...] = tuple((x, y) for x in (-1, 0, 1) for y in (-1, 0, 1))
+CENTRE = OFFSETS.index((0, 0))
+MAX_TABLE_CHANNELS = 3
+MAX_CHANNELS = 7  # the index of a neighbourhood must fit a signed 64-bit integer
+
+
+def index_bits(indices: NDArray[np.integer], channels: int = 1) -> NDArray[np.uint8]:
+    """The 9c bits of each index, lowest first, along a new last axis."""
+    as_bytes = np.ascontiguousarray(indices, dtype="<i8")[..., None].view(np.uint8)
+    return np.unpackbits(as_bytes, axis=-1, count=9 * channels, bitorder="little")
+
+
+def lattice_indices(cells: NDArray[np.uint8], channels: int = 1) -> NDArray[np.int64]:
+    """The index of every site of the periodic lattices cells[..., x, y]."""
+    indices = np.zeros(cells.shape, dtype=np.int64)
+    for position, (x, y) in enumerate(OFFSETS):
+        neighbours = np.roll(cells, (-x, -y), axis=(-2, -1))
+        indices |= neighbours.astype(np.int64) << (channels * position)
+    return indices

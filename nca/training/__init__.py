@@ -1,0 +1,1 @@
+"""Neural cellular automata and their training. Importing this loads torch and Lightning."""

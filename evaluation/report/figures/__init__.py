@@ -1,0 +1,1 @@
+"""One figure a file. Each takes a measurement's result and returns a matplotlib Figure."""

@@ -1,0 +1,135 @@
+"""Monte Carlo results as additive counts, keyed by the problem that they sample.
+
+A batch is named by its problem, a seed and its number, and that name fixes its random numbers. So
+a batch that is known is never run again, and one that arrives twice counts once.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from evaluation.progress import Progress, silent
+from nca.engines.dynamics import MAX_SEED
+from nca.errors import require_integer
+from nca.rules import AnyRule
+
+Tally = Mapping[str, float]  # sums over samples, so that the tallies of two batches add
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything that decides how samples are distributed, as canonical JSON."""
+
+    text: str
+
+    @staticmethod
+    def of(measurement: str, rule: AnyRule, **settings: object) -> Problem:
+        return Problem.from_fields({"measurement": measurement, "rule": rule.digest, **settings})
+
+    @staticmethod
+    def from_fields(fields: Mapping[str, Any]) -> Problem:
+        plain = {name: _canonical(value) for name, value in fields.items()}
+        return Problem(json.dumps(plain, sort_keys=True, allow_nan=False))
+
+    @cached_property
+    def fields(self) -> Mapping[str, Any]:
+        return json.loads(self.text)
+
+
+def _canonical(value: Any) -> Any:
+    """One spelling for 1, 1.0 and NumPy's 1, and one for 0.3 and 0.1 + 0.2."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, Iterable):
+        return [_canonical(item) for item in value]
+    number = value if value == int(value) else float(f"{value:.12g}")
+    return int(number) if number == int(number) else number
+
+
+@dataclass(frozen=True)
+class Batch:
+    problem: Problem
+    seed: int
+    index: int
+
+    @property
+    def stream(self) -> int:
+        """The seed of this batch alone, for an Ensemble or for numpy.random.default_rng."""
+        name = f"{self.problem.text} {self.seed} {self.index}"
+        return int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
+
+
+def summed(tallies: Iterable[Tally]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for tally in tallies:
+        for name, value in tally.items():
+            total[name] = total.get(name, 0) + value
+    return total
+
+
+class Counts:
+    """The batches that are known. `on_new` hears of each that is added, to keep it somewhere."""
+
+    def __init__(
+        self,
+        known: Iterable[tuple[Batch, Tally]] = (),
+        on_new: Callable[[Mapping[Batch, Tally]], None] | None = None,
+    ) -> None:
+        self._tallies: dict[Problem, dict[Batch, Tally]] = {}
+        self._on_new = on_new
+        for batch, tally in known:
+            self._tallies.setdefault(batch.problem, {}).setdefault(batch, tally)
+
+    def get(self, batch: Batch) -> Tally | None:
+        return self._tallies.get(batch.problem, {}).get(batch)
+
+    def add(self, tallies: Mapping[Batch, Tally]) -> None:
+        new = {batch: tally for batch, tally in tallies.items() if self.get(batch) is None}
+        for batch, tally in new.items():
+            self._tallies.setdefault(batch.problem, {})[batch] = tally
+        if new and self._on_new:
+            self._on_new(new)
+
+    def total(self, problem: Problem) -> Tally:
+        """The sum over every seed, in an order that does not depend on how they arrived."""
+        tallies = self._tallies.get(problem, {})
+        return summed(tallies[key] for key in sorted(tallies, key=lambda b: (b.seed, b.index)))
+
+
+def collect(
+    problems: Sequence[Problem],
+    draw: Callable[[Sequence[Batch]], Sequence[Tally]],
+    done: Callable[[Tally], float],
+    *,
+    seed: int,
+    counts: Counts | None = None,
+    at_once: int = 1,
+    progress: Progress = silent,
+) -> list[Tally]:
+    """Sample each problem until it is done; return its total over all the seeds in `counts`.
+
+    `draw` gives the tallies of up to `at_once` batches. `done` is shown the sum of this seed's
+    batches of a problem, and says what share of its goal that is. So the same seed resumes, a
+    higher goal carries on, and another seed adds as much again.
+    """
+    require_integer("seed", seed, 0, MAX_SEED)
+    counts = Counts() if counts is None else counts
+    own: dict[Problem, Tally] = {problem: {} for problem in problems}
+    shares = dict.fromkeys(own, 0.0)
+    index = 0
+    while due := [Batch(problem, int(seed), index) for problem in own if shares[problem] < 1]:
+        for first in range(0, len(due), at_once):
+            batches = due[first : first + at_once]
+            if missing := [batch for batch in batches if counts.get(batch) is None]:
+                counts.add(dict(zip(missing, draw(missing), strict=True)))
+            for batch in batches:
+                own[batch.problem] = summed([own[batch.problem], counts.get(batch) or {}])
+                shares[batch.problem] = min(1.0, done(own[batch.problem]))
+            progress(sum(shares.values()) / len(shares))
+        index += 1
+    return [counts.total(problem) for problem in problems]

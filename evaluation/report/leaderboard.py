@@ -1,0 +1,140 @@
+"""The table that compares the rules of a result. It has the columns that were measured."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from evaluation.report import wording
+
+Entry = Mapping[str, Any]
+MAX_THRESHOLD_COLUMNS = 6
+_RANKS = {True: 2, None: 1, False: 0}
+
+
+class Cell(NamedTuple):
+    """`order` is what the column sorts by; `tone` is yes, no or undecided for a verdict."""
+
+    text: str = ""
+    order: float | None = None
+    tone: str = ""
+
+
+class Setting(NamedTuple):
+    method: str
+    update: str
+    eta: float
+    alpha: float
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    detail: str
+    cell: Callable[[Entry], Cell]
+
+
+@dataclass(frozen=True)
+class Row:
+    entry: Entry
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Leaderboard:
+    """The rows are in falling order of the column `ranked_by`, or as given if that is None."""
+
+    columns: list[Column]
+    rows: list[Row]
+    ranked_by: Column | None
+
+
+def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
+    thresholds = _threshold_columns(rules)
+    candidates = [
+        Column("Memory", "sync", partial(_memory, "sync")),
+        Column("Memory", "async", partial(_memory, "async")),
+        *thresholds,
+        Column("Mean field", "threshold", _mean_field),
+        Column("Proved", "", partial(_flag, "certified")),
+        Column("Monotone", "", partial(_flag, "monotone")),
+        Column("Symmetric", "", partial(_flag, "self_dual")),
+        Column("Last loss", "", _last_loss),
+        Column("Overrides", "", _overrides),
+    ]
+    columns = [one for one in candidates if any(one.cell(entry).text for entry in rules)]
+    rows = [Row(entry, [column.cell(entry) for column in columns]) for entry in rules]
+    ranked_by = next((column for column in thresholds if column in columns), None)
+    if ranked_by is not None:
+        place = columns.index(ranked_by)
+        rows.sort(key=lambda row: (row.cells[place].order is None, -(row.cells[place].order or 0)))
+    return Leaderboard(columns, rows, ranked_by)
+
+
+def _threshold_columns(rules: Sequence[Entry]) -> list[Column]:
+    counts = Counter(_setting(found) for entry in rules for found in entry.get("thresholds") or ())
+    settings = [setting for setting, _ in counts.most_common(MAX_THRESHOLD_COLUMNS)]
+    columns = [
+        Column(f"η = {wording.signed(setting.eta)}", _detail(setting), partial(_lowest, [setting]))
+        for setting in settings
+    ]
+    for setting in settings:
+        opposite = setting._replace(eta=-1.0)
+        if setting.eta == 1 and opposite in settings:
+            worse = Column("Worse bias", _detail(setting), partial(_lowest, [setting, opposite]))
+            return [worse, *columns]
+    return columns
+
+
+def _setting(threshold: Entry) -> Setting:
+    return Setting(
+        threshold.get("method", ""),
+        threshold.get("update", "sync"),
+        threshold.get("eta", 0.0),
+        threshold.get("alpha", 1.0),
+    )
+
+
+def _detail(setting: Setting) -> str:
+    synchronicity = "" if setting.alpha == 1 else f", α = {setting.alpha:g}"
+    return f"{setting.method}, {setting.update}{synchronicity}"
+
+
+def _lowest(settings: Sequence[Setting], entry: Entry) -> Cell:
+    measured = {_setting(found): found for found in entry.get("thresholds") or ()}
+    if any(setting not in measured for setting in settings):
+        return Cell()
+    chosen = [measured[setting] for setting in settings]
+    if any(wording.finite(found.get("p_c")) is None for found in chosen):
+        return Cell("none")
+    lowest = min(chosen, key=lambda found: found["p_c"])
+    return Cell(wording.percent(lowest["p_c"], lowest.get("error")), lowest["p_c"])
+
+
+def _memory(update: str, entry: Entry) -> Cell:
+    memory = entry.get("memory") or {}
+    if update not in memory:
+        return Cell()
+    answer = wording.answer(memory[update])
+    return Cell(answer, _RANKS[memory[update]], answer)
+
+
+def _flag(key: str, entry: Entry) -> Cell:
+    value = entry.get(key)
+    return Cell() if value is None else Cell(wording.answer(value), _RANKS[value])
+
+
+def _mean_field(entry: Entry) -> Cell:
+    p_c = wording.mean_field_threshold(entry)
+    return Cell() if p_c is None else Cell(wording.percent(p_c), p_c)
+
+
+def _last_loss(entry: Entry) -> Cell:
+    curve = (entry.get("training") or {}).get("loss")
+    loss = wording.finite(curve[-1][1]) if curve else None
+    return Cell() if loss is None else Cell(f"{loss:.4g}", loss)
+
+
+def _overrides(entry: Entry) -> Cell:
+    return Cell(" ".join((entry.get("training") or {}).get("overrides") or ()))

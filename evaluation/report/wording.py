@@ -1,0 +1,98 @@
+"""The numbers of a result in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
+_CENSUS_NAMES = {
+    "runs": "runs",
+    "memories": "memories",
+    "undecided": "undecided",
+    "failed": "failed",
+    "distinct": "distinct",
+    "monotone": "monotone",
+    "symmetric": "spin-flip symmetric",
+    "majority_votes": "majority votes",
+    "async_survivors": "survive asynchronous updates",
+}
+
+
+def finite(value: object) -> float | None:
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def percent(value: float, error: float | None = None) -> str:
+    return f"{100 * value:.2f}%" if error is None else f"{100 * value:.2f} ± {100 * error:.2f}%"
+
+
+def signed(value: float) -> str:
+    return f"{value:+g}".replace("-", "−") if value else "0"
+
+
+def answer(value: bool | None) -> str:
+    return "undecided" if value is None else "yes" if value else "no"
+
+
+def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
+    kind = result.get("kind")
+    if kind == "sweep":
+        runs = (result.get("census") or {}).get("runs", len(rules))
+        return f"A sweep of {runs} run{'' if runs == 1 else 's'}"
+    if result.get("status") in ("diverged", "failed"):
+        return f"This run {result['status']}"
+    if rules:
+        return str(rules[0]["name"]) if len(rules) == 1 else f"{len(rules)} rules"
+    return task_name(result) or "Results"
+
+
+def task_name(result: Mapping[str, Any]) -> str | None:
+    task = (result.get("config") or {}).get("task")
+    return task.get("name") if isinstance(task, Mapping) else None
+
+
+def headline(memory: Mapping[str, bool | None]) -> str:
+    """One sentence for the verdicts under the update schemes that were tried."""
+    verdicts = {name: memory[update] for update, name in UPDATE_NAMES.items() if update in memory}
+    clauses = []
+    for verdict, words in ((True, "a robust memory"), (False, "no memory"), (None, "undecided")):
+        schemes = [name for name, found in verdicts.items() if found == verdict]
+        if schemes:
+            clauses.append(f"{words} under {' and '.join(schemes)} updates")
+    return f"{'; '.join(clauses).capitalize()}." if clauses else ""
+
+
+def properties(entry: Mapping[str, Any]) -> list[str]:
+    found = [
+        words if entry[key] else f"not {words}"
+        for key, words in (("monotone", "monotone"), ("self_dual", "spin-flip symmetric"))
+        if entry.get(key) is not None
+    ]
+    hidden = entry.get("channels", 1) - 1
+    if hidden:
+        found.append(f"{hidden} hidden channel{'' if hidden == 1 else 's'}")
+    if entry.get("noise_stabilized"):
+        found.append("stabilized by noise")
+    mean_field = mean_field_threshold(entry)
+    if mean_field is not None:
+        found.append(f"mean-field threshold {percent(mean_field)}")
+    return found
+
+
+def mean_field_threshold(entry: Mapping[str, Any]) -> float | None:
+    return finite((entry.get("mean_field") or {}).get("p_c"))
+
+
+def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
+    """The name, the count and a remark for each figure of a census."""
+    remarks = {}
+    if census.get("runs") and census.get("memories") is not None:
+        remarks["memories"] = f"{100 * census['memories'] / census['runs']:.1f}% of runs"
+        if census.get("interval"):
+            low, high = census["interval"]
+            remarks["memories"] += f" (interval {100 * low:.1f} to {100 * high:.1f}%)"
+    return [
+        (name, census[key], remarks.get(key, ""))
+        for key, name in _CENSUS_NAMES.items()
+        if census.get(key) is not None
+    ]

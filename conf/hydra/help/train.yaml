@@ -1,0 +1,26 @@
+# What train.py --help prints. evaluation/commands/help.py fills in the words with a dollar sign.
+template: |
+  Train a neural cellular automaton, turn it into a rule, and learn whether it is a memory.
+
+  Usage: $COMMAND [key=value ...] [-m]
+
+  Examples:
+    $COMMAND recipe=discrete seed=3                 the fast recipe
+    $COMMAND                                        the paper's recipe, seed 0
+    $COMMAND recipe=discrete 'seed=range(100)' -m   a sweep; run it again to resume
+    $COMMAND model.channels=2 noise.p_max=0.1 trainer.max_steps=2000
+
+  recipe=
+  $DESCRIBE(recipe)
+
+  model=            $LIST(model)
+  experiment=       $LIST(experiment)
+  logger=           $LIST(logger); wandb works offline when there is no login
+  hydra/launcher=   $LIST(hydra/launcher): a sweep on a cluster
+  hydra.run.dir=    the output folder; hydra.sweep.dir= is that of a sweep
+
+  Flags:
+    -m, --multirun           sweep over values given as a,b or range(n); it may stand anywhere
+    --cfg job                print every setting, and run nothing
+    recipe=discrete --help   explain the keys of one option
+    --config-dir FOLDER      look for configs in a folder of your own too

@@ -1,0 +1,111 @@
+"""The command line, made safe for Hydra's override grammar.
+
+That grammar reads 512 digits as an integer, and has no place for `=`, `'` or accents. So text is
+handed over as a quoted string.
+"""
+
+import argparse
+import os
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from nca.errors import InputError, shown, suggestion
+
+_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "counts")
+_LABEL_KEYS = ("logger.project", "logger.entity", "logger.group")
+_KEY = re.compile(r"(?:~|\+{1,2})?[A-Za-z_][\w./@$-]*", re.ASCII)
+_QUOTED = r"'[^']*'|\"[^\"]*\""
+_NUMBERS = re.compile(r"[\s\d()\[\]{};+−-]{1,100}")
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose complaints are one line."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see --help")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    """Hydra's flags, wherever they stand, and `overrides` in the form that Hydra needs."""
+    parser = Parser(add_help=False, allow_abbrev=False)
+    flags = [
+        parser.add_argument("--help", "-h", action="store_true"),
+        parser.add_argument("--version", action="store_true"),
+        parser.add_argument("--multirun", "-m", action="store_true"),
+        parser.add_argument("--cfg", "-c", choices=("job", "hydra", "all")),
+        parser.add_argument("--resolve", action="store_true"),
+        parser.add_argument("--package", "-p"),
+        parser.add_argument("--info", "-i", nargs="?", const="all", choices=_INFO),
+        parser.add_argument("--config-dir", "-cd"),
+        parser.add_argument("--config-name", "-cn"),
+    ]
+    arguments, rest = parser.parse_known_args(argv)
+    for word in rest:
+        if word.startswith("-"):
+            known = [flag.option_strings[0] for flag in flags]
+            raise InputError(
+                f"{shown(word)} is no flag, and settings are written key=value; "
+                f"{suggestion(word, known)}"
+            )
+    arguments.multirun |= "hydra.mode=MULTIRUN" in rest
+    arguments.overrides = [protect(word, sweep=arguments.multirun) for word in rest]
+    return arguments
+
+
+def protect(override: str, *, sweep: bool = False) -> str:
+    """The override that gives Hydra what the user meant by `override`."""
+    prefixed, equals, value = override.partition("=")
+    if not _KEY.fullmatch(prefixed) or not (equals or prefixed.startswith("~")):
+        raise InputError(
+            f"{shown(override)} is no setting; write key=value, in quotes if it holds spaces"
+        )
+    if not equals:
+        return override
+    key = prefixed.lstrip("+~")
+    if key.rpartition(".")[2] == "rule":
+        sources = split_rules(value) if sweep else [value]
+        return f"{prefixed}={','.join(_quoted(_literal(_bare(text))) for text in sources)}"
+    if key in _FOLDER_KEYS + _LABEL_KEYS and value != "null":
+        text = _bare(value)
+        if key in _FOLDER_KEYS:
+            text = os.path.expanduser(text)  # noqa: PTH111 (Path would rewrite an interpolation)
+        return f"{prefixed}={_quoted(text)}"
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        # As text, the value reaches the check of its own key, which knows what to ask for.
+        return f"{prefixed}={_quoted(value)}"
+    return override
+
+
+def split_rules(text: str) -> list[str]:
+    """The rules of a sweep. Commas part them, except in quotes, paths and lists of numbers."""
+    if os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a name of 512 digits)
+        return [text]
+    sources: list[str] = []
+    for piece in re.findall(rf"(?:^|,)((?:{_QUOTED})(?=,|\Z)|[^,]*)", text):
+        if sources and _NUMBERS.fullmatch(piece) and not os.path.exists(piece):  # noqa: PTH110
+            sources[-1] += f",{piece}"
+        else:
+            sources.append(piece)
+    return sources
+
+
+def _bare(text: str) -> str:
+    """Without the quotes that a user of Hydra puts around a whole value."""
+    return text[1:-1] if re.fullmatch(_QUOTED, text) else text
+
+
+def _literal(text: str) -> str:
+    """With `${` escaped, so that OmegaConf interpolates nothing."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()

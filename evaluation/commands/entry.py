@@ -1,0 +1,69 @@
+"""What both commands do around their job: flags, help, launching, and ending on one line."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import metadata
+
+from hydra.types import RunMode
+
+from evaluation.commands.arguments import parse_arguments
+from evaluation.commands.console import debugging, note, quiet_libraries, say
+from evaluation.commands.failures import explain
+from evaluation.commands.help import help_text
+from evaluation.commands.launch import Job, Launch, open_launch
+
+INTERRUPTED = 130  # what a shell reports for Ctrl-C
+
+
+def run_command(
+    name: str, job: Job, argv: Sequence[str] | None = None, *, sweep: Callable[[Launch], object]
+) -> int:
+    """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
+    return exit_status(lambda: _dispatch(name, job, sweep, sys.argv[1:] if argv is None else argv))
+
+
+def exit_status(work: Callable[[], object]) -> int:
+    """Do `work`. An error that is no bug becomes one line and a status other than 0."""
+    try:
+        with quiet_libraries():
+            work()
+    except KeyboardInterrupt:
+        if debugging():
+            raise
+        note("Interrupted. What was saved is kept.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if debugging() or (message := explain(error)) is None:
+            raise
+        note(f"Error: {message}")
+        return 1
+    return 0
+
+
+def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequence[str]) -> None:
+    flags = parse_arguments(argv)
+    with open_launch(
+        name, flags.overrides, config_name=flags.config_name, config_dir=flags.config_dir
+    ) as launch:
+        config = launch.compose(sweep=flags.multirun)
+        if flags.version:
+            say(f"memory-nca {metadata.version('memory-nca')}")
+        elif flags.help:
+            say(help_text(name, flags.overrides))
+        elif flags.cfg:
+            launch.hydra.show_cfg(
+                launch.config_name, flags.overrides, flags.cfg, flags.package, flags.resolve
+            )
+        elif flags.info:
+            logging.disable(logging.NOTSET)  # Hydra prints this through its logger
+            launch.hydra.show_info(flags.info, launch.config_name, flags.overrides)
+        elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
+            sweep(launch)
+        else:
+            launch.run(job, config)

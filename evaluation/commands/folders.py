@@ -1,0 +1,38 @@
+"""Output folders: known to be writable before the work, and not left behind empty."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nca.errors import InputError, shown
+
+
+def require_writable(folder: Path, key: str) -> None:
+    """Make `folder` and write a byte to it; `key` is the setting that chose it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"0")
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"cannot write to {str(folder)[:200]} ({reason}); choose another folder with {key}="
+        ) from error
+
+
+@contextmanager
+def output_folder(path: object, key: str) -> Iterator[Path]:
+    """The writable folder that `key` names. If it is new and stays empty, it is removed."""
+    if not isinstance(path, str | Path) or not str(path):
+        raise InputError(f"{key}={shown(path)} is not possible; give a folder")
+    folder = Path(path).absolute()
+    new = [part for part in (folder, *folder.parents) if not os.path.lexists(part)]
+    try:
+        require_writable(folder, key)
+        yield folder
+    finally:
+        for part in new:
+            with suppress(OSError):
+                part.rmdir()

@@ -3,13 +3,12 @@
 import re
 
 _MONTH = (
-    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?|oct(ober)?"
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t(ember)?)?|oct(ober)?"
     "|nov(ember)?|dec(ember)?"
 )
-_CONVERTED = re.compile(
-    rf"[\t\r\n]|\s*([-=+@#＝＋－＠]|[($€£¥.,]*\s?\d|({_MONTH})[-/ .]?\d|(true|false)\s*$)",
-    re.IGNORECASE,
-)
+_FORMULA = r"[\t\r\n]|\s*+[-=+@#＝＋－＠]"
+_NUMBER_OR_DATE = rf"(?=.*\d)({_MONTH}|[ap]m|[-+\d\s.,:/%()$€£¥etz])++$"
+_CONVERTED = re.compile(rf"{_FORMULA}|{_NUMBER_OR_DATE}|\s*+(true|false)\s*$", re.I | re.S)
 
 
 def marked(text: str) -> str:

@@ -1,0 +1,5 @@
+# Write rules as digits, MAP strings, Golly patterns and the JSON of the paper's authors.
+name: export
+size: 48 # side of the pattern's torus
+start: disc # the pattern: an island of +1 on a quarter of the area (disc, square, diamond, …), or random
+steps: 100 # generations for which populations.csv lists what Golly counts

@@ -1,1 +1,1 @@
-"""The bit-parallel CPU back end."""
+"""The CPU back end: many replicas a machine word, the rule as a Boolean circuit."""

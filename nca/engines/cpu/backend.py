@@ -1,0 +1,108 @@
+"""Cuts ensembles into chunks, each with random numbers of its own, and runs them on threads."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.capacity import require_memory, thread_count
+from nca.engines.cpu.bytewise import BytewiseChunk
+from nca.engines.cpu.packed import PackedChunk
+from nca.engines.dynamics import Ensemble, Scheme, visible_spins
+
+Chunk = PackedChunk | BytewiseChunk
+
+_MIN_SHARED_ORDER = 8  # fewer asynchronous replicas are not worth a vector a site
+_CHUNK_OVERHEAD = 2048  # bytes of Python objects
+# A chunk's step_cost counts vector updates, or their equal in time.
+_WORTH_THREADS = 20_000
+_SLICE = 4_000_000  # between two chances for Ctrl-C
+
+
+def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
+    sharing = min(member.replicas, scheme.order_group)
+    alone = scheme.update == "async" and sharing < _MIN_SHARED_ORDER
+    return BytewiseChunk if alone or member.rule.channels > 1 else PackedChunk
+
+
+def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
+    needed = largest = 0
+    for member in ensembles:
+        kind, replicas = _kind(member, scheme), int(member.replicas)
+        capacity = min(kind.capacity(member.shape, scheme), replicas)
+        each = kind.bytes_needed(member.shape, scheme, capacity) + _CHUNK_OVERHEAD
+        needed, largest = needed + each * -(-replicas // capacity), max(largest, each)
+    replicas, (size_x, size_y) = sum(int(one.replicas) for one in ensembles), ensembles[0].shape
+    what = f"running {replicas:,} replicas of {size_x}×{size_y}"
+    # Packing a chunk, and each thread's spare lattice, take room for a while.
+    passing = (3 + thread_count()) * largest
+    require_memory(needed + passing, what, "ask for fewer replicas or a smaller lattice")
+
+
+def _chunks(member: Ensemble, scheme: Scheme) -> Iterator[Chunk]:
+    kind = _kind(member, scheme)
+    capacity = kind.capacity(member.shape, scheme)
+    for first in range(0, member.replicas, capacity):
+        yield kind(member, scheme, range(first, min(first + capacity, member.replicas)))
+
+
+def _run_chunk(chunk: Chunk, every: int, counts: NDArray[np.int64], stop: Event) -> None:
+    """Fill `counts` in slices of a fraction of a second each."""
+    steps = max(1, _SLICE // chunk.step_cost)
+    records = max(1, steps // max(every, 1))
+    for first in range(0, len(counts), records):
+        rows, left = counts[first : first + records], every
+        while left > steps and not stop.is_set():
+            chunk.run(steps, 1)
+            left -= steps
+        if stop.is_set():
+            return
+        rows[...] = chunk.run(left, len(rows))
+
+
+class CpuBackend:
+    def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
+        _require_room(ensembles, scheme)
+        self._shape = ensembles[0].shape
+        self._chunks: list[tuple[Chunk, slice]] = []
+        self._replicas = 0
+        for member in ensembles:
+            for chunk in _chunks(member, scheme):
+                self._chunks.append((chunk, slice(self._replicas, self._replicas + chunk.replicas)))
+                self._replicas += chunk.replicas
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        counts = np.empty((records, self._replicas), dtype=np.int64)
+        for chunk, _ in self._chunks:
+            chunk.expect(every * records)
+        cost = every * records * sum(chunk.step_cost for chunk, _ in self._chunks)
+        threads = min(thread_count(), len(self._chunks)) if cost > _WORTH_THREADS else 1
+        stop, waiting = Event(), list(reversed(self._chunks))
+
+        def work() -> None:
+            while not stop.is_set():
+                try:
+                    chunk, replicas = waiting.pop()
+                except IndexError:
+                    return
+                _run_chunk(chunk, every, counts[:, replicas], stop)
+
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                others = [pool.submit(work) for _ in range(threads - 1)]
+                work()
+                for other in others:
+                    other.result()
+            finally:
+                stop.set()
+        return counts
+
+    def spins(self) -> NDArray[np.int8]:
+        spins = np.empty((self._replicas, *self._shape), dtype=np.int8)
+        for chunk, replicas in self._chunks:
+            cells = spins[replicas].view(np.uint8)
+            chunk.read_cells(cells)
+            spins[replicas] = visible_spins(cells)
+        return spins

@@ -1,0 +1,67 @@
+"""One circuit as machine code, made by LLVM in some tens of milliseconds."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, WORD, vector_pointer
+
+# The addresses of the cells, of the nine offsets into them and of the outputs; how many vectors.
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 4)
+
+
+def _module(gates: NDArray[np.int64]) -> ir.Module:
+    module = ir.Module()
+    function = ir.Function(module, _SIGNATURE, "circuit")
+    cells, sources, outputs, vectors = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    offsets = builder.inttoptr(sources, WORD.as_pointer())
+    starts = [builder.add(cells, builder.load(builder.gep(offsets, [WORD(k)]))) for k in range(9)]
+    with cgutils.for_range(builder, vectors) as loop:
+        at = builder.mul(loop.index, WORD(VECTOR_BYTES))
+        wires = [VECTOR([0] * VECTOR.count), VECTOR([-1] * VECTOR.count)]
+        wires += [builder.load(vector_pointer(builder, start, at), align=1) for start in starts]
+        for condition, raised, clear in gates.tolist():
+            where_set = builder.and_(wires[condition], wires[raised])
+            where_clear = builder.and_(builder.xor(wires[condition], wires[1]), wires[clear])
+            wires.append(builder.or_(where_set, where_clear))
+        builder.store(wires[-1], vector_pointer(builder, outputs, at), align=1)
+    builder.ret_void()
+    return module
+
+
+class NativeCircuit:
+    """The code at `address` lives as long as this object."""
+
+    def __init__(self, gates: NDArray[np.int64]) -> None:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+            cpu=binding.get_host_cpu_name(), features=get_host_cpu_features(), opt=2, jit=True
+        )
+        # A context of its own, so that all its memory goes with it.
+        self._context = binding.create_context()
+        module = binding.parse_assembly(str(_module(gates)), self._context)
+        self._engine = binding.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("circuit")
+
+    def __del__(self) -> None:
+        self._engine = None  # before the context that it uses
+
+
+@intrinsic
+def call_native(
+    _typing: Any, address: Any, cells: Any, sources: Any, outputs: Any, vectors: Any
+) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        builder.call(builder.inttoptr(args[0], _SIGNATURE.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.none(*[types.int64] * 5), emit

@@ -1,0 +1,99 @@
+"""A network in binary mode inside a kernel, with a memory of its recent answers."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.engines.cpu.vectors import inlined, kernel
+from nca.rules.network import ACTIVATIONS, LEAKY_SLOPE, AnyRule, NetworkRule
+
+_RELU, _LEAKY_RELU, _TANH = (
+    list(ACTIVATIONS).index(name) for name in ("relu", "leaky_relu", "tanh")
+)
+_MEMORY_BITS = 17
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Network(NamedTuple):
+    layers: NDArray[np.int64]  # (layers, 4): inputs, outputs, activation, residual
+    parameters: NDArray[np.float64]  # for each layer: the bias, then the weights input by input
+    symmetric: bool
+
+
+class Workspace(NamedTuple):
+    values: NDArray[np.float64]  # three rows: a layer's inputs, its sums, the network's outputs
+    indices: NDArray[np.int64]
+    answers: NDArray[np.uint8]
+
+
+@lru_cache(maxsize=8)
+def flattened(rule: AnyRule) -> Network:
+    """The network as plain arrays; they are empty for a table."""
+    if not isinstance(rule, NetworkRule):
+        return Network(np.zeros((0, 4), dtype=np.int64), np.zeros(0), False)
+    names = list(ACTIVATIONS)
+    layers = [
+        (*layer.weight.T.shape, names.index(layer.activation), layer.residual)
+        for layer in rule.layers
+    ]
+    parameters = [np.append(layer.bias, layer.weight.T) for layer in rule.layers]
+    return Network(np.array(layers, dtype=np.int64), np.concatenate(parameters), rule.symmetric)
+
+
+def workspace(network: Network) -> Workspace:
+    slots = 2**_MEMORY_BITS if len(network.layers) else 0
+    values = np.zeros((3, network.layers[:, :2].max(initial=0)))
+    return Workspace(values, np.full(slots, -1, dtype=np.int64), np.zeros(slots, dtype=np.uint8))
+
+
+@inlined
+def _forward(network: Network, values: NDArray[np.float64], sums: NDArray[np.float64]) -> None:
+    at = 0
+    for layer in range(len(network.layers)):
+        inputs, outputs = network.layers[layer, 0], network.layers[layer, 1]
+        activation, residual = network.layers[layer, 2], network.layers[layer, 3]
+        for unit in range(outputs):
+            sums[unit] = network.parameters[at + unit]
+        at += outputs
+        for source in range(inputs):
+            value, weights = values[source], network.parameters[at : at + outputs]
+            if value != 0:
+                for unit in range(outputs):
+                    sums[unit] += value * weights[unit]
+            at += outputs
+        for unit in range(outputs):
+            value = sums[unit]
+            if activation == _RELU:
+                value = max(value, 0.0)
+            elif activation == _LEAKY_RELU:
+                value = max(value, LEAKY_SLOPE * value)
+            elif activation == _TANH:
+                value = np.tanh(value)
+            values[unit] = values[unit] + value if residual else value
+
+
+@kernel
+def _evaluate(network: Network, room: NDArray[np.float64], index: int, channels: int) -> int:
+    values, outputs = room[0], room[2]
+    for side in range(1 + network.symmetric):
+        sign = 1.0 - 2 * side
+        for bit in range(9 * channels):
+            values[bit] = sign * (2 * ((index >> bit) & 1) - 1)
+        _forward(network, values, room[1])
+        for channel in range(channels):
+            outputs[channel] = outputs[channel] - values[channel] if side else values[channel]
+    cell = 0
+    for channel in range(channels):
+        cell |= (outputs[channel] > 0) << channel
+    return cell
+
+
+@inlined
+def network_output(network: Network, room: Workspace, index: int, channels: int) -> np.uint8:
+    slot = (np.uint64(index) * _SPREAD) >> np.uint64(64 - _MEMORY_BITS)
+    if room.indices[slot] != index:
+        room.indices[slot] = index
+        room.answers[slot] = _evaluate(network, room.values, index, channels)
+    return room.answers[slot]

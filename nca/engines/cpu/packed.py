@@ -1,0 +1,88 @@
+"""Up to 512 replicas of a one-channel rule, a bit each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.engines.cpu.circuit import WIRE_BYTES, circuit_of
+from nca.engines.cpu.generator import generator_state
+from nca.engines.cpu.masks import MASK_BYTES, mask_plan
+from nca.engines.cpu.packed_kernels import Packed, Scratch, run_async, run_sync
+from nca.engines.cpu.vectors import VECTOR_BYTES
+from nca.engines.dynamics import Ensemble, Scheme, flip_probabilities
+
+_CACHED_BYTES = 80_000  # a synchronous lattice and its spare stay close to the core
+_MIN_WIDTH = 8
+
+
+def _aligned_zeros(length: int) -> NDArray[np.uint8]:
+    room = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
+    first = -room.ctypes.data % VECTOR_BYTES
+    return room[first : first + length]
+
+
+class PackedChunk:
+    @staticmethod
+    def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
+        """How many replicas one chunk holds."""
+        if scheme.update == "async":
+            return scheme.order_group
+        width = min(max(_CACHED_BYTES // (shape[0] * shape[1]), _MIN_WIDTH), VECTOR_BYTES)
+        return 8 << (width.bit_length() - 1)
+
+    @staticmethod
+    def _layout(shape: tuple[int, int], scheme: Scheme, replicas: int) -> tuple[int, int, int]:
+        """The sites along x and y, with the halo, and the bytes of each: a power of two."""
+        if scheme.update == "async":
+            return *shape, VECTOR_BYTES
+        return shape[0] + 2, shape[1] + 2, 1 << ((replicas - 1) // 8).bit_length()
+
+    @classmethod
+    def bytes_needed(cls, shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
+        rows, columns, width = cls._layout(shape, scheme, replicas)
+        return rows * columns * width + 2 * WIRE_BYTES  # the last vectors run past the end
+
+    def __init__(self, member: Ensemble, scheme: Scheme, replicas: range) -> None:
+        self.replicas = len(replicas)
+        self._sync = scheme.update == "sync"
+        self._circuit = circuit_of(member.rule)
+        rows, columns, width = self._layout(member.shape, scheme, self.replicas)
+        cells = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
+        sites = cells[: rows * columns * width].reshape(rows, columns, width)
+        self._sites = sites[1:-1, 1:-1] if self._sync else sites
+        planes = np.zeros((width, *member.shape), dtype=np.uint8)
+        for bit in range(min(8, self.replicas)):
+            start = member.start_cells(replicas[bit::8])
+            planes[: len(start)] |= start * np.uint8(1 << bit)
+        self._sites[...] = planes.transpose(1, 2, 0)
+        self._lattice = Packed(
+            cells,
+            *member.shape,
+            width,
+            generator_state(member.entropy(replicas.start)),
+            mask_plan(*flip_probabilities(member.p, member.eta)),
+            mask_plan(1 - scheme.alpha, 0),
+            bool(scheme.alpha == 1),
+            self._circuit.gates,
+        )
+        self.step_cost = len(cells) // VECTOR_BYTES
+
+    def expect(self, steps: int) -> None:
+        self._circuit.expect(steps * self.step_cost)
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        scratch = Scratch(
+            _aligned_zeros(len(self._lattice.cells) if self._sync else 0),
+            _aligned_zeros(self._circuit.wire_bytes),
+            *_aligned_zeros(6 * MASK_BYTES).reshape(3, -1),
+            np.zeros(9, dtype=np.int64),
+        )
+        counts = np.zeros((records, 8 * self._lattice.width), dtype=np.int64)
+        run = run_sync if self._sync else run_async
+        run(self._lattice, self._circuit.address, scratch, every, counts)
+        return counts[:, : self.replicas]
+
+    def read_cells(self, cells: NDArray[np.uint8]) -> None:
+        planes = np.ascontiguousarray(self._sites.transpose(2, 0, 1))
+        for bit in range(8):
+            chosen = cells[bit::8]
+            np.right_shift(planes[: len(chosen)], bit, out=chosen)

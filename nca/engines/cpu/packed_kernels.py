@@ -1,0 +1,157 @@
+"""The dynamics on packed lattices: a site is `width` bytes, and each bit is one replica.
+
+A synchronous lattice has a halo, a border that copies the opposite side, so that each neighbour
+is a fixed number of bytes away and a vector may span many sites. An asynchronous one has no halo,
+and a site fills a vector.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.engines.cpu.circuit import ABREAST, apply_circuit, set_constant_wires
+from nca.engines.cpu.generator import next_site
+from nca.engines.cpu.masks import BLOCK, MASK_BYTES, MaskPlan, fill_masks
+from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, kernel, load, select, splat, store
+
+_LOW_BITS = np.uint64(0x0101010101010101)
+
+
+class Packed(NamedTuple):
+    cells: NDArray[np.uint8]
+    size_x: int
+    size_y: int
+    width: int
+    state: NDArray[np.uint64]
+    flips: MaskPlan  # of an output of −1, and of one of +1
+    resting: MaskPlan  # its first mask holds the sites that a step leaves alone
+    all_update: bool
+    gates: NDArray[np.int64]
+
+
+class Scratch(NamedTuple):
+    spare: NDArray[np.uint8]  # as large as the cells, under synchronous updates
+    wires: NDArray[np.uint8]
+    outputs: NDArray[np.uint8]
+    flips: NDArray[np.uint8]
+    resting: NDArray[np.uint8]
+    sources: NDArray[np.int64]
+
+
+@inlined
+def _noisy(scratch: Scratch, output_at: int, mask_at: int) -> object:
+    output = load(scratch.outputs, output_at)
+    raised, lowered = load(scratch.flips, mask_at), load(scratch.flips, MASK_BYTES + mask_at)
+    return output ^ select(output, lowered, raised)
+
+
+@inlined
+def _copy(cells: NDArray[np.uint8], target: int, source: int, length: int, keep: int) -> None:
+    for at in range(length):
+        cells[np.uint64(target + at)] = cells[np.uint64(source + at)] & keep
+
+
+@kernel
+def _set_halo(cells: NDArray[np.uint8], size_x: int, size_y: int, width: int, keep: int) -> None:
+    """Copy the opposite sides into the halo if `keep` is 255; clear it if `keep` is 0."""
+    row, inner = (size_y + 2) * width, size_y * width
+    for first in range(row, (size_x + 1) * row, row):
+        _copy(cells, first, first + inner, width, keep)
+        _copy(cells, first + inner + width, first + width, width, keep)
+    _copy(cells, 0, size_x * row, row, keep)
+    _copy(cells, (size_x + 1) * row, row, row, keep)
+
+
+@kernel
+def _count(
+    cells: NDArray[np.uint8],
+    length: int,
+    width: int,
+    tallies: NDArray[np.uint8],
+    counts: NDArray[np.int64],
+) -> None:
+    """Add up each replica's bits in the first `length` bytes, after which come zeros."""
+    span = 255 * VECTOR_BYTES  # what a byte can count
+    for first in range(0, length, span):
+        for bit in range(8):
+            tally = splat(0)
+            for at in range(first, min(first + span, length), VECTOR_BYTES):
+                tally = tally + ((load(cells, at) >> bit) & _LOW_BITS)
+            store(tallies, 0, tally)
+            for byte in range(VECTOR_BYTES):
+                counts[np.uint64(8 * (byte & (width - 1)) + bit)] += tallies[byte]
+
+
+@kernel
+def _sync_step(
+    lattice: Packed, address: int, scratch: Scratch, old: NDArray[np.uint8], new: NDArray[np.uint8]
+) -> None:
+    width, row = lattice.width, (lattice.size_y + 2) * lattice.width
+    _set_halo(old, lattice.size_x, lattice.size_y, width, 255)
+    end = (lattice.size_x + 1) * row - width
+    for first in range(row + width, end, MASK_BYTES):
+        vectors = min(BLOCK, ABREAST * -((first - end) // (ABREAST * VECTOR_BYTES)))
+        for position in range(9):
+            offset = (position // 3 - 1) * row + (position % 3 - 1) * width
+            scratch.sources[position] = first + offset
+        wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
+        apply_circuit(lattice.gates, address, wires, old, sources, outputs, vectors, ABREAST)
+        fill_masks(lattice.flips, lattice.state, scratch.flips, vectors)
+        if not lattice.all_update:
+            fill_masks(lattice.resting, lattice.state, scratch.resting, vectors)
+        for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+            value = _noisy(scratch, at, at)
+            if not lattice.all_update:
+                value = select(load(scratch.resting, at), load(old, first + at), value)
+            store(new, first + at, value)
+
+
+@kernel
+def run_sync(
+    lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
+) -> None:
+    set_constant_wires(scratch.wires)
+    length = (lattice.size_x + 2) * (lattice.size_y + 2) * lattice.width
+    old, new = lattice.cells, scratch.spare
+    for record in range(len(counts)):
+        for _ in range(every):
+            _sync_step(lattice, address, scratch, old, new)
+            old, new = new, old
+        _set_halo(old, lattice.size_x, lattice.size_y, lattice.width, 0)
+        store(old, length, splat(0))
+        _count(old, length, lattice.width, scratch.outputs, counts[record])
+    if every * len(counts) % 2:
+        for at in range(0, length, VECTOR_BYTES):
+            store(lattice.cells, at, load(old, at))
+
+
+@kernel
+def _async_sweep(lattice: Packed, address: int, scratch: Scratch) -> None:
+    size_x, size_y, cells = lattice.size_x, lattice.size_y, lattice.cells
+    wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
+    for first in range(0, size_x * size_y, BLOCK):
+        updates = min(BLOCK, size_x * size_y - first)
+        fill_masks(lattice.flips, lattice.state, scratch.flips, updates)
+        for update in range(updates):
+            x, y = next_site(lattice.state, size_x, size_y)
+            rows = (x - 1 if x else size_x - 1, x, x + 1 if x + 1 < size_x else 0)
+            columns = (y - 1 if y else size_y - 1, y, y + 1 if y + 1 < size_y else 0)
+            for i in range(3):
+                for j in range(3):
+                    sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES
+            apply_circuit(lattice.gates, address, wires, cells, sources, outputs, 1, 1)
+            value = _noisy(scratch, 0, update * VECTOR_BYTES)
+            store(cells, (x * size_y + y) * VECTOR_BYTES, value)
+
+
+@kernel
+def run_async(
+    lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
+) -> None:
+    set_constant_wires(scratch.wires)
+    length = lattice.size_x * lattice.size_y * VECTOR_BYTES
+    for record in range(len(counts)):
+        for _ in range(every):
+            _async_sweep(lattice, address, scratch)
+        _count(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])

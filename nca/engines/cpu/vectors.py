@@ -1,0 +1,111 @@
+"""A 512-bit vector type for Numba. LLVM maps it to whatever registers the processor has."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, models, overload, register_model
+
+VECTOR_BYTES = 64
+WORD = ir.IntType(64)
+VECTOR = ir.VectorType(WORD, VECTOR_BYTES // 8)
+
+# Kernels allocate nothing, so they can do without reference counts, which would cost an atomic
+# operation wherever an array is passed on.
+kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+inlined = njit(forceinline=True, error_model="numpy", _nrt=False)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="nca.Vector")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, which: int = 0) -> Any:
+    """The first byte of the array that is argument `which`, as an integer."""
+    array = context.make_array(signature.args[which])(context, builder, args[which])
+    return builder.ptrtoint(array.data, WORD)
+
+
+def vector_pointer(builder: Any, address: Any, offset: Any) -> Any:
+    return builder.inttoptr(builder.add(address, offset), VECTOR.as_pointer())
+
+
+def _splat(builder: Any, word: Any) -> Any:
+    first = builder.insert_element(VECTOR(None), word, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR.count)(None))
+
+
+@intrinsic
+def splat(_typing: Any, word: Any) -> Any:
+    """The vector that repeats one 64-bit word."""
+    return _vector(types.uint64), lambda _context, builder, _, args: _splat(builder, args[0])
+
+
+@intrinsic
+def load(_typing: Any, array: Any, offset: Any) -> Any:
+    """The 64 bytes of an array from byte `offset` on; it need not be aligned."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(vector_pointer(builder, address, args[1]), align=1)
+
+    return _vector(array, types.int64), emit
+
+
+@intrinsic
+def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], vector_pointer(builder, address, args[1]), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, _vector), emit
+
+
+@intrinsic
+def address_of(_typing: Any, array: Any) -> Any:
+    return types.int64(array), _address
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """Give vectors an operator, word by word; an integer on the right stands in every word."""
+
+    @intrinsic
+    def apply(_typing: Any, left: Any, right: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            other = args[1] if right == _vector else _splat(builder, args[1])
+            return getattr(builder, instruction)(args[0], other)
+
+        return _vector(_vector, _vector if right == _vector else types.uint64), emit
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def for_vectors(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if left == _vector else None
+
+
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.xor, "xor")
+_define(operator.add, "add")
+_define(operator.lshift, "shl")
+_define(operator.rshift, "lshr")
+
+
+@inlined
+def select(condition: Any, where_set: Any, where_clear: Any) -> Any:
+    return where_clear ^ (condition & (where_set ^ where_clear))

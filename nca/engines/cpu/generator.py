@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from nca.engines.cpu.vectors import inlined
 
 STREAMS = 9  # eight for the words of a vector, then one for single words
-_SINGLE = 32
 
 
 def generator_state(entropy: np.random.SeedSequence) -> NDArray[np.uint64]:
@@ -33,22 +32,28 @@ def sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any
 
 
 @inlined
-def next_word(state: NDArray[np.uint64]) -> np.uint64:
-    at = _SINGLE
-    output, state[at], state[at + 1], state[at + 2], state[at + 3] = sfc64(
-        state[at], state[at + 1], state[at + 2], state[at + 3]
-    )
-    return output
+def fill_words(state: NDArray[np.uint64], words: NDArray[np.uint64], count: int) -> None:
+    """Draw the first `count` of `words` from the ninth stream."""
+    a, b, c, counter = state[32], state[33], state[34], state[35]
+    for at in range(count):
+        words[at], a, b, c, counter = sfc64(a, b, c, counter)
+    state[32], state[33], state[34], state[35] = a, b, c, counter
 
 
 @inlined
-def next_uniform(state: NDArray[np.uint64]) -> float:
-    return np.int64(next_word(state) >> np.uint64(11)) * 2.0**-53
+def uniform(word: np.uint64) -> float:
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
-def next_site(state: NDArray[np.uint64], size_x: int, size_y: int) -> tuple[Any, Any]:
-    word, half = next_word(state), np.uint64(32)
+def site(word: np.uint64, size_x: int, size_y: int) -> tuple[Any, Any]:
+    half = np.uint64(32)
     x = ((word >> half) * np.uint64(size_x)) >> half
     y = ((word & np.uint64(0xFFFFFFFF)) * np.uint64(size_y)) >> half
     return np.int64(x), np.int64(y)
+
+
+@inlined
+def around(at: int, size: int) -> tuple[int, int, int]:
+    """A coordinate between its two neighbours on a ring."""
+    return at - 1 + size * (at == 0), at, (at + 1) * (at + 1 < size)

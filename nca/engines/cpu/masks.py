@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.generator import next_uniform, next_word, sfc64
-from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, kernel, load, splat, store
+from nca.engines.cpu.generator import fill_words, sfc64, uniform
+from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, splat, store
 
 BLOCK = 32  # vectors a mask
 MASK_BYTES = BLOCK * VECTOR_BYTES
 _MASK_BITS = 8 * MASK_BYTES
 _MAX_DIGITS = 12
 _MAX_MEAN, _MAX_SCATTERED = 96, 256  # the tail that is cut off weighs less than 1e-40
+SCRATCH_WORDS = _MAX_SCATTERED // 4
 _BITS_A_DIGIT = 24  # scattering this many bits takes as long as one more digit
 _ONES = np.uint64(2**64 - 1)
 
@@ -47,23 +48,31 @@ def mask_plan(first: float, second: float) -> MaskPlan:
 
 @inlined
 def _scatter(
-    plan: MaskPlan, which: int, state: NDArray[np.uint64], masks: NDArray[np.uint8]
+    plan: MaskPlan,
+    which: int,
+    state: NDArray[np.uint64],
+    words: NDArray[np.uint64],
+    masks: NDArray[np.uint8],
 ) -> None:
-    chance = next_uniform(state)
+    fill_words(state, words, 1)
+    chance = uniform(words[0])
     count, stride = 0, _MAX_SCATTERED // 2
     while stride:
         count += stride * (plan.scattered[which, count + stride - 1] <= chance)
         stride //= 2
-    word = np.uint64(0)
+    fill_words(state, words, (count + 3) >> 2)
     for number in range(count):
-        word = word >> np.uint64(16) if number & 3 else next_word(state)
-        bit = np.int64(word) & (_MASK_BITS - 1)
+        bit = (np.int64(words[np.uint64(number >> 2)]) >> 16 * (number & 3)) & (_MASK_BITS - 1)
         masks[np.uint64(which * MASK_BYTES + (bit >> 3))] |= np.uint8(1 << (bit & 7))
 
 
-@kernel
+@inner
 def fill_masks(
-    plan: MaskPlan, state: NDArray[np.uint64], masks: NDArray[np.uint8], vectors: int
+    plan: MaskPlan,
+    state: NDArray[np.uint64],
+    words: NDArray[np.uint64],
+    masks: NDArray[np.uint8],
+    vectors: int,
 ) -> None:
     """Make the first `vectors` vectors of both masks; the second starts at MASK_BYTES."""
     a, b, c, counter = load(state, 0), load(state, 64), load(state, 128), load(state, 192)
@@ -80,7 +89,7 @@ def fill_masks(
     store(state, 128, c)
     store(state, 192, counter)
     for which in range(2):
-        _scatter(plan, which, state, masks)
+        _scatter(plan, which, state, words, masks)
         if plan.inverted[which]:
             for vector in range(vectors):
                 at = which * MASK_BYTES + vector * VECTOR_BYTES

@@ -1,13 +1,12 @@
 """A network in binary mode inside a kernel, with a memory of its recent answers."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import inlined, kernel
-from nca.rules.network import ACTIVATIONS, LEAKY_SLOPE, AnyRule, NetworkRule
+from nca.engines.cpu.vectors import inlined, inner
+from nca.rules.network import ACTIVATIONS, LEAKY_SLOPE, NetworkRule
 
 _RELU, _LEAKY_RELU, _TANH = (
     list(ACTIVATIONS).index(name) for name in ("relu", "leaky_relu", "tanh")
@@ -20,32 +19,29 @@ class Network(NamedTuple):
     layers: NDArray[np.int64]  # (layers, 4): inputs, outputs, activation, residual
     parameters: NDArray[np.float64]  # for each layer: the bias, then the weights input by input
     symmetric: bool
-
-
-class Workspace(NamedTuple):
     values: NDArray[np.float64]  # three rows: a layer's inputs, its sums, the network's outputs
     indices: NDArray[np.int64]
     answers: NDArray[np.uint8]
 
 
-@lru_cache(maxsize=8)
-def flattened(rule: AnyRule) -> Network:
-    """The network as plain arrays; they are empty for a table."""
-    if not isinstance(rule, NetworkRule):
-        return Network(np.zeros((0, 4), dtype=np.int64), np.zeros(0), False)
+def flattened(rule: NetworkRule) -> Network:
+    """The network as plain arrays, with room for one thread to work."""
     names = list(ACTIVATIONS)
-    layers = [
-        (*layer.weight.T.shape, names.index(layer.activation), layer.residual)
-        for layer in rule.layers
-    ]
-    parameters = [np.append(layer.bias, layer.weight.T) for layer in rule.layers]
-    return Network(np.array(layers, dtype=np.int64), np.concatenate(parameters), rule.symmetric)
-
-
-def workspace(network: Network) -> Workspace:
-    slots = 2**_MEMORY_BITS if len(network.layers) else 0
-    values = np.zeros((3, network.layers[:, :2].max(initial=0)))
-    return Workspace(values, np.full(slots, -1, dtype=np.int64), np.zeros(slots, dtype=np.uint8))
+    layers = np.array(
+        [
+            (*layer.weight.T.shape, names.index(layer.activation), layer.residual)
+            for layer in rule.layers
+        ],
+        dtype=np.int64,
+    )
+    return Network(
+        layers,
+        np.concatenate([np.append(layer.bias, layer.weight.T) for layer in rule.layers]),
+        bool(rule.symmetric),
+        np.zeros((3, layers[:, :2].max())),
+        np.full(2**_MEMORY_BITS, -1, dtype=np.int64),
+        np.zeros(2**_MEMORY_BITS, dtype=np.uint8),
+    )
 
 
 @inlined
@@ -74,14 +70,14 @@ def _forward(network: Network, values: NDArray[np.float64], sums: NDArray[np.flo
             values[unit] = values[unit] + value if residual else value
 
 
-@kernel
-def _evaluate(network: Network, room: NDArray[np.float64], index: int, channels: int) -> int:
-    values, outputs = room[0], room[2]
+@inner
+def _evaluate(network: Network, index: int, channels: int) -> int:
+    values, outputs = network.values[0], network.values[2]
     for side in range(1 + network.symmetric):
         sign = 1.0 - 2 * side
         for bit in range(9 * channels):
             values[bit] = sign * (2 * ((index >> bit) & 1) - 1)
-        _forward(network, values, room[1])
+        _forward(network, values, network.values[1])
         for channel in range(channels):
             outputs[channel] = outputs[channel] - values[channel] if side else values[channel]
     cell = 0
@@ -91,9 +87,9 @@ def _evaluate(network: Network, room: NDArray[np.float64], index: int, channels:
 
 
 @inlined
-def network_output(network: Network, room: Workspace, index: int, channels: int) -> np.uint8:
+def network_output(network: Network, index: int, channels: int) -> np.uint8:
     slot = (np.uint64(index) * _SPREAD) >> np.uint64(64 - _MEMORY_BITS)
-    if room.indices[slot] != index:
-        room.indices[slot] = index
-        room.answers[slot] = _evaluate(network, room.values, index, channels)
-    return room.answers[slot]
+    if network.indices[slot] != index:
+        network.indices[slot] = index
+        network.answers[slot] = _evaluate(network, index, channels)
+    return network.answers[slot]

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from nca.engines.cpu.circuit import WIRE_BYTES, circuit_of
 from nca.engines.cpu.generator import generator_state
-from nca.engines.cpu.masks import MASK_BYTES, mask_plan
+from nca.engines.cpu.masks import MASK_BYTES, SCRATCH_WORDS, mask_plan
 from nca.engines.cpu.packed_kernels import Packed, Scratch, run_async, run_sync
 from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.engines.dynamics import Ensemble, Scheme, flip_probabilities
@@ -75,6 +75,7 @@ class PackedChunk:
             _aligned_zeros(self._circuit.wire_bytes),
             *_aligned_zeros(6 * MASK_BYTES).reshape(3, -1),
             np.zeros(9, dtype=np.int64),
+            np.zeros(SCRATCH_WORDS, dtype=np.uint64),
         )
         counts = np.zeros((records, 8 * self._lattice.width), dtype=np.int64)
         run = run_sync if self._sync else run_async

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.circuit import ABREAST, apply_circuit, set_constant_wires
-from nca.engines.cpu.generator import next_site
+from nca.engines.cpu.generator import around, fill_words, site
 from nca.engines.cpu.masks import BLOCK, MASK_BYTES, MaskPlan, fill_masks
-from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, kernel, load, select, splat, store
+from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, kernel, load, select, splat, store
 
 _LOW_BITS = np.uint64(0x0101010101010101)
 
@@ -37,6 +37,7 @@ class Scratch(NamedTuple):
     flips: NDArray[np.uint8]
     resting: NDArray[np.uint8]
     sources: NDArray[np.int64]
+    words: NDArray[np.uint64]
 
 
 @inlined
@@ -52,7 +53,7 @@ def _copy(cells: NDArray[np.uint8], target: int, source: int, length: int, keep:
         cells[np.uint64(target + at)] = cells[np.uint64(source + at)] & keep
 
 
-@kernel
+@inner
 def _set_halo(cells: NDArray[np.uint8], size_x: int, size_y: int, width: int, keep: int) -> None:
     """Copy the opposite sides into the halo if `keep` is 255; clear it if `keep` is 0."""
     row, inner = (size_y + 2) * width, size_y * width
@@ -63,7 +64,7 @@ def _set_halo(cells: NDArray[np.uint8], size_x: int, size_y: int, width: int, ke
     _copy(cells, (size_x + 1) * row, row, row, keep)
 
 
-@kernel
+@inner
 def _count(
     cells: NDArray[np.uint8],
     length: int,
@@ -83,7 +84,7 @@ def _count(
                 counts[np.uint64(8 * (byte & (width - 1)) + bit)] += tallies[byte]
 
 
-@kernel
+@inner
 def _sync_step(
     lattice: Packed, address: int, scratch: Scratch, old: NDArray[np.uint8], new: NDArray[np.uint8]
 ) -> None:
@@ -97,9 +98,9 @@ def _sync_step(
             scratch.sources[position] = first + offset
         wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
         apply_circuit(lattice.gates, address, wires, old, sources, outputs, vectors, ABREAST)
-        fill_masks(lattice.flips, lattice.state, scratch.flips, vectors)
+        fill_masks(lattice.flips, lattice.state, scratch.words, scratch.flips, vectors)
         if not lattice.all_update:
-            fill_masks(lattice.resting, lattice.state, scratch.resting, vectors)
+            fill_masks(lattice.resting, lattice.state, scratch.words, scratch.resting, vectors)
         for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
             value = _noisy(scratch, at, at)
             if not lattice.all_update:
@@ -126,17 +127,17 @@ def run_sync(
             store(lattice.cells, at, load(old, at))
 
 
-@kernel
+@inner
 def _async_sweep(lattice: Packed, address: int, scratch: Scratch) -> None:
     size_x, size_y, cells = lattice.size_x, lattice.size_y, lattice.cells
     wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
     for first in range(0, size_x * size_y, BLOCK):
         updates = min(BLOCK, size_x * size_y - first)
-        fill_masks(lattice.flips, lattice.state, scratch.flips, updates)
+        fill_masks(lattice.flips, lattice.state, scratch.words, scratch.flips, updates)
+        fill_words(lattice.state, scratch.words, updates)
         for update in range(updates):
-            x, y = next_site(lattice.state, size_x, size_y)
-            rows = (x - 1 if x else size_x - 1, x, x + 1 if x + 1 < size_x else 0)
-            columns = (y - 1 if y else size_y - 1, y, y + 1 if y + 1 < size_y else 0)
+            x, y = site(scratch.words[update], size_x, size_y)
+            rows, columns = around(x, size_x), around(y, size_y)
             for i in range(3):
                 for j in range(3):
                     sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES

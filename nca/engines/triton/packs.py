@@ -1,0 +1,87 @@
+"""How a batch lies in device memory.
+
+A pack is a lattice of 32-bit words. Byte k of a word is the cell of the pack's replica k, so one
+load serves four replicas. All replicas of a pack belong to one ensemble, the pack's owner, and each
+ensemble has one row of 64-bit parameters.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+import triton.language as tl
+from numpy.typing import NDArray
+
+from nca.engines.dynamics import Ensemble, Scheme
+
+LANES = tl.constexpr(4)
+UNIFORM_BITS = tl.constexpr(62)
+
+# The columns of a row. The noise has an edge for each of the 8 values of a three-channel cell.
+KEY = tl.constexpr(0)
+FIRST_PACK = tl.constexpr(1)
+TABLE_START = tl.constexpr(2)
+CHANNELS = tl.constexpr(3)
+CHOSEN_EDGE = tl.constexpr(4)
+NOISE_EDGES = tl.constexpr(5)
+COLUMNS = tl.constexpr(13)
+
+CELLS_A_TRANSFER = 2**24
+
+
+def replicas_a_pack(scheme: Scheme) -> int:
+    """A pack has one asynchronous order, so it must lie within one order group."""
+    return math.gcd(LANES.value, scheme.order_group) if scheme.update == "async" else LANES.value
+
+
+def edges(member: Ensemble, alpha: float) -> list[int]:
+    """Where a uniform number changes its meaning: the chosen edge, then the noise edges.
+
+    Below noise edge v, and not below the one before, the cell becomes v. From the last noise edge
+    to the chosen edge it follows the rule. Above, it is not updated.
+    """
+    channels = member.rule.channels
+    chosen = Fraction(float(alpha)) * 2**UNIFORM_BITS.value
+    hit, up = chosen * Fraction(float(member.p)), (1 + Fraction(float(member.eta))) / 2
+    widths = [
+        hit * up ** value.bit_count() * (1 - up) ** (channels - value.bit_count())
+        for value in range(2**channels)
+    ]
+    widths += [Fraction(0)] * (COLUMNS.value - NOISE_EDGES.value - len(widths))
+    return [round(edge) for edge in (chosen, *accumulate(widths))]
+
+
+def parameter_row(member: Ensemble, alpha: float, first_pack: int, table_start: int) -> list[int]:
+    key = member.entropy().generate_state(1, np.uint64).view(np.int64).item()
+    return [key, first_pack, table_start, member.rule.channels, *edges(member, alpha)]
+
+
+def occupied_lanes(ensembles: Sequence[Ensemble], width: int) -> NDArray[np.bool_]:
+    """Which bytes (packs, LANES) hold a replica, with at most `width` replicas a pack."""
+    lanes = np.arange(LANES.value)
+    return np.concatenate(
+        [
+            lanes < np.minimum(np.arange(int(member.replicas), 0, -width), width)[:, None]
+            for member in ensembles
+        ]
+    )
+
+
+def start_words(member: Ensemble, width: int) -> Iterator[NDArray[np.int32]]:
+    """The ensemble's first state as words (packs, sites), a few packs at a time."""
+    sites = member.start[0].size
+    at_once = width * max(1, CELLS_A_TRANSFER // (LANES.value * sites))
+    for first in range(0, member.replicas, at_once):
+        cells = member.start_cells(range(first, min(first + at_once, member.replicas)))
+        packed = np.zeros((-(-len(cells) // width), sites, LANES.value), dtype=np.uint8)
+        for lane in range(width):
+            in_lane = cells[lane::width].reshape(-1, sites)
+            packed[: len(in_lane), :, lane] = in_lane
+        yield packed.view(np.int32)[..., 0]
+
+
+def unpacked(words: NDArray[np.int32], occupied: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """The cells (replicas, sites) in these words (packs, sites)."""
+    return words[..., None].view(np.uint8).transpose(0, 2, 1)[occupied]

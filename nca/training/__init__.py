@@ -1,1 +1,1 @@
-"""Neural cellular automata and their training. Importing this loads torch and Lightning."""
+"""Training of neural cellular automata. Only `settings` and `divergence` load without torch."""

@@ -1,0 +1,10 @@
+# The paper's noise: one p a batch, and a bias of either sign for each lattice.
+p_max: 0.05  # p is uniform from p_floor × p_max to p_max
+p_floor: 0.0  # the lowest p, as a share of p_max
+shared_p: true  # draw p once a batch, not once a lattice
+bias: uniform  # uniform: η is uniform in ±eta_max; adverse: against the stored bit, |η| = eta_max × √U
+eta_max: 1.0  # the strongest bias
+weak_bias_boost: 0.0  # p is multiplied by 1 + this × (1 − |η|), up to p = 1
+alpha: 1.0  # the chance that a site is updated in a step
+curriculum_epochs: 0  # epochs over which p_max is reached; 0 for no curriculum
+curriculum_start: 0.5  # the share of p_max at which a curriculum starts

@@ -1,0 +1,69 @@
+"""Dataclass fields that carry their own check, and the reader that applies it to a config."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import field, fields
+from functools import partial
+from typing import Any, TypeVar
+
+from nca.errors import (
+    InputError,
+    require_choice,
+    require_flag,
+    require_integer,
+    require_number,
+    shown,
+    suggestion,
+)
+
+Section = TypeVar("Section")
+
+
+def _checked(check: Callable[[str, Any], None]) -> Any:
+    return field(metadata={"check": check})
+
+
+def number(low: float, high: float, *, above_low: bool = False) -> Any:
+    return _checked(partial(require_number, low=low, high=high, above_low=above_low))
+
+
+def integer(low: int, high: int) -> Any:
+    return _checked(partial(require_integer, low=low, high=high))
+
+
+def choice(known: Collection[str]) -> Any:
+    return _checked(partial(require_choice, known=known))
+
+
+def flag() -> Any:
+    return _checked(require_flag)
+
+
+def list_of(item: Any) -> Any:
+    """A list whose every item passes the check of the field `item`."""
+
+    def check(name: str, values: object) -> None:
+        if not isinstance(values, list | tuple):
+            raise InputError(f"{name}={shown(values)} is not possible; give a list in [brackets]")
+        for position, value in enumerate(values):
+            item.metadata["check"](f"{name}[{position}]", value)
+
+    return _checked(check)
+
+
+def read_section(kind: type[Section], config: Mapping[str, Any], name: str) -> Section:
+    """The dataclass `kind`, filled from config[name], which must have exactly its keys."""
+    values = config.get(name)
+    checks = {key.name: key.metadata["check"] for key in fields(kind)}  # type: ignore[arg-type]
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"{name}={shown(values)} is not possible; set one of its keys, "
+            f"such as {name}.{next(iter(checks))}"
+        )
+    for key in values:
+        if key not in checks:
+            raise InputError(f"{name} has no key {shown(key)}; {suggestion(key, checks)}")
+    for key, check in checks.items():
+        if key not in values:
+            raise InputError(f"{name}.{key} is missing; give it a value")
+        check(f"{name}.{key}", values[key])
+    return kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in values.items()})

@@ -1,0 +1,44 @@
+"""The paper's rollout and loss: the network's real outputs are the next states."""
+
+from collections.abc import Callable
+from functools import partial
+
+from torch import Tensor
+
+from nca.training.fused import can_fuse, fused_step
+from nca.training.lattice import neighbourhoods
+from nca.training.network import Network
+from nca.training.noise import Noise
+from nca.training.outcome import Outcome
+from nca.training.pool import Batch
+from nca.training.settings import ContinuousLoss
+
+
+def eager_step(network: Network, states: Tensor) -> Tensor:
+    """The network's outputs (B, X, Y, c) at every site."""
+    inputs = neighbourhoods(states).flatten(0, 2)
+    return network(inputs).view_as(states).to(states.dtype)
+
+
+def _distance(difference: Tensor, weights: ContinuousLoss) -> Tensor:
+    """The paper's ℓ₁,₂, as a mean over sites."""
+    return weights.l1 * difference.abs().mean() + weights.l2 * difference.square().mean()
+
+
+def continuous_rollout(
+    network: Network, batch: Batch, noise: Noise, weights: ContinuousLoss, *, fused: bool
+) -> Outcome:
+    advance: Callable[[Tensor], Tensor]
+    advance = partial(fused_step if fused and can_fuse(network) else eager_step, network)
+    delta = network.settings.delta
+    states = batch.states
+    for step in range(noise.steps):
+        states = noise.update(step, states, advance(states), delta)
+    targets = delta * batch.targets.to(states.dtype).view(-1, 1, 1)
+    overflow = _distance(states - states.clamp(-1, 1), weights)
+    memory = _distance(states[..., 0] - targets, weights)
+    return Outcome(
+        loss=weights.overflow * overflow + weights.memory * memory,
+        terms={"overflow": overflow.detach(), "memory": memory.detach()},
+        states=states.detach(),
+    )

@@ -1,0 +1,12 @@
+"""The error that ends a run whose numbers are no longer finite."""
+
+
+class DivergenceError(ArithmeticError):
+    """The loss or the weights are not finite, so the run has no rule."""
+
+    @classmethod
+    def at(cls, epoch: int, what: str) -> "DivergenceError":
+        return cls(
+            f"training diverged at epoch {epoch}: NaN or infinity in the {what}; "
+            "lower optimizer.learning_rate"
+        )

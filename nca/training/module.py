@@ -1,0 +1,169 @@
+"""The LightningModule: the paper's Algorithm 1, with either kind of rollout."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from nca.errors import InputError
+from nca.rules.network import AnyRule, NetworkRule
+from nca.rules.storage import FORMAT, require_format, to_arrays
+from nca.training.continuous import continuous_rollout
+from nca.training.discrete import discrete_rollout
+from nca.training.divergence import DivergenceError
+from nca.training.network import Network
+from nca.training.noise import Noise, draw_noise, draw_steps
+from nca.training.outcome import Outcome
+from nca.training.pool import Batch, Pool
+from nca.training.settings import BinaryLoss, Settings
+
+_WEIGHTS, _POOL, _EPOCH = range(3)  # the independent random streams of a seed
+_CURVE_POINTS = 100
+
+
+class _Ticks:
+    """An endless loader of nothing, as batches come from the pool. It can resume anywhere."""
+
+    def __iter__(self) -> Iterator[int]:
+        return itertools.repeat(0)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        pass
+
+
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """Torch splits its sums by thread, so their rounding would depend on the machine's cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class MemoryTraining(LightningModule):
+    """One of the paper's epochs is one Lightning step, so `max_steps` ends the run.
+
+    An epoch's random numbers follow from the seed and its number alone. The weights, the optimizer
+    and the pool are therefore all the state that a run has.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.network = Network(settings.model, self._rng(_WEIGHTS))
+        self.pool = Pool(settings, self._rng(_POOL))
+        self.losses: list[float] = []
+
+    def _rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
+
+    def setup(self, stage: str) -> None:
+        if self.trainer.world_size > 1 or self.trainer.accumulate_grad_batches > 1:
+            raise InputError(
+                "a run takes one batch a step on one device; raise pool.batch, or sweep over seeds"
+            )
+
+    def train_dataloader(self) -> _Ticks:
+        return _Ticks()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        # On a GPU, fused Adam would hand `on_before_optimizer_step` gradients still scaled.
+        fused = True if self.device.type == "cpu" else None
+        rate = self.settings.optimizer.learning_rate
+        return torch.optim.Adam(self.network.parameters(), lr=rate, fused=fused)
+
+    def training_step(self, *_: Any) -> Tensor:
+        epoch = self.global_step
+        rng = self._rng(_EPOCH, epoch)
+        batch = self.pool.sample(rng)
+        steps = draw_steps(self.settings.rollout, epoch, rng)
+        noise = draw_noise(
+            self.settings.noise, batch.states, batch.targets, steps=steps, epoch=epoch, rng=rng
+        )
+        outcome = self._roll_out(batch, noise)
+        self._record(outcome, epoch)
+        self.pool.write_back(batch, outcome.states, rng)
+        return outcome.loss
+
+    def _roll_out(self, batch: Batch, noise: Noise) -> Outcome:
+        weights, fused = self.settings.loss, self.settings.rollout.fused
+        if isinstance(weights, BinaryLoss):
+            return discrete_rollout(self.network, batch, noise, weights, fused=fused)
+        return continuous_rollout(self.network, batch, noise, weights, fused=fused)
+
+    def _record(self, outcome: Outcome, epoch: int) -> None:
+        self.losses.append(outcome.loss.item())
+        if not math.isfinite(self.losses[-1]):
+            raise DivergenceError.at(epoch + 1, "loss")
+        every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
+        if every and (epoch + 1) % every == 0:
+            rate = self.settings.optimizer.rate_at(epoch)
+            values = {"loss": self.losses[-1], "learning_rate": rate, **outcome.terms}
+            self.log_dict({f"train/{name}": value for name, value in values.items()}, batch_size=1)
+
+    def optimizer_step(
+        self, epoch: int, batch_idx: int, optimizer: Any, optimizer_closure: Any = None
+    ) -> None:
+        """The closure runs `training_step` and the backward pass."""
+        for group in optimizer.param_groups:
+            group["lr"] = self.settings.optimizer.rate_at(self.global_step)
+        with _one_torch_thread():
+            optimizer.step(closure=optimizer_closure)
+            self._require_finite()
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.settings.optimizer.normalize_gradients:
+            for weight in self.network.parameters():
+                if weight.grad is not None:
+                    weight.grad /= weight.grad.norm().clamp_min(torch.finfo(weight.dtype).tiny)
+
+    def _divergence(self) -> DivergenceError | None:
+        if self.losses and not math.isfinite(self.losses[-1]):
+            return DivergenceError.at(len(self.losses), "loss")
+        return None if self.network.finite() else DivergenceError.at(len(self.losses), "weights")
+
+    def _require_finite(self) -> None:
+        if error := self._divergence():
+            raise error
+
+    def network_rule(self) -> NetworkRule:
+        """The network in binary mode. A run that diverged raises DivergenceError instead."""
+        self._require_finite()
+        return self.network.rule()
+
+    def rule(self) -> AnyRule:
+        """The table of `network_rule`, where one can be held."""
+        return self.network_rule().tabulated()
+
+    def loss_curve(self) -> list[list[float]]:
+        """At most 100 pairs of an epoch and the mean loss since the pair before."""
+        finite = [loss for loss in self.losses if math.isfinite(loss)]
+        block = max(1, math.ceil(len(finite) / _CURVE_POINTS))
+        return [
+            [min(start + block, len(finite)), float(np.mean(finite[start : start + block]))]
+            for start in range(0, len(finite), block)
+        ]
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["format"] = FORMAT
+        checkpoint["losses"] = torch.tensor(self.losses, dtype=torch.float64)
+        if not self._divergence():
+            arrays = to_arrays(self.network.rule())
+            checkpoint["rule"] = {name: torch.tensor(array) for name, array in arrays.items()}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        require_format(checkpoint.get("format"), "the checkpoint")
+        self.losses = checkpoint["losses"].tolist()
+        # Lightning loads before it sets the precision, which would round doubles to single.
+        self.to(checkpoint["state_dict"]["network.layer0.weight"].dtype)

@@ -1,0 +1,124 @@
+"""The trainable network, and the rule that it is in binary mode."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from nca.rules.network import LEAKY_SLOPE, Layer, NetworkRule
+from nca.training.settings import ModelSettings
+
+ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "identity": lambda values: values,
+    "relu": torch.relu_,
+    "leaky_relu": partial(functional.leaky_relu_, negative_slope=LEAKY_SLOPE),
+    "tanh": torch.tanh_,
+}
+
+
+class LayerKind(NamedTuple):
+    activation: str
+    residual: bool
+
+
+class Linear(nn.Module):
+    """One layer. With `signs`, each weight keeps its sign and learns only its size."""
+
+    signs: Tensor | None
+
+    def __init__(
+        self, weight: Tensor, bias: Tensor | None, signs: Tensor | None, kind: LayerKind
+    ) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(weight)
+        self.bias = None if bias is None else nn.Parameter(bias)
+        self.register_buffer("signs", signs, persistent=False)
+        self.kind = kind
+
+    def constrained_weight(self) -> Tensor:
+        return self.weight if self.signs is None else self.weight.abs() * self.signs
+
+    def forward(self, values: Tensor) -> Tensor:
+        summed = functional.linear(values, self.constrained_weight(), self.bias)
+        update = ACTIVATIONS[self.kind.activation](summed)
+        return values + update if self.kind.residual else update
+
+
+class Network(nn.Module):
+    """Maps a site's 9c inputs, in the order of the index bits, to its c outputs."""
+
+    def __init__(self, settings: ModelSettings, rng: np.random.Generator) -> None:
+        super().__init__()
+        self.settings = settings
+        # +1 for a unit that rises with the input spins, −1 for one that falls. A monotone network
+        # has both: with rising ReLUs alone it would be convex, and would start far from zero.
+        trends = torch.ones(9 * settings.channels)
+        self.layers: list[Linear] = []
+        for width, residual in settings.hidden_layers():
+            alternating = 1.0 - 2 * (torch.arange(width) % 2)
+            self._add_layer(trends, alternating, LayerKind(settings.activation, residual), rng)
+            trends = alternating
+        self._add_layer(trends, torch.ones(settings.channels), LayerKind("identity", False), rng)
+
+    def _add_layer(
+        self, inputs: Tensor, outputs: Tensor, kind: LayerKind, rng: np.random.Generator
+    ) -> None:
+        settings = self.settings
+        shape = (len(outputs), len(inputs) + 1)
+        if settings.init == "uniform":  # as torch.nn.Linear
+            drawn = rng.uniform(-1, 1, shape)
+        else:  # He et al., arXiv:1502.01852
+            drawn = rng.normal(0, math.sqrt(2), shape)
+        values = torch.tensor(settings.init_scale * drawn / math.sqrt(len(inputs))).float()
+        layer = Linear(
+            values[:, 1:].clone(memory_format=torch.contiguous_format),
+            values[:, 0].clone(memory_format=torch.contiguous_format) if settings.bias else None,
+            torch.outer(outputs, inputs) if settings.monotone else None,
+            kind,
+        )
+        self.add_module(f"layer{len(self.layers)}", layer)
+        self.layers.append(layer)
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self.layers[0].weight.dtype
+
+    @property
+    def device(self) -> torch.device:
+        return self.layers[0].weight.device
+
+    def constrained(self, function: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
+        """`function`, which evaluates the layers, made odd if the network is symmetric."""
+        outputs = function(inputs)
+        return outputs - function(-inputs) if self.settings.symmetric else outputs
+
+    def _through_layers(self, values: Tensor) -> Tensor:
+        for layer in self.layers:
+            values = layer(values)
+        return values
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.constrained(self._through_layers, inputs)
+
+    def finite(self) -> bool:
+        weights = torch.cat([weight.detach().ravel() for weight in self.parameters()])
+        return bool(weights.isfinite().all())
+
+    def rule(self) -> NetworkRule:
+        """The network in binary mode, with Δ and the constraints folded into its layers."""
+        layers: list[Layer] = []
+        for layer in self.layers:
+            weight = _as_array(layer.constrained_weight())
+            bias = np.zeros(len(weight)) if layer.bias is None else _as_array(layer.bias)
+            scale = 1.0 if layers else self.settings.delta
+            layers.append(Layer(scale * weight, bias, *layer.kind))
+        return NetworkRule(tuple(layers), self.settings.symmetric)
+
+
+def _as_array(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().double().numpy()

@@ -1,0 +1,95 @@
+"""The noise of one epoch: how it is drawn, and how it acts on an update."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from nca.training.settings import NoiseSettings, RolloutSettings
+
+_LEVELS = 2**16
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Every random number of a rollout of K steps, so that the rollout itself is a function."""
+
+    p: Tensor  # (B,)
+    eta: Tensor  # (B,)
+    alpha: float
+    site_draws: Tensor  # (K, B, X, Y), uniform: noise below αp, else the rule below α, else rest
+    spin_draws: Tensor  # (K, B, X, Y, c), uniform: a spin is +1 where this is below its chance
+
+    @property
+    def steps(self) -> int:
+        return len(self.site_draws)
+
+    def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
+        """The next states (B, X, Y, c), as `nca.engines.dynamics` defines them."""
+        site = self.site_draws[step, ..., None]
+        up = self.spin_draws[step] < ((1 + self.eta) / 2).view(-1, 1, 1, 1)
+        random = (2 * up.to(old.dtype) - 1) * magnitude
+        new = torch.where(site < self.alpha * self.p.view(-1, 1, 1, 1), random, proposed)
+        return new if self.alpha == 1 else torch.where(site < self.alpha, new, old)
+
+
+def _progress(epoch: int, epochs: int) -> float:
+    return min(1.0, epoch / epochs) if epochs else 1.0
+
+
+def draw_steps(settings: RolloutSettings, epoch: int, rng: np.random.Generator) -> int:
+    """The rollout length K, under a ceiling that grows from 1."""
+    ceiling = 1 + int((settings.max_steps - 1) * _progress(epoch, settings.growth_epochs))
+    return int(rng.integers(min(settings.min_steps, ceiling), ceiling, endpoint=True))
+
+
+def draw_levels(
+    settings: NoiseSettings, targets: NDArray[np.int8], epoch: int, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """p and η for lattices that store the bits `targets`."""
+    count = len(targets)
+    if settings.bias == "adverse":
+        eta = -targets * settings.eta_max * np.sqrt(rng.random(count))
+    else:
+        eta = settings.eta_max * rng.uniform(-1, 1, count)
+    start = settings.curriculum_start
+    p_max = settings.p_max * (start + (1 - start) * _progress(epoch, settings.curriculum_epochs))
+    p = p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
+    return np.minimum(1, p * (1 + settings.weak_bias_boost * (1 - np.abs(eta)))), eta
+
+
+def _uniform(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
+    """Uniform numbers on a grid of 2^16 levels; four from a word are much cheaper than floats."""
+    count = math.prod(shape)
+    words = rng.bit_generator.random_raw(-(-count // 4))
+    values = words.view(np.uint16)[:count].astype(np.float32)
+    values += 0.5
+    values *= 1 / _LEVELS
+    return values.reshape(shape)
+
+
+def draw_noise(
+    settings: NoiseSettings,
+    states: Tensor,
+    targets: Tensor,
+    *,
+    steps: int,
+    epoch: int,
+    rng: np.random.Generator,
+) -> Noise:
+    """Drawn on the host, so that a seed means the same noise on every device."""
+    p, eta = draw_levels(settings, targets.cpu().numpy(), epoch, rng)
+
+    def placed(values: NDArray) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=states.device)
+
+    return Noise(
+        p=placed(p),
+        eta=placed(eta),
+        alpha=settings.alpha,
+        site_draws=placed(_uniform((steps, *states.shape[:-1]), rng)),
+        spin_draws=placed(_uniform((steps, *states.shape), rng)),
+    )

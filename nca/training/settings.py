@@ -1,0 +1,190 @@
+"""Everything that defines a training run, checked. The files in conf/ say what each key means."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from nca.capacity import require_memory
+from nca.engines.dynamics import MAX_SEED
+from nca.engines.islands import OUTLINES
+from nca.errors import InputError, require_integer
+from nca.rules.neighbourhood import MAX_CHANNELS
+from nca.rules.network import ACTIVATIONS
+from nca.training.architectures import ARCHITECTURES, HiddenLayer
+from nca.training.checked import choice, flag, integer, list_of, number, read_section
+
+MAX_EPOCHS = 10**9
+
+
+def _require_order(low_name: str, low: float, high_name: str, high: float) -> None:
+    if low > high:
+        raise InputError(
+            f"{low_name}={low} is above {high_name}={high}; lower the first or raise the second"
+        )
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    architecture: str = choice(ARCHITECTURES)
+    width: int = integer(1, 2**14)
+    depth: int = integer(1, 64)
+    activation: str = choice(ACTIVATIONS)
+    channels: int = integer(1, MAX_CHANNELS)
+    bias: bool = flag()
+    delta: float = number(1e-3, 1)
+    init: str = choice(("uniform", "normal"))
+    init_scale: float = number(1e-6, 1e3)
+    monotone: bool = flag()
+    symmetric: bool = flag()
+
+    def hidden_layers(self) -> list[HiddenLayer]:
+        return ARCHITECTURES[self.architecture](self.width, self.depth)
+
+
+@dataclass(frozen=True)
+class NoiseSettings:
+    p_max: float = number(0, 1)
+    p_floor: float = number(0, 1)
+    shared_p: bool = flag()
+    bias: str = choice(("uniform", "adverse"))
+    eta_max: float = number(0, 1)
+    weak_bias_boost: float = number(0, 100)
+    alpha: float = number(0, 1, above_low=True)
+    curriculum_epochs: int = integer(0, MAX_EPOCHS)
+    curriculum_start: float = number(0, 1)
+
+
+@dataclass(frozen=True)
+class PoolSettings:
+    batch: int = integer(1, 2**20)
+    size: int = integer(1, 2**24)
+    fresh: int = integer(0, 2**20)
+    height: int = integer(3, 2**14)
+    width: int = integer(3, 2**14)
+
+    def __post_init__(self) -> None:
+        _require_order("pool.batch", self.batch, "pool.size", self.size)
+        _require_order("pool.fresh", self.fresh, "pool.batch", self.batch)
+
+
+@dataclass(frozen=True)
+class PatchSettings:
+    outlines: tuple[str, ...] = list_of(choice(OUTLINES))
+    count: int = integer(0, 256)
+    min_half_axis: float = number(1e-4, 0.5)
+    max_half_axis: float = number(1e-4, 0.5)
+    max_tilt: float = number(0, 90)
+
+    def __post_init__(self) -> None:
+        if not self.outlines:
+            raise InputError(f"patches.outlines is empty; list some of {', '.join(OUTLINES)}")
+        _require_order(
+            "patches.min_half_axis", self.min_half_axis, "patches.max_half_axis", self.max_half_axis
+        )
+
+
+@dataclass(frozen=True)
+class RolloutSettings:
+    states: str = choice(("continuous", "binary"))
+    max_steps: int = integer(1, 2**16)
+    min_steps: int = integer(1, 2**16)
+    growth_epochs: int = integer(0, MAX_EPOCHS)
+    fused: bool = flag()
+
+    def __post_init__(self) -> None:
+        _require_order("rollout.min_steps", self.min_steps, "rollout.max_steps", self.max_steps)
+
+
+@dataclass(frozen=True)
+class ContinuousLoss:
+    memory: float = number(0, 1e6)
+    overflow: float = number(0, 1e6)
+    l1: float = number(0, 1e6)
+    l2: float = number(0, 1e6)
+
+    def __post_init__(self) -> None:
+        for first, second in (("memory", "overflow"), ("l1", "l2")):
+            if getattr(self, first) == getattr(self, second) == 0:
+                raise InputError(
+                    f"loss.{first} and loss.{second} are both 0, which leaves no loss; raise one"
+                )
+
+
+@dataclass(frozen=True)
+class BinaryLoss:
+    trajectory: float = number(0, 1)
+    hidden: float = number(0, 1e6)
+    normalize: bool = flag()
+
+
+@dataclass(frozen=True)
+class OptimizerSettings:
+    learning_rate: float = number(0, 1e30, above_low=True)
+    decay_epochs: tuple[int, ...] = list_of(integer(1, MAX_EPOCHS))
+    decay_factor: float = number(0, 1, above_low=True)
+    normalize_gradients: bool = flag()
+
+    def rate_at(self, epoch: int) -> float:
+        """The learning rate once `epoch` epochs are done."""
+        decays = sum(epoch >= milestone for milestone in self.decay_epochs)
+        return self.learning_rate * self.decay_factor**decays
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    model: ModelSettings
+    noise: NoiseSettings
+    pool: PoolSettings
+    patches: PatchSettings
+    rollout: RolloutSettings
+    loss: ContinuousLoss | BinaryLoss
+    optimizer: OptimizerSettings
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Settings:
+        """Read a composed config, given as plain containers; refuse what cannot be trained."""
+        require_integer("seed", config.get("seed"), 0, MAX_SEED)
+        rollout = read_section(RolloutSettings, config, "rollout")
+        loss: Any = BinaryLoss if rollout.states == "binary" else ContinuousLoss
+        settings = cls(
+            seed=config["seed"],
+            model=read_section(ModelSettings, config, "model"),
+            noise=read_section(NoiseSettings, config, "noise"),
+            pool=read_section(PoolSettings, config, "pool"),
+            patches=read_section(PatchSettings, config, "patches"),
+            rollout=rollout,
+            loss=read_section(loss, config, "loss"),
+            optimizer=read_section(OptimizerSettings, config, "optimizer"),
+        )
+        require_memory(
+            settings.bytes_needed(),
+            "training with these settings",
+            "lower pool.size, pool.batch, pool.height, pool.width, rollout.max_steps "
+            "or model.width",
+        )
+        return settings
+
+    def bytes_needed(self) -> int:
+        """A rough estimate, in single precision, of the pool, the weights and one rollout."""
+        model, pool = self.model, self.pool
+        hidden = [layer.width for layer in model.hidden_layers()]
+        sizes = [9 * model.channels, *hidden, model.channels]
+        weights = sum(inputs * outputs for inputs, outputs in pairwise(sizes))
+        sites = pool.height * pool.width
+        updates = self.rollout.max_steps * pool.batch * sites
+        evaluations = updates
+        if self.rollout.states == "binary":
+            evaluations = 512 if model.channels == 1 else min(updates, 512**model.channels)
+        elif self.rollout.fused and len(hidden) == model.channels == 1:
+            evaluations = 0 if model.activation == "relu" else updates
+        return 4 * (
+            6 * weights  # with their gradients, Adam's moments and a checkpoint
+            + 2 * pool.size * model.channels * sites
+            + 12 * pool.batch * sites  # drawing the patches
+            + 8 * model.channels * updates
+            + 2 * (1 + model.symmetric) * sum(sizes) * evaluations
+        )

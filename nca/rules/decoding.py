@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_MARKDOWN_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
 def read_bytes(path: Path, count: int = -1, *, limit: int = MAX_TEXT_BYTES) -> bytes:
@@ -51,31 +55,38 @@ def _declared_encoding(data: bytes) -> str | None:
     return None
 
 
+def _decoded(data: bytes, path: Path) -> str | None:
+    encoding = _declared_encoding(data) or "utf-8"
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or b"\0" in data:
+            return None
+        logging.getLogger(__name__).warning(
+            "%s, line %d, is not UTF-8 and is read as Windows-1252; if a name looks wrong, save "
+            "the file as UTF-8",
+            path,
+            data.count(b"\n", 0, error.start) + 1,
+        )
+    # Rule strings are ASCII in every code page, so a wrong guess can only misspell a name.
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+
+
 def read_text(path: Path) -> str:
     """The file's text, with \\n for every kind of line end."""
-    data = read_bytes(path)
-    encoding = _declared_encoding(data)
-    not_text = InputError(
-        f"{path} is damaged or is not text; give a text, CSV, JSON, .npy, .npz or checkpoint file"
-    )
-    if encoding is None and b"\0" in data:
-        raise not_text
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise not_text from error
-        # Rule strings are ASCII in every code page, so a wrong guess can only misspell a name.
-        text = data.decode("cp1252", errors="replace")
-        logging.getLogger(__name__).warning(
-            "%s is not UTF-8 and is read as Windows-1252; save it as UTF-8 if a name looks wrong",
-            path,
+    text = _decoded(read_bytes(path), path)
+    if text is None or "\0" in text:
+        raise InputError(
+            f"{path} is damaged or is not text; give a text, CSV, JSON, .npy or checkpoint file"
         )
-    if "\0" in text:
-        raise not_text
     # Files joined end to end have marks inside; old Windows tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "```" in text:
+        text = _MARKDOWN_FENCE.sub("", text)
+    if not text.strip():
+        raise InputError(f"{path} is empty; check the path, or write the file again")
+    return text
 
 
 def parse_json(text: str, path: Path, pairs: Callable[[list], Any] | None = None) -> Any:
@@ -84,7 +95,7 @@ def parse_json(text: str, path: Path, pairs: Callable[[list], Any] | None = None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: the JSON is cut short or damaged ({error.msg}); "
-            "mend that line, or copy the file again"
+            "copy it again, or mend it: JSON has no comments and no trailing commas"
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(

@@ -24,7 +24,7 @@ _RULE_HEADS = ("rule", "rules", "code", "digits", "map", "rulestring", "rulecode
 _NAME_HEADS = ("name", "rulename", "label")
 # "#1" is a name, and "#NUM!" a damaged rule.
 _COMMENT = re.compile(r"\s*+#(?!\d{1,6}\b|[A-Z]+!)")
-_DECORATION = re.compile(r"\s*+(?:%[ %]|// |```\w*$|sep=.$)|[\s|:=-]*+$")
+_DECORATION = re.compile(r"\s*+(?:%[ %]|// |sep=.$)|[\s|:=-]*+$")
 _NAMED_FRAGMENT = re.compile(r"(?<![01])([01]{20,300}+)\s*$")
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _AFTER_NAME = re.compile(r"""[\s:=]++(?=["']?(?:[01]{400}|\\|MAP|maj|dual\(|primed\(|B\d*/S))""")
@@ -203,6 +203,10 @@ def read_listing(text: str, path: Path) -> list[NamedRule]:
     name_column = _name_column(rows, header, column)
     rules = []
     for row in rows:
+        if not row[column]:
+            raise InputError(
+                f"{path}, line {row.line}: this row has no rule; fill it in or delete it"
+            )
         try:
             rules.append(parse_rule(row[column], unmarked(row[name_column])))
         except InputError as error:

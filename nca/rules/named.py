@@ -12,6 +12,9 @@ from nca.rules.network import AnyRule
 MAX_RULES = 100_000
 MAX_NAME_LENGTH = 200
 
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and in emoji
+
 
 @dataclass(frozen=True)
 class NamedRule:
@@ -26,8 +29,8 @@ def require_rule_count(count: int, source: object) -> None:
 
 def named(rule: AnyRule, name: str = "") -> NamedRule:
     """The rule under one printable line of `name`, or else its catalogue name or its digest."""
-    spaced = unicodedata.normalize("NFC", " ".join(name.split()))
-    name = " ".join("".join(filter(str.isprintable, spaced)).split())
+    spaced = unicodedata.normalize("NFC", " ".join(_COLOUR_CODE.sub("", name).split()))
+    name = " ".join("".join(c for c in spaced if c.isprintable() or c in _JOINERS).split())
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(f"the name {shown(name)} is too long; keep to {MAX_NAME_LENGTH} letters")
     known = (known_name for known_name, known in catalogue().items() if known == rule)

@@ -7,7 +7,7 @@ from evaluation.flat import flatten
 
 VERDICTS = {True: "memory", False: "no memory", None: "undecided"}
 # Not figures, or named by `headline` itself.
-_APART = {"name", "rule", "rule_file", "memory", "evidence", "thresholds", "error"}
+_APART = {"name", "rule", "rule_file", "memory", "evidence", "thresholds", "error", "folder"}
 _LONGEST_WORD = 24
 
 

@@ -1,0 +1,62 @@
+"""Figures of islands: strips of frames, erasure time against size, and those that never go."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from evaluation.history import ErasureTime, History
+from evaluation.permanent_islands import PermanentIsland
+from evaluation.report.figures.style import COLOURS, MARKERS, SPINS, literal, new_figure
+
+
+def draw_spins(axis: Axes, spins: NDArray[np.integer]) -> None:
+    """A lattice with +x to the right, +y up and +1 dark."""
+    axis.imshow(spins.T, origin="lower", cmap=SPINS, vmin=-1, vmax=1, interpolation="nearest")
+    axis.set(xticks=[], yticks=[])
+    axis.spines[:].set(visible=True, color="0.6")
+
+
+def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure:
+    """A row of frames for each name, as in the paper's Fig. 1a."""
+    figure, axes = new_figure(len(histories), frames, panel=(1.35, 1.5))
+    for row, (name, history) in zip(axes, histories.items(), strict=True):
+        for axis, time in zip(row, history.times(frames), strict=True):
+            draw_spins(axis, history.frames[time])
+            axis.set_title(f"$t$ = {time}", fontsize=9)
+        noise = f"$p$ = {history.p:g}, $\\eta$ = {history.eta:+g}" if history.p else "no noise"
+        row[0].set_ylabel(f"{literal(name)}\n{noise}", fontsize=8)
+        if not history.erased:
+            row[-1].set_title(f"$t$ = {history.steps}, not erased", fontsize=8)
+    return figure
+
+
+def erasure_time_figure(name: str, times: Sequence[ErasureTime]) -> Figure:
+    figure, axes = new_figure()
+    axis = axes[0, 0]
+    for sign, colour, marker in zip((1, -1), COLOURS, MARKERS, strict=False):
+        label = f"island of ${sign:+d}$"
+        rows = [row for row in times if row.sign == sign]
+        if gone := [(row.side, row.mean, row.error) for row in rows if row.mean is not None]:
+            axis.errorbar(*zip(*gone, strict=True), color=colour, marker=marker, label=label)
+        if stayed := [(row.side, row.limit) for row in rows if row.mean is None]:
+            label += ": not always erased by then"
+            axis.plot(*zip(*stayed, strict=True), marker, color=colour, mfc="none", label=label)
+    axis.set(xlabel="side of the island (sites)", ylabel="erasure time (steps)")
+    axis.set(xlim=(0, None), ylim=(0, None), title=literal(name))
+    axis.legend(frameon=False, fontsize=8)
+    return figure
+
+
+def permanent_islands_figure(name: str, islands: Sequence[PermanentIsland]) -> Figure:
+    figure, axes = new_figure(1, len(islands), panel=(max(1.2, 4 / len(islands)), 1.8))
+    side = 2 + max(max(island.cells.shape) for island in islands)
+    for axis, island in zip(axes[0], islands, strict=True):
+        margins = [((side - used) // 2, (side - used + 1) // 2) for used in island.cells.shape]
+        draw_spins(axis, np.where(np.pad(island.cells, margins), island.sign, -island.sign))
+        cycle = f", period {island.period}" if island.period > 1 else ""
+        axis.set_xlabel(f"{island.cells.sum()} of ${island.sign:+d}${cycle}", fontsize=8)
+    figure.suptitle(f"{literal(name)}: islands that never go at $p$ = 0", fontsize=10)
+    return figure

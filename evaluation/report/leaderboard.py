@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from evaluation.report import wording
 
 Entry = Mapping[str, Any]
+MAX_RULES = 2000  # in one page, where each takes about 5 kB
 MAX_THRESHOLD_COLUMNS = 6
 _RANKS = {True: 2, None: 1, False: 0}
 
@@ -48,6 +49,7 @@ class Leaderboard:
     columns: list[Column]
     rows: list[Row]
     ranked_by: Column | None
+    left_out: int
 
 
 def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
@@ -69,7 +71,7 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
     if ranked_by is not None:
         place = columns.index(ranked_by)
         rows.sort(key=lambda row: (row.cells[place].order is None, -(row.cells[place].order or 0)))
-    return Leaderboard(columns, rows, ranked_by)
+    return Leaderboard(columns, rows[:MAX_RULES], ranked_by, max(0, len(rows) - MAX_RULES))
 
 
 def _threshold_columns(rules: Sequence[Entry]) -> list[Column]:

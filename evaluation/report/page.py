@@ -43,6 +43,7 @@ def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
         {**entry, "name": entry.get("name") or f"rule {number}"}
         for number, entry in enumerate(result.get("rules") or (), start=1)
     ]
+    title = wording.title(result, rules)
     board = leaderboard(rules)
     attachments = Attachments(folder)
     shared_files = attachments.gather(result.get("files") or ())
@@ -53,6 +54,7 @@ def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
     template = _environment().get_template("page.html")
     page = template.render(
         result=result,
+        title=title,
         rules=rules,
         board=board,
         shared_files=shared_files,

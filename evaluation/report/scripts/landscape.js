@@ -20,7 +20,6 @@ class Landscape {
     this.hint = this.caption.textContent;
     this.showScale(root);
     this.plot = new Plot(canvas, () => this.draw());
-    this.draw();
 
     const { plot } = this;
     const gap = (point, x, y) => Math.hypot(plot.x(point.x) - x, plot.y(point.y) - y);

@@ -4,9 +4,11 @@ class Leaderboard {
   constructor(root) {
     this.body = one("tbody", root);
     this.rows = [...this.body.rows];
+    this.sorted = this.rows;
     this.headings = [...root.querySelectorAll("thead th")];
     this.headings.forEach((heading, column) => heading.addEventListener("click", () => this.sort(column)));
-    one("#filter", root).addEventListener("input", (event) => this.filter(event.target.value));
+    one("#filter", root).addEventListener("input", () => this.show());
+    one("#all-rows", root).addEventListener("click", () => root.classList.add("all"));
   }
 
   sort(column) {
@@ -21,27 +23,27 @@ class Leaderboard {
     known.sort((a, b) => (descending ? -1 : 1) * compare(a.key, b.key));
     // Rows with nothing in this column go last, whichever way it is sorted.
     const unknown = keyed.filter(({ key }) => key === undefined);
-    this.body.replaceChildren();
-    for (const { row } of [...known, ...unknown]) this.body.append(row);
+    this.sorted = [...known, ...unknown].map(({ row }) => row);
     for (const heading of this.headings) heading.removeAttribute("aria-sort");
     this.headings[column].setAttribute("aria-sort", descending ? "descending" : "ascending");
+    this.show();
   }
 
-  filter(query) {
-    const words = query.toLowerCase().split(/\s+/);
-    let shown = 0;
-    for (const row of this.rows) {
+  show() {
+    const words = one("#filter").value.toLowerCase().split(/\s+/);
+    const shown = this.sorted.filter((row) => {
       const labels = [...row.cells].filter((cell) => !("order" in cell.dataset));
       const text = labels.map((cell) => cell.textContent.toLowerCase()).join(" ");
-      row.hidden = !words.every((word) => text.includes(word));
-      shown += row.hidden ? 0 : 1;
-    }
+      return words.every((word) => text.includes(word));
+    });
+    this.body.replaceChildren();
+    this.body.append(...shown);
     const all = `${this.rows.length} rules`;
-    one("#shown").textContent = shown === this.rows.length ? all : `${shown} of ${all}`;
+    one("#shown").textContent = shown.length === this.rows.length ? all : `${shown.length} of ${all}`;
   }
 
   select(index) {
-    one("[aria-current]", this.body)?.removeAttribute("aria-current");
+    for (const row of this.rows) row.removeAttribute("aria-current");
     this.rows[index].setAttribute("aria-current", "true");
   }
 }

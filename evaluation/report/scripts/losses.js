@@ -11,8 +11,8 @@ class Losses {
     this.steps = [0, Math.max(1, extent(this.curves.flat().map(([step]) => step))[1])];
     this.range = extent(losses.map(scaled), 0.04);
     this.selected = 0;
+    this.backdrop = null;
     this.plot = new Plot(canvas, () => this.drawAll());
-    this.drawAll();
     if (rules.length === 1) return;
 
     const caption = one(".pointed", root);
@@ -64,6 +64,7 @@ class Losses {
   }
 
   drawMarked(pointed) {
+    if (!this.backdrop) return;
     const { plot, curves } = this;
     const { clientWidth: width, clientHeight: height } = plot.canvas;
     plot.context.clearRect(0, 0, width, height);

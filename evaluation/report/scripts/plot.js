@@ -1,4 +1,5 @@
-// A canvas with axes, sharp on any screen, that asks to be redrawn when its size or theme changes.
+// A canvas with axes, sharp on any screen, that asks to be drawn when it is first laid out and
+// whenever its size or the theme changes.
 
 function roundTicks([low, high], count) {
   const rough = (high - low) / count;
@@ -29,8 +30,9 @@ class Plot {
   begin(xRange, yRange, { left = 46, bottom = 24, top = 24, right = 14, square = false } = {}) {
     const { canvas, context } = this;
     const { clientWidth: width, clientHeight: height } = canvas;
-    canvas.width = Math.round(width * devicePixelRatio);
-    canvas.height = Math.round(height * devicePixelRatio);
+    // A canvas of no size, as in a hidden frame, cannot be copied.
+    canvas.width = Math.max(1, Math.round(width * devicePixelRatio));
+    canvas.height = Math.max(1, Math.round(height * devicePixelRatio));
     context.scale(devicePixelRatio, devicePixelRatio);
     context.font = "12px system-ui, sans-serif";
     context.lineJoin = "round";

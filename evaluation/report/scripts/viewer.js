@@ -64,12 +64,17 @@ class Viewer {
     this.editor.show();
     this.restart();
     if (this.panes[side].flashes()) this.holdStill();
+    else if (!this.flashes()) one("#warning").hidden = true;
     if (side === 0) this.chosen(rule);
+  }
+
+  flashes() {
+    return this.panes.some((pane) => pane.flashes());
   }
 
   // Plays without being asked to, unless that could hurt.
   autoplay() {
-    if (this.panes.some((pane) => pane.flashes())) this.holdStill();
+    if (this.flashes()) this.holdStill();
     else this.setPlaying(this.playing || !matchMedia("(prefers-reduced-motion: reduce)").matches);
   }
 

@@ -1,0 +1,77 @@
+import shutil
+
+import pytest
+
+from evaluation.report.page import write_report
+
+QUIET_CHROMIUM = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+    "--disable-quic",
+]
+# The viewer draws from Math.random, which has no seed; mulberry32 takes its place in the tests.
+SEEDED_RANDOM = """{
+  let state = 1;
+  Math.random = () => {
+    state = (state + 0x6d2b79f5) | 0;
+    let mixed = Math.imul(state ^ (state >>> 15), 1 | state);
+    mixed = (mixed + Math.imul(mixed ^ (mixed >>> 7), 61 | mixed)) ^ mixed;
+    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
+  };
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    # Not for the session: Playwright runs an event loop, which other tests should not meet.
+    api = pytest.importorskip("playwright.sync_api")
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("chromium is not on PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=QUIET_CHROMIUM)
+
+
+@pytest.fixture(scope="module")
+def shared_tab(browser):
+    return browser.new_page(reduced_motion="reduce", viewport={"width": 1200, "height": 800})
+
+
+@pytest.fixture
+def open_report(browser, shared_tab, tmp_path):
+    """Open a result's page, paused; options of a browser context give it a tab of its own.
+
+    Every test that uses it also checks that the console is clean and that no request is made.
+    """
+    complaints, listeners, own_tabs = [], [], []
+
+    def opened(result, *, address="", **options):
+        page = shared_tab
+        if options:
+            page = browser.new_page(**{"reduced_motion": "reduce"} | options)
+            own_tabs.append(page)
+        url = write_report(tmp_path, result).as_uri()
+
+        def note_request(request):
+            if not request.url.startswith((url, "data:")):
+                complaints.append(request.url)
+
+        for event, listener in {
+            "console": lambda message: complaints.append(message.text),
+            "pageerror": lambda error: complaints.append(error),
+            "request": note_request,
+        }.items():
+            page.on(event, listener)
+            listeners.append((page, event, listener))
+        page.goto(url + address)
+        page.evaluate(f"() => {SEEDED_RANDOM}")
+        return page
+
+    yield opened
+    for page, event, listener in listeners:
+        page.remove_listener(event, listener)
+    for page in own_tabs:
+        page.close()
+    assert complaints == []

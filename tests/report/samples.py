@@ -1,0 +1,80 @@
+"""Made-up results in the shape of result.json. Their numbers are no measurements."""
+
+import numpy as np
+
+from nca import Rule
+
+
+def random_rule(seed, channels=1):
+    return Rule(np.random.default_rng(seed).integers(2**channels, size=512**channels))
+
+
+def threshold(p_c, eta, update="sync", **more):
+    error = None if p_c is None else 0.002
+    found = {"method": "erasure", "update": update, "eta": eta, "p_c": p_c, "error": error}
+    return found | {"alpha": 1.0, "sizes": [48, 96], "p_low": None, "note": ""} | more
+
+
+def entry(name, rule, **more):
+    return {"name": name, "rule": str(rule), "channels": rule.channels} | more
+
+
+def measured_entry(name, rule, up=0.08, down=0.11):
+    evidence = {"method": "simulation", "reason": "islands of both signs are erased"}
+    return entry(
+        name,
+        rule,
+        monotone=False,
+        self_dual=False,
+        memory={"sync": True, "async": None},
+        certified=False,
+        noise_stabilized=False,
+        evidence={
+            "sync": evidence | {"window": [[0.01, 1.0], [0.02, -1.0]]},
+            "async": {"method": "simulation", "reason": "the replicas disagree", "window": []},
+        },
+        thresholds=[threshold(up, 1.0), threshold(down, -1.0)],
+        mean_field={"p_c": 0.5},
+        summary=["a printed line"],
+    )
+
+
+def evaluation(*entries, **more):
+    config = {"task": {"name": "summary"}}
+    result = {"format": 1, "kind": "evaluation", "seed": 0, "config": config}
+    return result | {"status": "finished", "rules": list(entries)} | more
+
+
+def sweep(runs):
+    rng = np.random.default_rng(0)
+    parent = Rule.parse("B")
+    entries, points = [], []
+    for seed in range(runs):
+        up, down = rng.uniform(0.02, 0.1, size=2).tolist()
+        rule = parent.mutated(5, rng)
+        found = measured_entry(f"seed {seed}", rule, up, down)
+        steps = np.arange(6, 601, 6)
+        loss = np.exp(-steps / rng.uniform(50, 200)) + 0.01 + 0.002 * rng.random(100)
+        found["training"] = {
+            "seed": seed,
+            "steps": 600,
+            "seconds": 2.9,
+            "loss": [list(pair) for pair in zip(steps.tolist(), loss.tolist(), strict=True)],
+            "overrides": [f"model.width={32 << seed % 2}"],
+            "folder": f"runs/{seed}",
+        }
+        entries.append(found)
+        x, y = rng.normal(size=2).tolist()
+        point = {"name": found["name"], "x": x, "y": y, "threshold": min(up, down)}
+        points.append(point | {"kind": "learned"})
+    vote = {"name": "a vote", "x": 5.0, "y": 0.0, "threshold": None, "kind": "majority"}
+    census = {"runs": runs + 1, "memories": runs, "interval": [0.9, 0.995], "undecided": 0}
+    census |= {"failed": 1, "monotone": 0, "symmetric": 0, "majority_votes": 0}
+    return evaluation(
+        *entries,
+        kind="sweep",
+        config={"recipe": "discrete"},
+        census=census | {"async_survivors": 0, "distinct": runs},
+        failures=[{"seed": runs, "folder": f"runs/{runs}", "error": "the loss is NaN"}],
+        landscape={"points": [*points, vote | {"rule": str(Rule.parse("A"))}]},
+    )

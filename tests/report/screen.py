@@ -1,0 +1,44 @@
+"""The viewer as its user meets it: pixels on the canvas, and controls."""
+
+import numpy as np
+
+_READ = """(canvas) => {
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((_, n) => n % 4 === 0).map((red) => red < 128).join("");
+}"""
+
+
+def spins(page, pane="first"):
+    """spins[x, y] as drawn: dark is +1, x runs to the right and y up."""
+    dark = np.frombuffer(page.eval_on_selector(f"#{pane} canvas", _READ).encode(), np.uint8) - 48
+    size = round(dark.size**0.5)
+    return 2 * dark.reshape(size, size)[::-1].T.astype(np.int8) - 1
+
+
+def choose(page, **settings):
+    """Set controls by their ids, with the events that a user's input sends."""
+    page.evaluate(
+        """(settings) => {
+          for (const [id, value] of Object.entries(settings)) {
+            const control = document.getElementById(id);
+            control.value = value;
+            if (control.value !== String(value)) throw new Error(`${id} has no ${value}`);
+            for (const type of ["input", "change"]) control.dispatchEvent(new Event(type));
+          }
+        }""",
+        settings,
+    )
+
+
+def step(page, steps=1):
+    page.eval_on_selector("#step", "(button, n) => { while (n--) button.click(); }", steps)
+
+
+def clock(page):
+    return int(page.text_content("#clock").removeprefix("t = "))
+
+
+def running_rule(page, pane="first"):
+    return page.text_content(f"#{pane} option:checked")

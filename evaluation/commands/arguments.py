@@ -70,7 +70,7 @@ def protect(override: str, *, sweep: bool = False) -> str:
     key = prefixed.lstrip("+~")
     if key.rpartition(".")[2] == "rule":
         sources = split_rules(value) if sweep else [value]
-        return f"{prefixed}={','.join(_quoted(_literal(_bare(text))) for text in sources)}"
+        return f"{prefixed}={','.join(verbatim(_bare(text)) for text in sources)}"
     if key in _FOLDER_KEYS + _LABEL_KEYS and value != "null":
         text = _bare(value)
         if key in _FOLDER_KEYS:
@@ -102,9 +102,9 @@ def _bare(text: str) -> str:
     return text[1:-1] if re.fullmatch(_QUOTED, text) else text
 
 
-def _literal(text: str) -> str:
-    """With `${` escaped, so that OmegaConf interpolates nothing."""
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+def verbatim(text: str) -> str:
+    """The value that reaches a job as `text`: quoted for Hydra, with `${` escaped for OmegaConf."""
+    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
 
 
 def _quoted(text: str) -> str:

@@ -10,15 +10,21 @@ from nca.errors import InputError, shown
 
 
 def require_writable(folder: Path, key: str) -> None:
-    """Make `folder` and write a byte to it; `key` is the setting that chose it."""
+    """Write a byte where `folder` is or would be made; `key` is the setting that chose it."""
+    folder = folder.absolute()
+    nearest = next(part for part in (folder, *folder.parents) if os.path.lexists(part))
+    with _refusing(folder, key), tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+        probe.write(b"0")
+
+
+@contextmanager
+def _refusing(folder: Path, key: str) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-            probe.write(b"0")
+        yield
     except OSError as error:
-        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(
-            f"cannot write to {str(folder)[:200]} ({reason}); choose another folder with {key}="
+            f"cannot write to {str(folder)[:200]} ({error.strerror}); "
+            f"choose another folder with {key}="
         ) from error
 
 
@@ -31,6 +37,8 @@ def output_folder(path: object, key: str) -> Iterator[Path]:
     new = [part for part in (folder, *folder.parents) if not os.path.lexists(part)]
     try:
         require_writable(folder, key)
+        with _refusing(folder, key):
+            folder.mkdir(parents=True, exist_ok=True)
         yield folder
     finally:
         for part in new:

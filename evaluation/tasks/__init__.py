@@ -1,1 +1,1 @@
-"""What each `task=` runs, writes and prints."""
+"""What each `task=` runs, writes and prints. `findings` says how to add one."""

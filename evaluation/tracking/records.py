@@ -35,26 +35,28 @@ def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) 
     """Log a result of any kind. A part that fails is told to `notify`, and the others go on."""
     if run is None:
         return
-    entries = result.get("rules", [])
-    alone = len(entries) == 1 and result.get("kind") != "sweep"
     with attempt("log the summary", notify):
-        run.summary.update(summary(result, alone=alone))
+        run.summary.update(summary(result))
     with attempt("log the pictures", notify):
         _log_pictures(run, folder, result)
     with attempt("log the tables", notify):
-        _log_tables(run, folder, result, alone=alone)
-    if alone:
+        _log_tables(run, folder, result)
+    if _alone(result):
         with attempt("log the rule", notify):
-            _log_rule(run, folder, entries[0], measured=result.get("kind") == "evaluation")
+            _log_rule(run, folder, result["rules"][0], measured=result["kind"] == "evaluation")
     if result.get("kind") == "training" and (folder / CHECKPOINT_NAME).exists():
         with attempt("log the checkpoint", notify):
             _log_checkpoint(run, folder / CHECKPOINT_NAME)
 
 
-def summary(result: Entry, *, alone: bool) -> dict[str, Any]:
+def _alone(result: Entry) -> bool:
+    return len(result.get("rules", ())) == 1 and result.get("kind") != "sweep"
+
+
+def summary(result: Entry) -> dict[str, Any]:
     """The columns of wandb's table of runs."""
     values = single_values({k: v for k, v in result.items() if k not in ("config", "format")})
-    if alone:
+    if _alone(result):
         entry = result["rules"][0]
         values |= headline(entry) | _identity(entry)
     return values
@@ -78,8 +80,8 @@ def _log_pictures(run: Run, folder: Path, result: Entry) -> None:
         run.log({key: found if len(found) > 1 else found[0] for key, found in pictures.items()})
 
 
-def _log_tables(run: Run, folder: Path, result: Entry, *, alone: bool) -> None:
-    entries = result.get("rules", [])
+def _log_tables(run: Run, folder: Path, result: Entry) -> None:
+    entries, alone = result.get("rules", []), _alone(result)
     names = [*result.get("files", ()), *(entries[0].get("files", ()) if alone else ())]
     tables = {Path(name).stem: _read_rows(folder / name) for name in names if name.endswith(".csv")}
     if entries and not alone:

@@ -75,6 +75,7 @@ def warm_up() -> None:
     import wandb
 
     wandb.setup()
+    import wandb.sdk.launch.inputs.internal  # the first run imports it, which takes 0.5 s
 
 
 @contextmanager

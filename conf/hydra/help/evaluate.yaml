@@ -18,7 +18,7 @@ template: |
                     many, a checkpoint, or the folder of a run or sweep
   seed=             seeds every random number
   engine=           auto, cpu, triton or reference
-  counts=           the folder of Monte Carlo counts, from which a scan resumes; null keeps none
+  counts=           the folder of Monte Carlo counts, from which a scan resumes; null starts afresh
   logger=           $LIST(logger); wandb works offline when there is no login
   hydra.run.dir=    the output folder; hydra.sweep.dir= is that of a sweep
 

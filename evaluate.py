@@ -1,0 +1,8 @@
+"""Measure rules. `python evaluate.py --help` lists the tasks."""
+
+import sys
+
+from evaluation.commands.evaluate import main
+
+if __name__ == "__main__":
+    sys.exit(main())

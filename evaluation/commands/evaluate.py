@@ -1,0 +1,30 @@
+"""The command nca-evaluate, which evaluate.py runs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from evaluation.commands.console import note, say
+from evaluation.commands.entry import run_command
+from evaluation.commands.evaluation_run import closing_lines, evaluate
+from evaluation.commands.evaluation_sweep import sweep
+from evaluation.commands.request import read_request, require_replaceable
+from evaluation.tracking.destination import Destination
+from evaluation.tracking.evaluations import background_logger
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_command("evaluate", _job, argv, sweep=sweep)
+
+
+def _job(config: DictConfig) -> None:
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    require_replaceable(folder, "hydra.run.dir")
+    with background_logger(Destination.from_config(config.get("logger"))) as log:
+        result = evaluate(read_request(config), folder)
+        notices = log(folder)
+    say(*closing_lines(result, folder))
+    for notice in notices:
+        note(notice)

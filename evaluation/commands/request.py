@@ -1,0 +1,88 @@
+"""What one evaluation is asked to do, checked before any of it is done."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+from omegaconf import DictConfig, OmegaConf
+
+from evaluation.commands.folders import require_writable
+from evaluation.results import RESULT_NAME, read_result
+from evaluation.tasks.dispatch import Task, load_task
+from evaluation.tracking.destination import Destination
+from evaluation.tracking.records import CHECKPOINT_NAME
+from nca.engines.dynamics import MAX_SEED
+from nca.engines.selection import ENGINES
+from nca.errors import InputError, require_choice, require_integer, shown
+from nca.rules import NamedRule, load_rules
+
+SHARED_COUNTS = Path("outputs/counts")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`counts` is None where they are kept inside the run's own folder."""
+
+    config: dict[str, Any]
+    task: Task
+    rules: Sequence[NamedRule]
+    destination: Destination
+    counts: Path | None
+
+    @property
+    def source(self) -> str | None:
+        return None if self.config["rule"] is None else str(self.config["rule"])
+
+    @property
+    def source_file(self) -> Path | None:
+        """The file that `rule=` names, whole or as file:entry."""
+        text = self.source or ""
+        heads = [text] + [text[:end] for end, mark in enumerate(text) if mark in ":#"]
+        return next((Path(head) for head in heads if os.path.isfile(head)), None)  # noqa: PTH113
+
+
+def read_request(config: DictConfig) -> Request:
+    settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    values = cast(
+        dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
+    )
+    for key in ("rule", "task", "seed", "engine", "counts", "logger"):
+        if key not in values:
+            raise InputError(f"the setting {key} was deleted; leave out ~{key}")
+    require_integer("seed", values["seed"], 0, MAX_SEED)
+    require_choice("engine", values["engine"], ENGINES)
+    destination = Destination.from_config(values["logger"])
+    counts = _counts_folder(values["counts"])
+    task = load_task(values["task"], with_rule=values["rule"] is not None)
+    rules = [] if values["rule"] is None else load_rules(values["rule"])
+    return Request(values, task, rules, destination, counts)
+
+
+def _counts_folder(counts: object) -> Path | None:
+    if counts == "auto":
+        with suppress(InputError):
+            return _counts_folder(str(SHARED_COUNTS))
+        return None
+    if counts is None:
+        return None
+    if not isinstance(counts, str) or not counts:
+        raise InputError(f"counts={shown(counts)} is not possible; give a folder, auto or null")
+    require_writable(Path(counts), "counts")
+    return Path(counts).absolute()
+
+
+def require_replaceable(folder: Path, key: str) -> None:
+    """An evaluation may take the place of an earlier one, and of nothing else."""
+    cure = f"choose another folder with {key}="
+    if (folder / CHECKPOINT_NAME).exists():
+        raise InputError(f"{folder} holds a training run or sweep, which is kept; {cure}")
+    if (folder / RESULT_NAME).exists():
+        try:
+            kind = read_result(folder).get("kind")
+        except InputError:
+            kind = None
+        if kind != "evaluation":
+            raise InputError(f"{folder} holds a {RESULT_NAME} that is no evaluation's; {cure}")

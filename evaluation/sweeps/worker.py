@@ -1,0 +1,35 @@
+"""What a process does before it takes part in a sweep on the sweep's own machine."""
+
+import os
+import signal
+import threading
+import time
+from functools import cache
+
+from nca.capacity import THREADS_VARIABLE
+
+_THREAD_VARIABLES = (
+    THREADS_VARIABLE,
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment that holds every library of a new process to `threads`."""
+    return dict.fromkeys(_THREAD_VARIABLES, str(threads))
+
+
+@cache
+def follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it ends: an orphan would hold its run's lock."""
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -8,14 +8,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from evaluation.counts import Batch, Counts, Tally
-from evaluation.crossing import Crossing, crossings
-from evaluation.crossing_threshold import crossing_threshold, reason_for_none
-from evaluation.ladder import first_rung
-from evaluation.moments import Scatter, moment_sums
 from evaluation.progress import Progress, silent
+from evaluation.sampling.counts import Batch, Counts, Tally
+from evaluation.sampling.crossing import Crossing, crossings
+from evaluation.sampling.crossing_threshold import crossing_threshold, reason_for_none
+from evaluation.sampling.ladder import first_rung
+from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.threshold import Threshold
-from evaluation.uniform_runs import UniformRuns, checked_sizes
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import InputError, require_integer, require_number
 from nca.rules import AnyRule

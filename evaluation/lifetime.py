@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.counts import Batch, Counts, Tally
 from evaluation.intervals import poisson_interval
-from evaluation.ladder import noise_at
-from evaluation.moments import Scatter, moment_sums
 from evaluation.plog import STRIDE, knee_rung
 from evaluation.progress import Progress, silent
-from evaluation.uniform_runs import (
+from evaluation.sampling.counts import Batch, Counts, Tally
+from evaluation.sampling.ladder import noise_at
+from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.uniform_runs import (
     BLINKS,
     UniformRuns,
     checked_noises,
@@ -103,7 +103,9 @@ def lifetimes(
         times = loss_times(simulation, signs, horizon)
         tally: dict[str, float] = {}
         for sign in setting.signs:
-            tally |= for_start(sign, survival_sums(times[signs == sign], horizon, setting.shared_order))
+            tally |= for_start(
+                sign, survival_sums(times[signs == sign], horizon, setting.shared_order)
+            )
         return tally
 
     def done(tally: Tally) -> float:
@@ -157,7 +159,9 @@ def mean_lifetime(size: int, p: float, sign: int, tally: Tally) -> Lifetime:
     # normal where they are many.
     events = (mean / error) ** 2
     fewest, most = poisson_interval(events)
-    return Lifetime(size, p, mean, mean * events / most, mean * events / fewest, sign, runs, censored)
+    return Lifetime(
+        size, p, mean, mean * events / most, mean * events / fewest, sign, runs, censored
+    )
 
 
 def _shorter(starts: Sequence[Lifetime]) -> Lifetime:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evaluation.counts import Batch, Counts, Tally
 from evaluation.intervals import binomial_interval
-from evaluation.ladder import OCTAVE, first_rung, noise_at
-from evaluation.moments import Scatter, moment_sums
 from evaluation.progress import Progress, silent
-from evaluation.uniform_runs import (
+from evaluation.sampling.counts import Batch, Counts, Tally
+from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
+from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.uniform_runs import (
     BLINKS,
     UniformRuns,
     checked_noises,

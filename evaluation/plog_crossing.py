@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from evaluation.counts import Counts
-from evaluation.crossing import Crossing, crossings
-from evaluation.crossing_threshold import crossing_threshold, reason_for_none
 from evaluation.plog import FailureRate, failure_rates, knee_rung, require_effort
 from evaluation.progress import Progress, silent
+from evaluation.sampling.counts import Counts
+from evaluation.sampling.crossing import Crossing, crossings
+from evaluation.sampling.crossing_threshold import crossing_threshold, reason_for_none
+from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.threshold import Threshold
-from evaluation.uniform_runs import UniformRuns, checked_sizes
 from nca.engines.dynamics import ORDER_GROUP
 from nca.rules import AnyRule
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.least_squares import weighted_fit
 from evaluation.plog import FailureRate
+from evaluation.sampling.least_squares import weighted_fit
 from nca.errors import require_number
 
 LEAST_FAILURES = 10  # with fewer, the logarithm of a rate is far from normal

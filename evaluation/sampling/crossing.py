@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from evaluation.ladder import noise_at
-from evaluation.least_squares import weighted_fit
 from evaluation.progress import Progress, part
+from evaluation.sampling.ladder import noise_at
+from evaluation.sampling.least_squares import weighted_fit
 
 # The disorder of a lattice of some size at some p, with its error. It rises smoothly with p; in a
 # memory it falls with size. None where the samples cannot tell it from perfect order.
@@ -49,7 +49,11 @@ def threshold_of(found: Sequence[Crossing]) -> tuple[float | None, float | None,
     before, last = found[-2:]
     for crossing in (last, before):
         if crossing.p is None:
-            return None, None, f"no crossing of L={crossing.small} and {crossing.large}: {crossing.note}"
+            return (
+                None,
+                None,
+                f"no crossing of L={crossing.small} and {crossing.large}: {crossing.note}",
+            )
     assert last.p is not None and before.p is not None and last.error is not None
     return last.p, math.hypot(last.error, last.p - before.p), ""
 
@@ -96,7 +100,9 @@ class _Search:
                 return self._located(step if abs(gap[0]) < abs(further[0]) else step + direction)
             step, gap = step + direction, further
         span = f"from p={self._noise(start):.3g} to {self._noise(step):.3g}"
-        return self._none(f"the larger lattice does {'worse' if direction < 0 else 'better'} {span}")
+        return self._none(
+            f"the larger lattice does {'worse' if direction < 0 else 'better'} {span}"
+        )
 
     def _located(self, centre: int) -> Crossing:
         for half in _HALF_WINDOWS:

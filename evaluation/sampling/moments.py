@@ -12,8 +12,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.counts import Tally
 from evaluation.intervals import TAIL, Z
+from evaluation.sampling.counts import Tally
 
 
 def moment_sums(values: Mapping[str, NDArray], group: int) -> dict[str, float]:

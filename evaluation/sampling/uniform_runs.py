@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.progress import Progress
+from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from nca.engines import ENGINES, Ensemble, Simulation
 from nca.engines.dynamics import MAX_SEED, ORDER_GROUP, Scheme
 from nca.engines.islands import uniform

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from evaluation.counts import Batch, Counts, Problem, Tally
+from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from nca.atomic import write_text
 from nca.errors import InputError
 from nca.rules import AnyRule

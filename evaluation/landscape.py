@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.majority import majority_memories
+from evaluation.majority import majority_memories, voters_text
 from nca import InputError, Rule
+from nca.rules import NamedRule
 from nca.rules.catalogue import voting_set
 
 PAIRS = ("learned-learned", "learned-majority", "majority-majority")
@@ -44,6 +46,37 @@ class Landscape:
     up_to_symmetry: Mapping[str, Distances]
     positions: NDArray[np.float64]
     explained: tuple[float, float]
+
+    def points(
+        self, rules: Sequence[NamedRule], thresholds: Mapping[Rule, float | None]
+    ) -> list[dict[str, Any]]:
+        """The map for JSON. A table has the first of its names in `rules`, a vote its voters."""
+        names = {named.rule: named.name for named in reversed(rules)}
+        groups = {"learned": self.learned, "majority": self.majority}
+        tables = [(kind, rule) for kind, group in groups.items() for rule in group]
+        return [
+            {
+                "name": names.get(rule) or f"vote {voters_text(rule.support())}",
+                "kind": kind,
+                "x": round(x, 4),
+                "y": round(y, 4),
+                "threshold": thresholds.get(rule),
+                "rule": str(rule),
+            }
+            for (kind, rule), (x, y) in zip(tables, self.positions.tolist(), strict=True)
+        ]
+
+
+def landscape_points(
+    rules: Sequence[NamedRule], thresholds: Sequence[float | None]
+) -> list[dict[str, Any]]:
+    """The map of some memories, each with its threshold; those with hidden channels are left out."""
+    by_table = {
+        named.rule: threshold
+        for named, threshold in zip(rules, thresholds, strict=True)
+        if isinstance(named.rule, Rule) and named.rule.channels == 1
+    }
+    return landscape(by_table).points(rules, by_table) if by_table else []
 
 
 def landscape(rules: Iterable[Rule]) -> Landscape:
@@ -98,4 +131,6 @@ def _principal_components(spins: NDArray) -> tuple[NDArray[np.float64], tuple[fl
     centred = (spins - spins.mean(axis=0, dtype=np.float64)) / 2
     variances, directions = np.linalg.eigh(centred.T @ centred)
     shares = variances / variances.sum()
-    return centred @ directions[:, [-1, -2]], (float(shares[-1]), float(shares[-2]))
+    axes = directions[:, [-1, -2]]
+    axes *= np.sign(np.arange(512) ** 0.5 @ axes)  # the solver may return either sign
+    return centred @ axes, (float(shares[-1]), float(shares[-2]))

@@ -34,7 +34,11 @@ class Vote:
         return self.erosion.erodes == (self.centre is None)
 
     def __str__(self) -> str:
-        return " ".join(f"({x},{y})" for x, y in self.voters)
+        return voters_text(self.voters)
+
+
+def voters_text(voters: Sequence[Offset]) -> str:
+    return " ".join(f"({x},{y})" for x, y in voters)
 
 
 def vote(offsets: Sequence[Sequence[int]]) -> Vote:

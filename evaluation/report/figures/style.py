@@ -5,10 +5,11 @@ from typing import Any
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from evaluation.report.figures.palette import SPIN_COLOURS
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-SPIN_COLOURS = ("#F4F1EA", "#1B3A5C")  # −1, +1
 SPINS = ListedColormap(SPIN_COLOURS)
 
 

@@ -1,0 +1,87 @@
+"""Islands of both signs and several shapes, run side by side with the two uniform starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.engines import Ensemble, Simulation
+from nca.engines.dynamics import ORDER_GROUP, Seed
+from nca.engines.islands import SHAPES, island, uniform
+from nca.errors import InputError, require_choice, shown
+from nca.rules import AnyRule
+
+SIGNS = (1, -1)  # of the island; the sea around it holds the stored bit
+_MIN_CONTRAST = 0.3
+
+
+@dataclass(frozen=True)
+class IslandTrials:
+    """`replicas` counts the runs of each start; None takes as many as the engine runs cheaply."""
+
+    rule: AnyRule
+    size: int
+    area: float
+    shapes: Sequence[str]
+    replicas: int | None
+    update: str = "sync"
+    alpha: float = 1.0
+    engine: str = "auto"
+
+    def __post_init__(self) -> None:
+        shapes = self.shapes
+        if isinstance(shapes, str) or not isinstance(shapes, Sequence) or not shapes:
+            raise InputError(f"shapes={shown(shapes)} is no list; give one such as [square,disc]")
+        for shape in shapes:
+            require_choice("shape", shape, SHAPES)
+
+    @cached_property
+    def starts(self) -> NDArray[np.int8]:
+        """For each sign: the sea alone, then the sea around each shape."""
+        return np.array(
+            [
+                lattice
+                for sign in SIGNS
+                for lattice in (
+                    uniform(self.size, -sign),
+                    *(island(self.size, shape, self.area, sign) for shape in self.shapes),
+                )
+            ]
+        )
+
+    @property
+    def runs_a_start(self) -> int:
+        if self.replicas is not None:
+            return self.replicas
+        if self.rule.channels > 1:
+            return 3
+        lanes = ORDER_GROUP if self.update == "async" else 64 if len(self.starts) <= 8 else 128
+        return max(3, lanes // len(self.starts))
+
+    def start(self, noises: Sequence[tuple[float, float, Seed]]) -> "IslandRun":
+        """All the starts under each (p, η, seed)."""
+        replicas = self.runs_a_start * len(self.starts)
+        ensembles = [
+            Ensemble(self.rule, self.starts, float(p), float(eta), replicas, seed)
+            for p, eta, seed in noises
+        ]
+        simulation = Simulation(ensembles, update=self.update, alpha=self.alpha, engine=self.engine)
+        return IslandRun(simulation, (len(noises), self.runs_a_start, 2, 1 + len(self.shapes)))
+
+
+@dataclass(frozen=True)
+class IslandRun:
+    simulation: Simulation
+    layout: tuple[int, int, int, int]
+
+    def wrong(self, steps: int) -> NDArray[np.float64]:
+        """Advance; the densities of the island's sign, as (noises, signs, 1 + shapes, replicas)."""
+        magnetizations = np.moveaxis(self.simulation.advance(steps).reshape(self.layout), 1, -1)
+        return (1 + magnetizations * np.reshape(SIGNS, (2, 1, 1))) / 2
+
+
+def keeps_both_signs(background: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """From the wrong densities (…, signs) of the uniform starts: are there two distinct phases?"""
+    return (background < 0.5).all(axis=-1) & (1 - background.sum(axis=-1) >= _MIN_CONTRAST)

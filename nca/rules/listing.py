@@ -12,7 +12,7 @@ from pathlib import Path
 
 from nca.errors import InputError, shown
 from nca.rules.catalogue import catalogue
-from nca.rules.digits import bare_digits
+from nca.rules.digits import bare_digits, is_rounded
 from nca.rules.named import NamedRule, require_rule_count
 from nca.rules.notation import MAX_TEXT_LENGTH, parse_rule, resembles_rule
 from nca.rules.spreadsheet import unmarked
@@ -51,6 +51,10 @@ def _is_rule(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def _is_damaged_number(cell: str) -> bool:
+    return is_rounded(cell) or not cell.strip("01")
 
 
 def _is_fragment(line: str) -> bool:
@@ -115,20 +119,21 @@ def _plain(lines: Sequence[str]) -> Iterator[_Row]:
         yield _Row(number, (re.sub(r"""^(["'])(.*)\1$""", r"\2", name), text))
 
 
-def _fit(rows: Iterator[_Row]) -> tuple[int, int]:
-    """How well a way of splitting lines works: the rows with a rule, and with a heading, in it."""
+def _fit(rows: Iterator[_Row]) -> tuple[int, ...]:
+    """How well a way of splitting lines works: what it finds of rules, headings, damaged rules."""
     sample: list[_Row] = []
     with suppress(InputError):
         sample.extend(islice(rows, _SAMPLE_ROWS))
     return (
         sum(any(_is_rule(cell) for cell in row.cells[:50] if cell) for row in sample),
         sum(bool(row.heads(_RULE_HEADS)) for row in sample),
+        sum(len(cell) for row in sample for cell in row.cells if _is_damaged_number(cell)),
     )
 
 
 def _rows(lines: Sequence[str], path: Path) -> list[_Row]:
     head = "".join(islice(filter(None, lines), _SAMPLE_ROWS))
-    fits: dict[str | None, tuple[int, int]] = {
+    fits: dict[str | None, tuple[int, ...]] = {
         mark: _fit(_delimited(lines, mark, path)) for mark in _DELIMITERS if mark in head
     }
     fits[None] = _fit(_plain(lines))

@@ -10,7 +10,7 @@ from evaluation.commands.console import note, say
 from evaluation.commands.entry import run_command
 from evaluation.commands.evaluation_run import closing_lines, evaluate
 from evaluation.commands.evaluation_sweep import sweep
-from evaluation.commands.request import read_request, require_replaceable
+from evaluation.commands.request import claimed, read_request
 from evaluation.tracking.destination import Destination
 from evaluation.tracking.evaluations import background_logger
 
@@ -21,10 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _job(config: DictConfig) -> None:
     folder = Path(HydraConfig.get().runtime.output_dir)
-    require_replaceable(folder, "hydra.run.dir")
-    with background_logger(Destination.from_config(config.get("logger"))) as log:
+    destination = Destination.from_config(config.get("logger"))
+    with claimed(folder, "hydra.run.dir"), background_logger(destination) as log:
         result = evaluate(read_request(config), folder)
+        say(*closing_lines(result, folder))  # before wandb, which may keep us waiting
         notices = log(folder)
-    say(*closing_lines(result, folder))
     for notice in notices:
         note(notice)

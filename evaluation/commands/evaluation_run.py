@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from evaluation.commands.console import place, progress_bar
+from evaluation.commands.console import note, place, progress_bar
 from evaluation.commands.overview import OVERVIEW_NAME, overview_lines, overview_rows
 from evaluation.commands.request import Request
 from evaluation.results import RESULT_NAME, plain, write_result
@@ -51,10 +51,11 @@ def _measure_batch(
         position = f" ({index + 1} of {total})" if total > 1 else ""
         advance(index / total, f"{request.task.name}: {named.name[:40]}{position}")
 
-    def save_unfinished() -> None:
-        if any("error" not in entry for entry in entries):
-            error = f"stopped after {len(entries):,} of {total:,} rules"
-            save_batch(shelf, outline | {"status": "failed", "error": error, "rules": entries})
+    def save_unfinished() -> Result | None:
+        if all("error" in entry for entry in entries):
+            return None
+        error = f"stopped after {len(entries):,} of {total:,} rules"
+        return save_batch(shelf, outline | {"status": "failed", "error": error, "rules": entries})
 
     saved = time.monotonic()
     try:
@@ -64,7 +65,8 @@ def _measure_batch(
                 save_unfinished()
                 saved = time.monotonic()
     except BaseException:
-        save_unfinished()
+        if unfinished := save_unfinished():
+            note(f"The batch {unfinished['error']}; see {place(shelf.folder / OVERVIEW_NAME)}")
         raise
     if all("error" in entry for entry in entries):
         raise InputError(entries[0]["error"])

@@ -11,17 +11,20 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig
 
 from evaluation.commands.arguments import verbatim
-from evaluation.commands.console import note, place, say
+from evaluation.commands.console import note, place, progress_bar, say
 from evaluation.commands.evaluation_run import Result, closing_lines, evaluate, publish, save_batch
 from evaluation.commands.folders import output_folder
 from evaluation.commands.launch import Launch, Refusal
-from evaluation.commands.request import read_request, require_replaceable
+from evaluation.commands.request import claimed, read_request
 from evaluation.results import read_result
 from evaluation.tasks.runner import Shelf
 from evaluation.tracking.evaluations import log_evaluation
 from nca.capacity import THREADS_VARIABLE, thread_count
 from nca.errors import InputError
 from nca.rules.named import MAX_NAME_LENGTH
+
+MAX_JOBS = 10_000
+_FOLDER_KEY = "hydra.sweep.dir"
 
 
 @dataclass(frozen=True)
@@ -33,20 +36,19 @@ class _Done:
 def sweep(launch: Launch) -> None:
     """Check every job, run them through Hydra's launcher, and gather what they found."""
     jobs = launch.jobs()
-    settings = [read_request(launch.compose(overrides)).config for overrides in jobs]
+    settings = _checked(launch, jobs)
     hydra = launch.compose(sweep=True).hydra
-    with output_folder(hydra.sweep.dir, "hydra.sweep.dir") as folder:
-        require_replaceable(folder, "hydra.sweep.dir")
-        note(f"Running {len(jobs):,} job{'s' * (len(jobs) > 1)} in {place(folder)}")
+    with output_folder(hydra.sweep.dir, _FOLDER_KEY) as folder, claimed(folder, _FOLDER_KEY):
         # Hydra composes once more, and by then the clock in the default folder has moved on.
-        overrides = [*launch.overrides, f"hydra.sweep.dir={verbatim(str(folder))}"]
+        overrides = [*launch.overrides, f"{_FOLDER_KEY}={verbatim(str(folder))}"]
         with env_override(_shared_cores(hydra.launcher, len(jobs))):
+            note(f"Running {len(jobs):,} job{'s' * (len(jobs) > 1)} in {place(folder)}")
             outcomes = launch.multirun(_job, overrides)
-    refusals = [outcome.message for outcome in outcomes if isinstance(outcome, Refusal)]
-    if len(refusals) == len(jobs):
-        raise InputError(refusals[0])
-    result = save_batch(Shelf(folder), _gathered(folder, jobs, settings, outcomes))
-    publish(folder, result)
+        refusals = [outcome.message for outcome in outcomes if isinstance(outcome, Refusal)]
+        if len(refusals) == len(jobs):
+            raise InputError(refusals[0])
+        result = save_batch(Shelf(folder), _gathered(folder, jobs, settings, outcomes))
+        publish(folder, result)
     say(*closing_lines(result, folder))
     done = [outcome for outcome in outcomes if isinstance(outcome, _Done)]
     for notice in dict.fromkeys(notice for outcome in done for notice in outcome.notices):
@@ -57,14 +59,29 @@ def sweep(launch: Launch) -> None:
         )
 
 
+def _checked(launch: Launch, jobs: Sequence[list[str]]) -> list[Result]:
+    """The config of each job, so that a slip in the last one shows before the first one runs."""
+    if len(jobs) > MAX_JOBS:
+        raise InputError(
+            f"{len(jobs):,} jobs are past the limit of {MAX_JOBS:,}; sweep over fewer values, or "
+            "give many rules as one file"
+        )
+    settings = []
+    with progress_bar("Checking the jobs") as advance:
+        for overrides in jobs:
+            settings.append(read_request(launch.compose(overrides)).config)
+            advance(len(settings) / len(jobs))
+    return settings
+
+
 def _job(config: DictConfig) -> _Done:
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
-    require_replaceable(folder, "hydra.sweep.dir")
-    request = read_request(config)
-    evaluate(request, folder, show_progress=hydra.launcher._target_.endswith("BasicLauncher"))
-    group = request.destination.group or Path(hydra.sweep.dir).name[:128]
-    return _Done(folder, log_evaluation(replace(request.destination, group=group), folder))
+    with claimed(folder, "hydra.sweep.subdir"):
+        request = read_request(config)
+        evaluate(request, folder, show_progress=hydra.launcher._target_.endswith("BasicLauncher"))
+        group = request.destination.group or Path(hydra.sweep.dir).name[:128]
+        return _Done(folder, log_evaluation(replace(request.destination, group=group), folder))
 
 
 def _shared_cores(launcher: DictConfig, jobs: int) -> dict[str, str]:

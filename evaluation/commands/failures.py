@@ -31,12 +31,27 @@ def explain(error: BaseException) -> str | None:
         return one_line(f"{where}{root.strerror or root}; {cure}")
     if isinstance(root, MemoryError):
         return "the machine ran out of memory; ask for smaller sizes or fewer replicas"
+    for link in chain:
+        if cure := _launcher_cure(link):
+            return one_line(f"{_first_line(link)}; {cure}")
     for link in reversed(chain):
         if isinstance(link, OmegaConfBaseException):
             setting = f"setting {link.full_key}: " if link.full_key else ""
             return one_line(f"{setting}{_first_line(link)}; see --help")
     if isinstance(error, HydraException):
         return one_line(f"{_first_line(error)}; see --help")
+    return None
+
+
+def _launcher_cure(error: BaseException) -> str | None:
+    # By name, as importing joblib and submitit would slow every start.
+    kinds = {kind.__name__ for kind in type(error).__mro__}
+    if "TerminatedWorkerError" in kinds:
+        return "lower hydra.launcher.n_jobs if memory ran out; finished jobs are kept"
+    if kinds & {"UncompletedJobError", "FailedSubmissionError"}:
+        return "check the hydra.launcher settings, and the logs in the sweep's .submitit folder"
+    if isinstance(error, RuntimeError) and "srun" in str(error):
+        return "use hydra/launcher=submitit_local off a cluster"
     return None
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from nca.errors import InputError, shown
 
+LOCK_NAME = ".lock"
+
 
 def require_writable(folder: Path, key: str) -> None:
     """Write a byte where `folder` is or would be made; `key` is the setting that chose it."""
@@ -44,3 +46,24 @@ def output_folder(path: object, key: str) -> Iterator[Path]:
         for part in new:
             with suppress(OSError):
                 part.rmdir()
+
+
+@contextmanager
+def exclusive(folder: Path, key: str) -> Iterator[None]:
+    """Keep other commands out of `folder`. The system frees the lock if this process dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK_NAME)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"another command is writing to {folder}; wait for it, or choose another folder "
+            f"with {key}="
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / LOCK_NAME).unlink()
+        lock.release()

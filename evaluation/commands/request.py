@@ -1,22 +1,22 @@
 """What one evaluation is asked to do, checked before any of it is done."""
 
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
 
-from evaluation.commands.folders import require_writable
+from evaluation.commands.folders import exclusive, require_writable
 from evaluation.results import RESULT_NAME, read_result
 from evaluation.tasks.dispatch import Task, load_task
 from evaluation.tracking.destination import Destination
 from evaluation.tracking.records import CHECKPOINT_NAME
 from nca.engines.dynamics import MAX_SEED
-from nca.engines.selection import ENGINES
-from nca.errors import InputError, require_choice, require_integer, shown
+from nca.engines.selection import require_engine
+from nca.errors import InputError, require_integer, shown
 from nca.rules import NamedRule, load_rules
 
 SHARED_COUNTS = Path("outputs/counts")
@@ -53,7 +53,7 @@ def read_request(config: DictConfig) -> Request:
         if key not in values:
             raise InputError(f"the setting {key} was deleted; leave out ~{key}")
     require_integer("seed", values["seed"], 0, MAX_SEED)
-    require_choice("engine", values["engine"], ENGINES)
+    require_engine(values["engine"])
     destination = Destination.from_config(values["logger"])
     counts = _counts_folder(values["counts"])
     task = load_task(values["task"], with_rule=values["rule"] is not None)
@@ -74,8 +74,15 @@ def _counts_folder(counts: object) -> Path | None:
     return Path(counts).absolute()
 
 
-def require_replaceable(folder: Path, key: str) -> None:
-    """An evaluation may take the place of an earlier one, and of nothing else."""
+@contextmanager
+def claimed(folder: Path, key: str) -> Iterator[None]:
+    """Hold `folder` for an evaluation, which may replace an earlier one and nothing else."""
+    with exclusive(folder, key):
+        _require_replaceable(folder, key)
+        yield
+
+
+def _require_replaceable(folder: Path, key: str) -> None:
     cure = f"choose another folder with {key}="
     if (folder / CHECKPOINT_NAME).exists():
         raise InputError(f"{folder} holds a training run or sweep, which is kept; {cure}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from itertools import islice
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from evaluation.headline import headline, single_values
 from evaluation.tracking.runs import Notify, attempt
+from nca.rules import Rule
 
 if TYPE_CHECKING:
     from wandb import Run
@@ -26,9 +26,7 @@ Entry = Mapping[str, Any]
 def rule_id(entry: Entry) -> str:
     """What every run that finds or measures this rule has in common: its `digest`."""
     text = entry["rule"]
-    if ":" in text:
-        return text.rpartition(":")[2]
-    return hashlib.sha256(bytes(map(int, text))).hexdigest()[:16]
+    return text.rpartition(":")[2] if ":" in text else Rule(list(map(int, text))).digest
 
 
 def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) -> None:

@@ -37,7 +37,7 @@ def attempt(what: str, notify: Notify) -> Iterator[None]:
 
 
 @cache
-def _standing() -> Literal["online", "offline", "disabled", "no login"]:
+def login_standing() -> Literal["online", "offline", "disabled", "no login"]:
     """What the user's own wandb settings and login allow. Asks no server."""
     os.environ.setdefault("WANDB_SILENT", "true")
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
@@ -64,14 +64,14 @@ def offline_notice(destination: Destination) -> str | None:
         return None
     notices: list[str] = []
     with attempt("start", notices.append):
-        if _standing() == "no login":
+        if login_standing() == "no login":
             notices.append(f"wandb is offline, as there is no login; {SYNC_ADVICE}.")
     return notices[0] if notices else None
 
 
 def warm_up() -> None:
     """Do the slow part of opening a run, which needs no folder: imports and wandb's service."""
-    _standing()
+    login_standing()
     import wandb
 
     wandb.setup()
@@ -118,7 +118,7 @@ def _open(
     details: dict[str, Any],
     notify: Notify,
 ) -> Run | None:
-    standing = _standing()
+    standing = login_standing()
     if standing == "disabled":
         return None
     import wandb

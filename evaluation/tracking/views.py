@@ -1,0 +1,72 @@
+"""The saved views of a wandb project, built on the names that runs log."""
+
+import wandb_workspaces.reports.v2 as panels
+import wandb_workspaces.workspaces as ws
+
+_WORST = "threshold/worst"
+_MINUS, _PLUS = "threshold/erasure_sync_minus", "threshold/erasure_sync_plus"
+_STEP = "trainer/global_step"
+_COLUMNS = [
+    f"summary:{name}" for name in ("verdict/sync", "verdict/async", _WORST, "monotone", "rule/id")
+]
+
+
+def views(entity: str, project: str) -> list[ws.Workspace]:
+    def view(name: str, sections: list[ws.Section], **runs: list) -> ws.Workspace:
+        return ws.Workspace(
+            entity=entity,
+            project=project,
+            name=name,
+            sections=sections,
+            runset_settings=ws.RunsetSettings(pinned_columns=list(_COLUMNS), **runs),
+        )
+
+    best_first = [ws.Ordering(ws.Summary(_WORST), ascending=False)]
+    return [
+        view(
+            "Sweeps",
+            [_training(), _thresholds()],
+            filters=[ws.Metric("JobType") == "train"],
+            groupby=[ws.Metric("Group")],
+        ),
+        view(
+            "Memories",
+            [_thresholds(), _pictures("history"), _training()],
+            filters=[ws.Summary("verdict/sync") == "memory"],
+            order=best_first,
+        ),
+        view(
+            "Evaluations",
+            [_pictures("history", "phase_diagram", "plog", "mean_field"), _batches()],
+            filters=[ws.Metric("JobType") == "evaluate"],
+            groupby=[ws.Config("task/name")],
+        ),
+    ]
+
+
+def _training() -> ws.Section:
+    loss = panels.LinePlot(title="Loss", x=_STEP, y=["train/loss"], log_y=True)
+    verdict = panels.LinePlot(title="Is it a memory yet?", x=_STEP, y=["check/memory"])
+    return ws.Section(name="Training", panels=[loss, verdict], is_open=True)
+
+
+def _thresholds() -> ws.Section:
+    both = panels.ScatterPlot(
+        title="Erasure thresholds at the two full biases",
+        x=panels.SummaryMetric(_MINUS),
+        y=panels.SummaryMetric(_PLUS),
+    )
+    worst = panels.BarPlot(
+        title="Threshold at the worse bias", metrics=[panels.SummaryMetric(_WORST)]
+    )
+    return ws.Section(name="Thresholds", panels=[both, worst], is_open=True)
+
+
+def _pictures(*names: str) -> ws.Section:
+    shown = [panels.MediaBrowser(title=name, media_keys=[f"pictures/{name}"]) for name in names]
+    return ws.Section(name="Pictures", panels=shown, is_open=True)
+
+
+def _batches() -> ws.Section:
+    table = panels.WeavePanelSummaryTable(table_name="tables/rules")
+    return ws.Section(name="Batches", panels=[table], is_open=True)

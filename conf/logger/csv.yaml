@@ -1,0 +1,2 @@
+# Log to a file metrics.csv in the output folder.
+name: csv

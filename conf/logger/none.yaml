@@ -1,0 +1,2 @@
+# Log nothing. The result and the report are still written.
+name: none

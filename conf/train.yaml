@@ -1,0 +1,24 @@
+defaults:
+  - trainer: default
+  - model: mlp # the network
+  - recipe: paper # paper or discrete; it chooses the groups noise and patches
+  - callbacks: default
+  - logger: wandb # wandb, csv or none
+  - _self_
+  - experiment: null # a named set of overrides
+  - override hydra/launcher: joblib # a sweep on all cores; slurm for a cluster
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0 # seeds every random number
+
+sweep:
+  runs_per_job: 50 # runs that one cluster job makes, one after another
+
+hydra:
+  output_subdir: null # result.json holds the config
+  # `folder_name` is the recipe and a digest of the settings, so the same command finds its folder.
+  run:
+    dir: outputs/train/${folder_name:}/seed${seed} # the output folder
+  sweep:
+    dir: outputs/sweeps/${folder_name:} # that of -m

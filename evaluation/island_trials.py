@@ -19,7 +19,10 @@ _MIN_CONTRAST = 0.3
 
 @dataclass(frozen=True)
 class IslandTrials:
-    """`replicas` counts the runs of each start; None takes as many as the engine runs cheaply."""
+    """`replicas` counts the runs of each start; None takes as many as the engine runs cheaply.
+
+    `speckled` adds a disc of random spins, which shows a third, patterned phase that would spread.
+    """
 
     rule: AnyRule
     size: int
@@ -29,6 +32,7 @@ class IslandTrials:
     update: str = "sync"
     alpha: float = 1.0
     engine: str = "auto"
+    speckled: bool = False
 
     def __post_init__(self) -> None:
         shapes = self.shapes
@@ -40,16 +44,12 @@ class IslandTrials:
     @cached_property
     def starts(self) -> NDArray[np.int8]:
         """For each sign: the sea alone, then the sea around each shape."""
-        return np.array(
-            [
-                lattice
-                for sign in SIGNS
-                for lattice in (
-                    uniform(self.size, -sign),
-                    *(island(self.size, shape, self.area, sign) for shape in self.shapes),
-                )
-            ]
-        )
+        plus = [uniform(self.size, -1)]
+        plus += [island(self.size, shape, self.area) for shape in self.shapes]
+        if self.speckled:
+            kept = np.random.default_rng(self.size).random(plus[0].shape) < 0.5
+            plus.append(np.where(kept, island(self.size, "disc", self.area), plus[0]))
+        return np.concatenate([sign * np.array(plus) for sign in SIGNS])
 
     @property
     def runs_a_start(self) -> int:
@@ -68,7 +68,7 @@ class IslandTrials:
             for p, eta, seed in noises
         ]
         simulation = Simulation(ensembles, update=self.update, alpha=self.alpha, engine=self.engine)
-        return IslandRun(simulation, (len(noises), self.runs_a_start, 2, 1 + len(self.shapes)))
+        return IslandRun(simulation, (len(noises), self.runs_a_start, 2, -1))
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class IslandRun:
     layout: tuple[int, int, int, int]
 
     def wrong(self, steps: int) -> NDArray[np.float64]:
-        """Advance; the densities of the island's sign, as (noises, signs, 1 + shapes, replicas)."""
+        """Advance; the densities of the island's sign, as (noises, signs, starts, replicas)."""
         magnetizations = np.moveaxis(self.simulation.advance(steps).reshape(self.layout), 1, -1)
         return (1 + magnetizations * np.reshape(SIGNS, (2, 1, 1))) / 2
 

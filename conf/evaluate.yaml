@@ -15,6 +15,6 @@ counts: auto
 hydra:
   output_subdir: null # result.json holds the config
   run:
-    dir: outputs/evaluate/${now:%Y-%m-%d_%H-%M-%S.%f}_${hydra.runtime.choices.task} # the output folder
+    dir: outputs/evaluate/${now:%Y-%m-%d_%H-%M-%S.%f}_${oc.select:hydra.runtime.choices.task,task} # the output folder
   sweep:
     dir: outputs/evaluate/${now:%Y-%m-%d_%H-%M-%S.%f} # that of -m, with a numbered folder for each job

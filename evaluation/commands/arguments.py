@@ -68,7 +68,7 @@ def protect(override: str, *, sweep: bool = False) -> str:
     if not equals:
         return override
     key = prefixed.lstrip("+~")
-    if key.rpartition(".")[2] == "rule":
+    if key.rpartition(".")[2] == "rule" and value != "null":
         sources = split_rules(value) if sweep else [value]
         return f"{prefixed}={','.join(verbatim(_bare(text)) for text in sources)}"
     if key in _FOLDER_KEYS + _LABEL_KEYS and value != "null":

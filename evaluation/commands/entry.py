@@ -13,6 +13,7 @@ from evaluation.commands.console import debugging, note, quiet_libraries, say
 from evaluation.commands.failures import explain
 from evaluation.commands.help import help_text
 from evaluation.commands.launch import Job, Launch, open_launch
+from nca.errors import InputError
 
 INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
@@ -64,6 +65,15 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
             logging.disable(logging.NOTSET)  # Hydra prints this through its logger
             launch.hydra.show_info(flags.info, launch.config_name, flags.overrides)
         elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
+            _require_heeded(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
             sweep(launch)
         else:
+            _require_heeded(flags.overrides, "hydra.run.dir", "hydra.sweep.dir", "without -m")
             launch.run(job, config)
+
+
+def _require_heeded(overrides: Sequence[str], heeded: str, ignored: str, case: str) -> None:
+    """Hydra would ignore the other mode's folder, and write where the user will not look."""
+    keys = {override.partition("=")[0].lstrip("+") for override in overrides}
+    if ignored in keys and heeded not in keys:
+        raise InputError(f"{ignored} has no effect {case}; write {heeded}= instead")

@@ -20,7 +20,7 @@ from evaluation.results import read_result
 from evaluation.tasks.runner import Shelf
 from evaluation.tracking.evaluations import log_evaluation
 from nca.capacity import THREADS_VARIABLE, thread_count
-from nca.errors import InputError
+from nca.errors import InputError, shown
 from nca.rules.named import MAX_NAME_LENGTH
 
 MAX_JOBS = 10_000
@@ -66,10 +66,19 @@ def _checked(launch: Launch, jobs: Sequence[list[str]]) -> list[Result]:
             f"{len(jobs):,} jobs are past the limit of {MAX_JOBS:,}; sweep over fewer values, or "
             "give many rules as one file"
         )
-    settings = []
+    settings, folders = [], set()
     with progress_bar("Checking the jobs") as advance:
         for overrides in jobs:
-            settings.append(read_request(launch.compose(overrides)).config)
+            config = launch.compose([*overrides, *launch.hydra_overrides()])
+            config.hydra.job.num = config.hydra.job.id = len(settings)
+            HydraConfig.instance().set_config(config)
+            settings.append(read_request(config).config)
+            folders.add(str(config.hydra.sweep.subdir))
+            if len(folders) < len(settings):
+                raise InputError(
+                    f"hydra.sweep.subdir={shown(config.hydra.sweep.subdir)} gives two jobs one "
+                    "folder; put ${hydra.job.num} into it"
+                )
             advance(len(settings) / len(jobs))
     return settings
 
@@ -112,10 +121,12 @@ def _gathered(
             continue
         own = read_result(outcome.folder)
         inside = Path(os.path.relpath(outcome.folder, folder)).as_posix()
-        label = " ".join(item for item in swept if not item.lstrip("+").startswith("rule="))
+        others = [item for item in swept if not item.lstrip("+").startswith("rule=")]
+        label = " ".join(others)
         result["rules"] += [_moved(entry, inside, label) for entry in own["rules"]]
         if "summary" in own:
-            result["summary"] += [" ".join(swept)[:100], *(f"  {line}" for line in own["summary"])]
+            title = label if others == swept else f"rule={str(config['rule'])[:40]} {label}"
+            result["summary"] += [title.strip(), *(f"  {line}" for line in own["summary"])]
             result["files"] += [f"{inside}/{name}" for name in own.get("files", ())]
     return {key: value for key, value in result.items() if value != [] or key == "rules"}
 

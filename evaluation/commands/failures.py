@@ -25,7 +25,7 @@ def explain(error: BaseException) -> str | None:
         if isinstance(link, InputError):
             return one_line(link)
     root = chain[-1]
-    if isinstance(root, OSError):
+    if isinstance(root, OSError) and not isinstance(root, HydraException):
         where = f"{root.filename}: " if root.filename else ""
         cure = _CURES.get(root.errno or 0, "check the path and the disk")
         return one_line(f"{where}{root.strerror or root}; {cure}")

@@ -15,7 +15,7 @@ from hydra._internal.hydra import Hydra
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, RangeSweep
 from hydra.core.utils import run_job
 from hydra.errors import ConfigCompositionException, MissingConfigException
 from hydra.types import HydraContext, RunMode
@@ -80,6 +80,8 @@ class Launch:
         swept = [item for item in self._parse(self.overrides) if not item.is_hydra_override()]
         count = 1
         for override in swept:
+            if isinstance(span := override.value(), RangeSweep) and span.step == 0:
+                raise InputError(f"{shown(override.input_line)} has no end; give another step")
             if override.is_sweep_override() and override.is_discrete_sweep():
                 values = zip(range(MAX_JOBS + 1), override.sweep_iterator(), strict=False)
                 count *= sum(1 for _ in values)
@@ -91,6 +93,11 @@ class Launch:
                     f"{MAX_JOBS:,} jobs"
                 )
         return [list(job) for job in BasicSweeper.split_arguments(swept, None)[0]]
+
+    def hydra_overrides(self) -> list[str]:
+        """The overrides that `jobs` leaves out."""
+        parsed = self._parse(self.overrides)
+        return [str(item.input_line) for item in parsed if item.is_hydra_override()]
 
     def run(self, job: Job, config: DictConfig) -> None:
         """Run `job` once, in hydra.run.dir."""
@@ -153,8 +160,9 @@ def _nearest_key(key: str, keys: Sequence[str]) -> str:
     if same := [known for known in keys if re.split("[./]", known)[-1] == word]:
         return f"did you mean {' or '.join(same[:3])}?"
     near = [known.removeprefix(f"{parent}.") for known in keys if known.startswith(f"{parent}.")]
-    if near := [known for known in near if known != "name"]:
-        return suggestion(word, near)
+    if near:
+        near = [known for known in near if known != "name"]
+        return suggestion(word, near) if near else "that option has no settings"
     return suggestion(key, list(dict.fromkeys(keys)))
 
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
 
+from evaluation.commands.arguments import split_rules
 from evaluation.commands.folders import exclusive, require_writable
 from evaluation.results import RESULT_NAME, read_result
 from evaluation.tasks.dispatch import Task, load_task
@@ -20,6 +21,8 @@ from nca.errors import InputError, require_integer, shown
 from nca.rules import NamedRule, load_rules
 
 SHARED_COUNTS = Path("outputs/counts")
+# A run or sweep has one of these before it has a result.
+_TRAINING_FILES = (CHECKPOINT_NAME, "settings.json", "plan.json")
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,26 @@ def read_request(config: DictConfig) -> Request:
     destination = Destination.from_config(values["logger"])
     counts = _counts_folder(values["counts"])
     task = load_task(values["task"], with_rule=values["rule"] is not None)
-    rules = [] if values["rule"] is None else load_rules(values["rule"])
+    rules = [] if values["rule"] is None else _rules(values["rule"])
     return Request(values, task, rules, destination, counts)
+
+
+def _rules(source: Any) -> list[NamedRule]:
+    try:
+        return load_rules(source)
+    except InputError:
+        if isinstance(source, str) and _lists_rules(source):
+            raise InputError(
+                f"rule={shown(source)} gives several rules; add -m to sweep over them"
+            ) from None
+        raise
+
+
+def _lists_rules(text: str) -> bool:
+    first, *others = split_rules(text)
+    with suppress(InputError):
+        return bool(others and load_rules(first))
+    return False
 
 
 def _counts_folder(counts: object) -> Path | None:
@@ -84,7 +105,7 @@ def claimed(folder: Path, key: str) -> Iterator[None]:
 
 def _require_replaceable(folder: Path, key: str) -> None:
     cure = f"choose another folder with {key}="
-    if (folder / CHECKPOINT_NAME).exists():
+    if any((folder / name).exists() for name in _TRAINING_FILES):
         raise InputError(f"{folder} holds a training run or sweep, which is kept; {cure}")
     if (folder / RESULT_NAME).exists():
         try:

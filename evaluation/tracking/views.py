@@ -46,7 +46,7 @@ def views(entity: str, project: str) -> list[ws.Workspace]:
 
 def _training() -> ws.Section:
     loss = panels.LinePlot(title="Loss", x=_STEP, y=["train/loss"], log_y=True)
-    verdict = panels.LinePlot(title="Is it a memory yet?", x=_STEP, y=["check/memory"])
+    verdict = panels.LinePlot(title="Is it a memory yet?", x=_STEP, y=["train/memory"])
     return ws.Section(name="Training", panels=[loss, verdict], is_open=True)
 
 

@@ -6,12 +6,12 @@ depend on the size. That holds only where +1 and −1 are alike: a self-dual rul
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from evaluation.crossing_threshold import crossing_threshold
 from evaluation.progress import Progress, silent
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.crossing import Crossing, crossings
-from evaluation.sampling.crossing_threshold import crossing_threshold, reason_for_none
 from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
@@ -73,8 +73,6 @@ def binder_threshold(
             f"the Binder cumulant needs spin-flip symmetry, and {cause}; "
             "use method=erasure or method=plog"
         )
-    if reason := reason_for_none(runs):
-        return BinderEstimate(crossing_threshold("binder", runs, sizes, (), reason))
     points: dict[tuple[int, float], Cumulant] = {}
 
     def disorder(size: int, p: float) -> tuple[float, float] | None:
@@ -87,12 +85,14 @@ def binder_threshold(
     def reached(p: float) -> bool:
         return cumulant(runs, sizes[-2], p, settle, 1).cumulant < _NEAR_CRITICAL
 
-    # The critical window narrows as 1/L.
-    stride = 2.0 ** round(math.log2(32 / sizes[-1]))
-    found = crossings(disorder, sizes, first_rung(reached), stride, progress)
-    unsettled = any(abs(at.trend) > _UNSETTLED for at in points.values())
-    note = "not in the steady state: ⟨m²⟩ still drifts; raise settle" if unsettled else ""
-    threshold = crossing_threshold("binder", runs, sizes, found, note)
+    def search() -> tuple[Crossing, ...]:
+        stride = 2.0 ** round(math.log2(32 / sizes[-1]))  # the critical window narrows as 1/L
+        return crossings(disorder, sizes, first_rung(reached), stride, progress)
+
+    threshold, found = crossing_threshold("binder", runs, sizes, search)
+    if threshold.p_c is not None and any(abs(at.trend) > _UNSETTLED for at in points.values()):
+        notes = [threshold.note, "not in the steady state: ⟨m²⟩ still drifts; raise settle"]
+        threshold = replace(threshold, note="; ".join(filter(None, notes)))
     return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
 
 

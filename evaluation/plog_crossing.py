@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from evaluation.crossing_threshold import crossing_threshold
 from evaluation.plog import FailureRate, failure_rates, knee_rung, require_effort
 from evaluation.progress import Progress, silent
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.crossing import Crossing, crossings
-from evaluation.sampling.crossing_threshold import crossing_threshold, reason_for_none
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.threshold import Threshold
 from nca.engines.dynamics import ORDER_GROUP
@@ -45,8 +45,6 @@ def plog_threshold(
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
     sizes = checked_sizes(sizes, least=3)
     require_effort(c, failures, shots)
-    if reason := reason_for_none(runs):
-        return PlogEstimate(crossing_threshold("plog", runs, sizes, (), reason))
     points: dict[tuple[int, float], FailureRate] = {}
 
     def disorder(size: int, p: float) -> tuple[float, float] | None:
@@ -57,6 +55,8 @@ def plog_threshold(
         # As log-odds the curves are close to straight lines.
         return math.log(at.p_log / (1 - at.p_log)), at.error / (at.p_log * (1 - at.p_log))
 
-    found = crossings(disorder, sizes, knee_rung(runs, sizes[-1], c), _STRIDE, progress)
-    threshold = crossing_threshold("plog", runs, sizes, found)
+    def search() -> tuple[Crossing, ...]:
+        return crossings(disorder, sizes, knee_rung(runs, sizes[-1], c), _STRIDE, progress)
+
+    threshold, found = crossing_threshold("plog", runs, sizes, search)
     return PlogEstimate(threshold, found, tuple(points[key] for key in sorted(points)))

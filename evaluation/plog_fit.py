@@ -42,9 +42,16 @@ class ScalingFit:
     below: float
     slopes: tuple[Slope, ...]
 
+    def rate(self, size: int, p: NDArray) -> NDArray:
+        return self.prefactor * (p / self.p_c) ** (self.exponent * size)
+
+
+def require_below(below: float) -> None:
+    require_number("fit_below", below, 0, 1, above_low=True)
+
 
 def fitted_points(points: Sequence[FailureRate], below: float) -> list[FailureRate]:
-    require_number("fit_below", below, 0, 1, above_low=True)
+    require_below(below)
     return [at for at in points if at.failures >= LEAST_FAILURES and at.p_log < below]
 
 

@@ -78,7 +78,7 @@ class Counts:
     def __init__(
         self,
         known: Iterable[tuple[Batch, Tally]] = (),
-        on_new: Callable[[Mapping[Batch, Tally]], None] | None = None,
+        on_new: Callable[[Batch, Tally], None] | None = None,
     ) -> None:
         self._tallies: dict[Problem, dict[Batch, Tally]] = {}
         self._on_new = on_new
@@ -88,12 +88,10 @@ class Counts:
     def get(self, batch: Batch) -> Tally | None:
         return self._tallies.get(batch.problem, {}).get(batch)
 
-    def add(self, tallies: Mapping[Batch, Tally]) -> None:
-        new = {batch: tally for batch, tally in tallies.items() if self.get(batch) is None}
-        for batch, tally in new.items():
-            self._tallies.setdefault(batch.problem, {})[batch] = tally
-        if new and self._on_new:
-            self._on_new(new)
+    def add(self, batch: Batch, tally: Tally) -> None:
+        self._tallies.setdefault(batch.problem, {})[batch] = tally
+        if self._on_new:
+            self._on_new(batch, tally)
 
     def total(self, problem: Problem) -> Tally:
         """The sum over every seed, in an order that does not depend on how they arrived."""
@@ -103,19 +101,17 @@ class Counts:
 
 def collect(
     problems: Sequence[Problem],
-    draw: Callable[[Sequence[Batch]], Sequence[Tally]],
+    draw: Callable[[Batch], Tally],
     done: Callable[[Tally], float],
     *,
     seed: int,
     counts: Counts | None = None,
-    at_once: int = 1,
     progress: Progress = silent,
 ) -> list[Tally]:
     """Sample each problem until it is done; return its total over all the seeds in `counts`.
 
-    `draw` gives the tallies of up to `at_once` batches. `done` is shown the sum of this seed's
-    batches of a problem, and says what share of its goal that is. So the same seed resumes, a
-    higher goal carries on, and another seed adds as much again.
+    `done` is shown the sum of this seed's batches of a problem, and says what share of its goal
+    that is. So the same seed resumes, a higher goal carries on, and another seed adds as much again.
     """
     require_integer("seed", seed, 0, MAX_SEED)
     counts = Counts() if counts is None else counts
@@ -123,13 +119,11 @@ def collect(
     shares = dict.fromkeys(own, 0.0)
     index = 0
     while due := [Batch(problem, int(seed), index) for problem in own if shares[problem] < 1]:
-        for first in range(0, len(due), at_once):
-            batches = due[first : first + at_once]
-            if missing := [batch for batch in batches if counts.get(batch) is None]:
-                counts.add(dict(zip(missing, draw(missing), strict=True)))
-            for batch in batches:
-                own[batch.problem] = summed([own[batch.problem], counts.get(batch) or {}])
-                shares[batch.problem] = min(1.0, done(own[batch.problem]))
+        for batch in due:
+            if (tally := counts.get(batch)) is None:
+                counts.add(batch, tally := draw(batch))
+            own[batch.problem] = summed([own[batch.problem], tally])
+            shares[batch.problem] = min(1.0, done(own[batch.problem]))
             progress(sum(shares.values()) / len(shares))
         index += 1
     return [counts.total(problem) for problem in problems]

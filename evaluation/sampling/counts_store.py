@@ -9,7 +9,7 @@ import json
 import re
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -94,11 +94,10 @@ class _Shard:
         self._unwritten = False
         self._next_write = 0.0  # the first is at once: a bad folder shows before any long work
 
-    def add(self, tallies: Mapping[Batch, Tally]) -> None:
-        for batch, tally in tallies.items():
-            # The seed is text, as it may be too large for other readers of JSON.
-            row = {"seed": str(batch.seed), "index": batch.index, "tally": dict(tally)}
-            self._batches.setdefault(batch.problem, []).append(row)
+    def add(self, batch: Batch, tally: Tally) -> None:
+        # The seed is text, as it may be too large for other readers of JSON.
+        row = {"seed": str(batch.seed), "index": batch.index, "tally": dict(tally)}
+        self._batches.setdefault(batch.problem, []).append(row)
         self._unwritten = True
         if time.monotonic() >= self._next_write:
             self.write()

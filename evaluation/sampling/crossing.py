@@ -1,4 +1,4 @@
-"""Where the curves of two lattice sizes cross, and the threshold that such crossings give."""
+"""Where the curves of two lattice sizes cross."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -30,6 +30,12 @@ class Crossing:
     error: float | None
     note: str = ""
 
+    def __str__(self) -> str:
+        sizes = f"L={self.small} and {self.large}"
+        if self.p is None or self.error is None:
+            return f"no crossing of {sizes}: {self.note}"
+        return f"{sizes} cross at {100 * self.p:.2f} ± {100 * self.error:.2f}%"
+
 
 def crossings(
     disorder: Disorder, sizes: Sequence[int], start: int, stride: float, progress: Progress
@@ -42,20 +48,6 @@ def crossings(
         found.append(search.crossing(round(start / stride)))
     progress(1.0)
     return tuple(reversed(found))
-
-
-def threshold_of(found: Sequence[Crossing]) -> tuple[float | None, float | None, str]:
-    """The last crossing, its error with the drift from the one before, and a note."""
-    before, last = found[-2:]
-    for crossing in (last, before):
-        if crossing.p is None:
-            return (
-                None,
-                None,
-                f"no crossing of L={crossing.small} and {crossing.large}: {crossing.note}",
-            )
-    assert last.p is not None and before.p is not None and last.error is not None
-    return last.p, math.hypot(last.error, last.p - before.p), ""
 
 
 class _Search:

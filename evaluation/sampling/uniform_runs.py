@@ -46,8 +46,7 @@ class UniformRuns:
     @property
     def symmetric(self) -> bool:
         """Whether rule and noise treat +1 and −1 alike."""
-        odd = self.rule.self_dual if isinstance(self.rule, Rule) else self.rule.symmetric
-        return odd and self.eta == 0
+        return flip_symmetric(self.rule) and self.eta == 0
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -96,14 +95,11 @@ class UniformRuns:
         """The total tally at each (size, p)."""
         settings |= {name: getattr(self, name) for name in ("eta", "update", "alpha", "group")}
         problems = [Problem.of(measurement, self.rule, size=s, p=p, **settings) for s, p in points]
-        return collect(
-            problems,
-            lambda batches: [draw(batch) for batch in batches],
-            done,
-            seed=self.seed,
-            counts=self.counts,
-            progress=progress,
-        )
+        return collect(problems, draw, done, seed=self.seed, counts=self.counts, progress=progress)
+
+
+def flip_symmetric(rule: AnyRule) -> bool:
+    return rule.self_dual if isinstance(rule, Rule) else rule.symmetric
 
 
 def for_start(sign: int, tally: Tally) -> dict[str, float]:

@@ -1,0 +1,16 @@
+# The edge of the memory phase at one bias, by erasure, p_log or the Binder cumulant.
+name: threshold
+method: erasure  # erasure, plog or binder; docs/thresholds.md says which to choose
+eta: 0.0  # noise bias, from -1 to 1
+update: sync  # sync or async
+alpha: 1.0  # chance that a synchronous step updates a site
+sizes: null  # sides of the lattices; null is [48, 96] for erasure and [8, 16, 32] for the others
+
+# Each of these belongs to one method. null takes the value at the end of its line.
+shapes: null  # erasure: the islands, [square, disc]
+groups: null  # erasure: independent searches, 4
+c: null  # plog: the bit is read after c·L sweeps, 5
+failures: null  # plog: a point is sampled until it has this many failures, 2000
+shots: null  # plog: or this many runs from each start, 250000
+settle: null  # binder: settle·L² sweeps pass before the measurement, 2
+replicas: null  # binder: the least number of runs at a point, 4096

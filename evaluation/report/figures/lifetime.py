@@ -1,0 +1,45 @@
+"""The mean lifetime of the bit, against lattice size and against noise."""
+
+from collections.abc import Callable, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from evaluation.lifetime import Lifetime, Lifetimes
+from evaluation.report.figures.curves import (
+    curves_by,
+    draw_bounds,
+    draw_intervals,
+    legend,
+    set_title,
+)
+from evaluation.report.figures.style import new_figure
+
+
+def lifetime_figure(name: str, found: Lifetimes) -> Figure:
+    figure, [[by_size, by_noise]] = new_figure(1, 2)
+    _draw(by_size, found.points, "size", "p", "$p$ = {:.3g}".format)
+    _draw(by_noise, found.points, "p", "size", "$L$ = {}".format)
+    unit = "sweeps" if found.update == "async" else "steps"
+    by_size.set(xlabel="lattice size $L$", ylabel=f"mean lifetime ({unit})")
+    by_size.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    by_noise.set(xlabel="noise strength $p$")
+    set_title(by_size, name, found.update, found.alpha, found.eta)
+    return figure
+
+
+def _draw(
+    axis: Axes, points: Sequence[Lifetime], along: str, each: str, label: Callable[[float], str]
+) -> None:
+    axis.set_yscale("log")
+    for value, curve, look in curves_by(each, points):
+        means = [
+            (getattr(at, along), at.mean, at.low, at.high)
+            for at in curve
+            if at.mean is not None and at.high is not None
+        ]
+        draw_intervals(axis, means, look, label=label(value))
+        bounds = [(getattr(at, along), at.low) for at in curve if at.mean is None]
+        draw_bounds(axis, bounds, look, upper=False)
+    legend(axis, "lower bound" if any(at.mean is None for at in points) else "", upper=False)

@@ -1,0 +1,45 @@
+"""The logical failure rate against p, as in the paper's Fig. 1d and 1e."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from evaluation.plog import FailureCurves, FailureRate
+from evaluation.plog_fit import ScalingFit, fitted_points
+from evaluation.report.figures.curves import (
+    curves_by,
+    draw_bounds,
+    draw_intervals,
+    legend,
+    logarithmic_noise,
+    set_title,
+)
+from evaluation.report.figures.style import new_figure
+
+
+def draw_failure_rates(
+    axis: Axes, points: Sequence[FailureRate], fit: ScalingFit | None = None
+) -> None:
+    """Rates with their 95% intervals; the fit is drawn over the points that it used."""
+    axis.set(yscale="log", ylabel=r"logical failure rate $p_\mathrm{log}$")
+    for size, curve, look in curves_by("size", points):
+        seen = [(at.p, at.p_log, at.low, at.high) for at in curve if at.failures]
+        draw_intervals(axis, seen, look, linestyle="none" if fit else "-", label=f"$L$ = {size}")
+        draw_bounds(axis, [(at.p, at.high) for at in curve if not at.failures], look, upper=True)
+        if fit and (used := fitted_points(curve, fit.below)):
+            p = np.array([used[0].p, used[-1].p])
+            axis.plot(p, fit.rate(size, p), "--", color=look["color"], linewidth=1)
+    if fit:
+        label = f"fit, $\\lambda$ = {fit.exponent:.2f} ± {fit.exponent_error:.2f}"
+        axis.plot([], [], "--", color="0.3", linewidth=1, label=label)
+    logarithmic_noise(axis)
+    legend(axis, "" if all(at.failures for at in points) else "upper bound")
+
+
+def failure_figure(name: str, curves: FailureCurves, fit: ScalingFit | None = None) -> Figure:
+    figure, axes = new_figure()
+    draw_failure_rates(axes[0, 0], curves.points, fit)
+    set_title(axes[0, 0], name, curves.update, curves.alpha, curves.eta)
+    return figure

@@ -1,0 +1,56 @@
+"""task=lifetime: the mean time until the bit is lost, against lattice size and noise."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from evaluation.lifetime import Lifetime, lifetimes
+from evaluation.report.figures.lifetime import lifetime_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    eta: float,
+    update: str,
+    alpha: float,
+    sizes: Sequence[int],
+    p: Sequence[float] | None,
+    horizon: int,
+    runs: int,
+) -> Findings:
+    with open_counts(context.counts, named.rule) as counts:
+        found = lifetimes(
+            named.rule,
+            eta=eta,
+            update=update,
+            alpha=alpha,
+            sizes=sizes,
+            p=p,
+            horizon=horizon,
+            runs=runs,
+            seed=context.seed,
+            engine=context.engine,
+            counts=counts,
+            progress=context.progress,
+        )
+    numbers = {"lifetime": asdict(found)}
+    if not found.points:
+        return Findings(numbers, [f"No lifetimes: {found.note}."])
+    unit = "sweeps" if update == "async" else "steps"
+    lines = [f"Mean lifetime in {unit} ({update}, η={eta:g}), with its 95% interval:"]
+    for noise in sorted({at.p for at in found.points}):
+        curve = [at for at in found.points if at.p == noise]
+        ends = dict.fromkeys([curve[0], curve[-1]])
+        lines.append(f"p={noise:.3g}: {'; '.join(map(_described, ends))}")
+    tables = {"lifetime": [asdict(at) for at in found.points]}
+    return Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
+
+
+def _described(at: Lifetime) -> str:
+    mean = f"{at.mean:.3g} ({at.low:.3g} to {at.high:.3g})" if at.mean else f"over {at.low:.3g}"
+    censored = f", {at.censored} of {at.runs} runs censored" if at.censored else ""
+    return f"{mean} at L={at.size}{censored}"

@@ -1,0 +1,94 @@
+"""task=phase_diagram: the memory phase in the (p, η) plane, and the mean-field boundary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from evaluation.mean_field import mean_field
+from evaluation.phase_diagram import PhaseDiagram, phase_diagram
+from evaluation.report.figures.phase_diagram import phase_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+_MEAN_FIELD_BIASES = [step / 40 for step in range(-40, 41)]
+
+
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    update: str,
+    alpha: float,
+    size: int,
+    shapes: Sequence[str],
+    replicas: int,
+    p_max: float,
+    p_step: float,
+    eta_step: float,
+) -> Findings:
+    with open_counts(context.counts, named.rule) as counts:
+        diagram = phase_diagram(
+            named.rule,
+            update=update,
+            alpha=alpha,
+            size=size,
+            shapes=shapes,
+            replicas=replicas,
+            p_max=p_max,
+            p_step=p_step,
+            eta_step=eta_step,
+            seed=context.seed,
+            engine=context.engine,
+            counts=counts,
+            progress=context.progress,
+        )
+    has_mean_field = named.rule.channels == 1
+    boundary = mean_field(named.rule).boundary(_MEAN_FIELD_BIASES) if has_mean_field else []
+    tip, windows = diagram.tip(), _rows(diagram.windows())
+    numbers = {
+        "update": update,
+        "alpha": alpha,
+        "size": size,
+        "p_step": p_step,
+        "eta_step": eta_step,
+        "tip": {"p": tip[0], "eta": tip[1]} if tip else None,
+        "reaches_p_max": bool(diagram.memory[:, -1].any()),
+        "windows": windows,
+    }
+    points = [
+        {"eta": diagram.biases[i], "p": diagram.noises[j], "erased": diagram.memory[i, j]}
+        for i, j in np.argwhere(diagram.measured)
+    ]
+    tables = {
+        "phase_points": points,
+        "phase_boundary": windows,
+        "phase_mean_field": _rows(boundary),
+    }
+    lines = [
+        f"Islands on {size}×{size} ({update}), tried at {len(points):,} points of a grid with "
+        f"steps of {p_step:g} in p and {eta_step:g} in η.",
+        *_extent(diagram),
+    ]
+    return Findings(
+        {"phase_diagram": numbers},
+        lines,
+        {name: rows for name, rows in tables.items() if rows},
+        {"phase_diagram": phase_figure(named.name, diagram, boundary)},
+    )
+
+
+def _rows(ranges: Sequence[tuple[float, float, float]]) -> list[dict[str, Any]]:
+    return [{"eta": eta, "p_low": low, "p_high": high} for eta, low, high in ranges]
+
+
+def _extent(diagram: PhaseDiagram) -> list[str]:
+    tip = diagram.tip()
+    if tip is None:
+        return ["They are erased nowhere: there is no memory phase."]
+    spans = {eta: f"from p={low:g} to {high:g}" for eta, low, high in diagram.windows()}
+    listed = "; ".join(f"η={eta}: {spans.get(eta, 'nowhere')}" for eta in (1, 0, -1))
+    if diagram.memory[:, -1].any():
+        return [f"They are erased at {listed}.", "The phase goes on past the scan; raise p_max."]
+    return [f"They are erased at {listed}.", f"The tip is at p={tip[0]:g}, η={tip[1]:.3g}."]

@@ -1,0 +1,73 @@
+"""task=plog: the logical failure rate against p for several sizes, and its scaling law."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from evaluation.plog import failure_curves
+from evaluation.plog_fit import LEAST_FAILURES, POOR_FIT, ScalingFit, fit_scaling, require_below
+from evaluation.report.figures.plog import failure_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    eta: float,
+    update: str,
+    alpha: float,
+    sizes: Sequence[int],
+    p: Sequence[float] | None,
+    c: int,
+    failures: int,
+    shots: int,
+    fit_below: float,
+) -> Findings:
+    require_below(fit_below)
+    with open_counts(context.counts, named.rule) as counts:
+        curves = failure_curves(
+            named.rule,
+            eta=eta,
+            update=update,
+            alpha=alpha,
+            sizes=sizes,
+            p=p,
+            c=c,
+            failures=failures,
+            shots=shots,
+            seed=context.seed,
+            engine=context.engine,
+            counts=counts,
+            progress=context.progress,
+        )
+    fit = fit_scaling(curves.points, below=fit_below)
+    numbers = {"plog": asdict(curves) | {"fit": asdict(fit) if fit else None}}
+    if not curves.points:
+        return Findings(numbers, [f"No failure rates: {curves.note}."])
+    noises = [at.p for at in curves.points]
+    unseen = sum(not at.failures for at in curves.points)
+    lines = [
+        f"p_log after {c}L sweeps ({update}, η={eta:g}), p from {min(noises):.3g} to "
+        f"{max(noises):.3g}: {len(noises)} points, {unseen} with no failure and only an upper bound.",
+        *_fit_lines(fit, fit_below),
+    ]
+    tables = {"plog": [asdict(at) for at in curves.points]}
+    return Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
+
+
+def _fit_lines(fit: ScalingFit | None, below: float) -> list[str]:
+    if fit is None:
+        return [
+            f"No fit of (p/p_c)^(λL): it needs two sizes with two rates each below {below:g}, of "
+            f"{LEAST_FAILURES} failures or more, whose lines meet at a p below 1."
+        ]
+    slopes = ", ".join(f"{at.exponent:.2f} ± {at.error:.2f} (L={at.size})" for at in fit.slopes)
+    verdict = "The law does not fit within the errors, which are widened for that. "
+    return [
+        f"Fit of (p/p_c)^(λL): λ = {fit.exponent:.2f} ± {fit.exponent_error:.2f}, "
+        f"p_c = {100 * fit.p_c:.1f} ± {100 * fit.p_c_error:.1f}%, "
+        f"χ² = {fit.chi_square:.1f} for {fit.degrees_of_freedom} degrees of freedom.",
+        f"{verdict if fit.p_value < POOR_FIT else ''}λ of each size alone: {slopes}.",
+    ]

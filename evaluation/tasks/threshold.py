@@ -1,0 +1,83 @@
+"""task=threshold: the edge of the memory phase at one bias, by one of three estimators."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from evaluation.binder import binder_threshold
+from evaluation.erasure import erasure_threshold
+from evaluation.erasure_curves import erasure_curves
+from evaluation.plog_crossing import plog_threshold
+from evaluation.report.figures.threshold import threshold_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.crossing import Crossing
+from evaluation.tasks.findings import Context, Findings
+from evaluation.threshold import Threshold
+from nca.errors import InputError, require_choice, shown, suggestion
+from nca.rules import NamedRule
+
+_OWN_KEYS = {
+    "erasure": ("shapes", "groups"),
+    "plog": ("c", "failures", "shots"),
+    "binder": ("settle", "replicas"),
+}
+
+
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    method: str,
+    eta: float,
+    update: str,
+    alpha: float,
+    sizes: Sequence[int] | None,
+    **own: Any,
+) -> Findings:
+    require_choice("method", method, _OWN_KEYS)
+    _require_own(method, own)
+    given = {key: value for key, value in (own | {"sizes": sizes}).items() if value is not None}
+    shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
+    settings = shared | given | {"eta": eta, "update": update, "alpha": alpha}
+    rule = named.rule
+    with open_counts(context.counts, rule) as counts:
+        if method == "erasure":
+            threshold = erasure_threshold(rule, progress=context.progress, **settings)
+            shared |= {"shapes": given["shapes"]} if "shapes" in given else {}
+            curves = erasure_curves(rule, threshold, counts=counts, **shared)
+            return _findings(named.name, threshold, curves, ())
+        estimator = plog_threshold if method == "plog" else binder_threshold
+        found = estimator(rule, counts=counts, progress=context.progress, **settings)
+    return _findings(named.name, found.threshold, found.points, found.crossings)
+
+
+def _require_own(method: str, keys: dict[str, Any]) -> None:
+    owners = {key: owner for owner, listed in _OWN_KEYS.items() for key in listed}
+    for key, value in keys.items():
+        if key not in owners:
+            cure = suggestion(key, ["method", "eta", "update", "alpha", "sizes", *owners])
+            raise InputError(f"task=threshold has no setting {shown(key)}; {cure}")
+        if value is not None and owners[key] != method:
+            raise InputError(
+                f"task.{key} does nothing for method={method}; "
+                f"leave it out, or use task.method={owners[key]}"
+            )
+
+
+def _findings(
+    name: str, threshold: Threshold, points: Sequence[Any], crossings: Sequence[Crossing]
+) -> Findings:
+    numbers: dict[str, Any] = {"thresholds": [asdict(threshold)]}
+    if crossings:
+        numbers["crossings"] = [asdict(crossing) for crossing in crossings]
+    sizes = ", ".join(map(str, threshold.sizes))
+    lines = [
+        f"Threshold by {threshold.method} ({threshold.update}, η={threshold.eta:g}, L={sizes}): "
+        f"{threshold}",
+        *(str(crossing) for crossing in crossings if crossing.p is not None),
+        *([f"Note: {threshold.note}."] if threshold.note and threshold.p_c is not None else []),
+    ]
+    if not points:
+        return Findings(numbers, lines)
+    figures = {"threshold": threshold_figure(name, threshold, points)}
+    return Findings(numbers, lines, {"threshold": [asdict(at) for at in points]}, figures)

@@ -55,15 +55,16 @@ class Leaderboard:
 def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
     thresholds = _threshold_columns(rules)
     candidates = [
+        *thresholds,
         Column("Memory", "sync", partial(_memory, "sync")),
         Column("Memory", "async", partial(_memory, "async")),
-        *thresholds,
         Column("Mean field", "threshold", _mean_field),
         Column("Proved", "", partial(_flag, "certified")),
         Column("Monotone", "", partial(_flag, "monotone")),
         Column("Symmetric", "", partial(_flag, "self_dual")),
+        Column("Remark", "", lambda entry: Cell("not measured" if entry.get("error") else "")),
         Column("Last loss", "", _last_loss),
-        Column("Overrides", "", _overrides),
+        Column("Overrides", "", partial(_overrides, _shared_overrides(rules))),
     ]
     columns = [one for one in candidates if any(one.cell(entry).text for entry in rules)]
     rows = [Row(entry, [column.cell(entry) for column in columns]) for entry in rules]
@@ -138,5 +139,15 @@ def _last_loss(entry: Entry) -> Cell:
     return Cell() if loss is None else Cell(f"{loss:.4g}", loss)
 
 
-def _overrides(entry: Entry) -> Cell:
-    return Cell(" ".join((entry.get("training") or {}).get("overrides") or ()))
+def _own_overrides(entry: Entry) -> Sequence[str]:
+    return (entry.get("training") or {}).get("overrides") or ()
+
+
+def _shared_overrides(rules: Sequence[Entry]) -> set[str]:
+    return set.intersection(*(set(_own_overrides(entry)) for entry in rules)) if rules else set()
+
+
+def _overrides(shared: set[str], entry: Entry) -> Cell:
+    """Those that tell runs apart. The seed is in the name."""
+    own = (item for item in _own_overrides(entry) if not item.startswith("seed="))
+    return Cell(" ".join(item for item in own if item not in shared))

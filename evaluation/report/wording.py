@@ -90,7 +90,7 @@ def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
         remarks["memories"] = f"{100 * census['memories'] / census['runs']:.1f}% of runs"
         if census.get("interval"):
             low, high = census["interval"]
-            remarks["memories"] += f" (interval {100 * low:.1f} to {100 * high:.1f}%)"
+            remarks["memories"] += f" (95% interval {100 * low:.1f} to {100 * high:.1f}%)"
     return [
         (name, census[key], remarks.get(key, ""))
         for key, name in _CENSUS_NAMES.items()

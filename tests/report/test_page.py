@@ -89,7 +89,7 @@ def test_the_headline_claims_only_what_was_found(memory, sentence):
 def test_a_sweep_has_its_census_and_failures(tmp_path):
     words = words_of(page_of(tmp_path, sweep(3)))
     assert "A sweep of 4 runs" in words
-    assert "memories 3 75.0% of runs (interval 90.0 to 99.5%)" in words
+    assert "memories 3 75.0% of runs (95% interval 90.0 to 99.5%)" in words
     assert "3 runs/3 the loss is NaN" in words
 
 
@@ -122,8 +122,26 @@ def test_rules_rank_by_their_worse_bias_and_only_the_best_fit(tmp_path, monkeypa
     entries = [measured_entry(name, C, *pair) for name, pair in thresholds.items()]
     page = page_of(tmp_path, evaluation(*entries, entry("unmeasured", C)))
     assert [rule["name"] for rule in data_of(page)["rules"]] == ["even", "lopsided", "none"]
-    assert "lopsided yes undecided 3.00 ± 0.20% 20.00 ± 0.20% 3.00 ± 0.20%" in words_of(page)
+    assert "lopsided 3.00 ± 0.20% 20.00 ± 0.20% 3.00 ± 0.20% yes undecided" in words_of(page)
     assert "The other 1 are in result.json" in words_of(page)
+
+
+def test_the_leaderboard_lists_the_overrides_that_tell_runs_apart():
+    entries = sweep(2)["rules"]
+    for seed, found in enumerate(entries):
+        found["training"]["overrides"] += ["recipe=discrete", f"seed={seed}"]
+    rows = leaderboard.leaderboard(entries).rows
+    assert {row.entry["name"]: row.cells[-1].text for row in rows} == {
+        "seed 0": "model.width=32",
+        "seed 1": "model.width=64",
+    }
+
+
+def test_a_rule_that_the_task_refused_says_why(tmp_path):
+    result = evaluation(entry("one", C, error="it is not self-dual"), entry("other", C))
+    words = words_of(page_of(tmp_path, result))
+    assert "one not measured" in words
+    assert "Not measured: it is not self-dual" in words
 
 
 def test_files_are_embedded_linked_or_reported_missing(tmp_path, monkeypatch):

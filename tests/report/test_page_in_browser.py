@@ -149,7 +149,8 @@ def test_on_a_phone_nothing_overflows_and_every_control_has_a_name(open_report):
     page.click("#first .edit")
     assert page.evaluate("() => document.documentElement.scrollWidth") == 320
     unnamed = """(controls) => controls
-      .filter((it) => !it.ariaLabel && !it.labels?.length && !(it.matches("button") && it.innerText))
+      .filter((it) => !it.ariaLabel && !it.labels?.length)
+      .filter((it) => !(it.matches("button") && it.innerText))
       .filter((it) => it.checkVisibility())
       .map((it) => it.outerHTML)"""
     assert page.eval_on_selector_all("button, input, select, textarea, canvas", unnamed) == []

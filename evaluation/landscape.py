@@ -30,6 +30,11 @@ class Distances:
         least, low, high, most = np.searchsorted(self.counts.cumsum(), ranks, "right").tolist()
         return {"pairs": pairs, "min": least, "median": (low + high) / 2, "max": most}
 
+    def __str__(self) -> str:
+        if not self.counts.any():
+            return "no pairs"
+        return "{min} to {max}, median {median:g}".format(**self.numbers())
+
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
@@ -70,7 +75,7 @@ class Landscape:
 def landscape_points(
     rules: Sequence[NamedRule], thresholds: Sequence[float | None]
 ) -> list[dict[str, Any]]:
-    """The map of some memories, each with its threshold; those with hidden channels are left out."""
+    """The map of some memories, each with its threshold. It leaves out hidden channels."""
     by_table = {
         named.rule: threshold
         for named, threshold in zip(rules, thresholds, strict=True)

@@ -24,6 +24,8 @@ _M = Poly(Symbol("m"), domain=QQ)
 _ROOT_WIDTH = Fraction(1, 10**14)
 _SAME_EDGE = 1e-10
 
+BIASES = tuple(step / 40 for step in range(-40, 41))  # where a boundary is drawn
+
 Number = float | Fraction
 
 
@@ -95,9 +97,25 @@ class MeanField:
                 ranges.append((ranges.pop()[0] if joined else low, high))
         return ranges
 
-    def boundary(self, etas: Sequence[float]) -> list[tuple[float, float, float]]:
+    def boundary(self, etas: Sequence[float] = BIASES) -> list[tuple[float, float, float]]:
         """(η, lowest p, highest p) of each ordered range at each of the biases."""
         return [(float(eta), low, high) for eta in etas for low, high in self.ordered(eta)]
+
+    def branches(self, eta: Number) -> list[tuple[float, FixedPoint]]:
+        """(p, fixed point) at each hundredth of p."""
+        noises = [step / 100 for step in range(101)]
+        return [(p, point) for p in noises for point in self.fixed_points(p, eta)]
+
+    def __str__(self) -> str:
+        """A_MF(m), as in 3m/2 − m³/2."""
+        text = ""
+        for n, value in enumerate(self.coefficients):
+            if value:
+                power = ("", "m", *(f"m{digit}" for digit in "²³⁴⁵⁶⁷⁸⁹"))[n]
+                top = abs(value.numerator) if abs(value.numerator) > 1 or not n else ""
+                bottom = f"/{value.denominator}" if value.denominator > 1 else ""
+                text += f" {'+' if value > 0 else '−'} {top}{power}{bottom}"
+        return "0" if not text else text[3:] if text[1] == "+" else f"−{text[3:]}"
 
     def numbers(self) -> dict[str, Any]:
         """For JSON; exact values are text such as "75/32"."""

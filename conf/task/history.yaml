@@ -1,4 +1,4 @@
-# An island being erased, as a strip and a GIF; erasure time against size; islands that never go.
+# An island being erased, as a strip and a GIF, and its life against its size.
 name: history
 size: 64  # side of the pictured lattice; the island covers a quarter of it
 shape: square  # square, diamond, disc, tilted_square, tilted_bar or tilted_ellipse

@@ -1,3 +1,3 @@
-# Theorem 1 on all 256 voting sets of the 3×3 block, and the exact test of one set of any radius.
+# Theorem 1 on all 256 voting sets, and the exact test of a set of any radius.
 name: majority
 offsets: [[0, 0], [1, -1], [-1, -1], [2, 2], [-2, 2]]  # that set; here the paper's counterexample

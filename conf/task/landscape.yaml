@@ -1,0 +1,4 @@
+# Hamming distances among learned and majority memories, and their map.
+name: landscape
+memories_only: true # leave out rules that are no memory under synchronous updates
+colour: all # whose thresholds colour the map: all, given (not the 228 votes) or none

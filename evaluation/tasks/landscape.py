@@ -1,0 +1,113 @@
+"""task=landscape: Hamming distances among learned and majority memories, and their map."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from evaluation.erasure import quick_thresholds
+from evaluation.headline import headline
+from evaluation.landscape import Landscape, landscape
+from evaluation.progress import part
+from evaluation.report.figures.landscape import distances_figure, map_figure
+from evaluation.results import RESULT_NAME, read_result
+from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict import decide
+from nca import InputError, Rule
+from nca.errors import require_choice, require_flag
+from nca.rules import NamedRule
+
+
+def measure_set(
+    rules: Sequence[NamedRule], context: Context, *, memories_only: bool, colour: str
+) -> Findings:
+    require_flag("memories_only", memories_only)
+    require_choice("colour", colour, ("all", "given", "none"))
+    tables = [one.rule for one in rules if isinstance(one.rule, Rule) and one.rule.channels == 1]
+    if not tables:
+        raise InputError("the landscape is that of 512-entry tables; give rules of one channel")
+    first, second = (replace(context, progress=part(context.progress, n, 2)) for n in range(2))
+    stored = _stored(context.source)
+    distinct = list(dict.fromkeys(tables))
+    kept = _memories(distinct, stored, first) if memories_only else distinct
+    if not kept:
+        raise InputError("none of these rules is a memory; add task.memories_only=false")
+    found = landscape(kept)
+    coloured = {"all": [*kept, *found.majority], "given": kept, "none": []}[colour]
+    points = found.points(rules, _thresholds(coloured, stored, second))
+
+    left_out = {
+        "with hidden channels": len(rules) - len(tables),
+        "repeated": len(tables) - len(distinct),
+        "not shown to be memories": len(distinct) - len(kept),
+        "majority votes": len(kept) - len(found.learned),
+    }
+    reasons = ", ".join(f"{count:,} {why}" for why, count in left_out.items() if count)
+    lines = [
+        f"{len(found.learned):,} of the {len(rules):,} rules count as learned"
+        f"{f' (the rest: {reasons})' if reasons else ''}, beside {len(found.majority)} votes.",
+        *_distance_lines(found),
+    ]
+    numbers = {
+        "learned": len(found.learned),
+        "majority": len(found.majority),
+        "explained": found.explained,
+        "points": points,
+    }
+    histograms = []
+    for metric, distances in (("raw", found.raw), ("up_to_symmetry", found.up_to_symmetry)):
+        numbers[metric] = {kind: among.numbers() for kind, among in distances.items()}
+        histograms += [
+            {"metric": metric, "between": kind, "distance": distance, "pairs": pairs}
+            for kind, among in distances.items()
+            for distance, pairs in enumerate(among.counts.tolist())
+            if pairs
+        ]
+    figures = {"distances": distances_figure(found), "landscape": map_figure(found, points)}
+    curves = {"distances": histograms, "landscape": points}
+    return Findings({"landscape": numbers}, lines, curves, figures)
+
+
+def _stored(source: str | None) -> dict[str, dict]:
+    """What the result that the rules came from knows of each rule string; a sweep knows much."""
+    with suppress(InputError, OSError, ValueError, TypeError, KeyError, AttributeError):
+        path = Path(source or "")
+        if source and (path.is_dir() or path.name == RESULT_NAME):
+            return {entry["rule"]: headline(entry) for entry in read_result(path)["rules"]}
+    return {}
+
+
+def _memories(rules: Sequence[Rule], stored: dict[str, dict], context: Context) -> list[Rule]:
+    memories = []
+    for index, rule in enumerate(rules):
+        memory = stored.get(str(rule), {}).get("memory/sync")
+        if memory is None:
+            memory = decide(rule, seed=context.seed, engine=context.engine).memory
+        memories += [rule] if memory else []
+        context.progress((index + 1) / len(rules))
+    return memories
+
+
+def _thresholds(
+    rules: Sequence[Rule], stored: dict[str, dict], context: Context
+) -> dict[Rule, float | None]:
+    """The erasure threshold at the worse bias, which rules that are equal up to symmetry share."""
+    classes = {rule: rule.canonical() for rule in rules}
+    worst: dict[Rule, float | None] = {}
+    for index, (rule, canonical) in enumerate(classes.items()):
+        known = stored.get(str(rule), {})
+        if "threshold/worst" in known:
+            worst[canonical] = known["threshold/worst"]
+        elif canonical not in worst:
+            edges = quick_thresholds(rule, seed=context.seed, engine=context.engine)
+            values = [edge.p_c for edge in edges if edge.p_c is not None]
+            worst[canonical] = min(values) if len(values) == len(edges) else None
+        context.progress((index + 1) / len(classes))
+    return {rule: worst[canonical] for rule, canonical in classes.items()}
+
+
+def _distance_lines(found: Landscape) -> list[str]:
+    return [
+        f"{kind}: {distances}; up to symmetry {found.up_to_symmetry[kind]}."
+        for kind, distances in found.raw.items()
+    ]

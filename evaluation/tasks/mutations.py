@@ -1,0 +1,36 @@
+"""task=mutations: the share of random mutants that still shrink islands."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from evaluation.mutations import mutations
+from evaluation.report.figures.mutations import mutations_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+
+def measure(
+    named: NamedRule, context: Context, *, flips: Sequence[int], mutants: int, size: int, steps: int
+) -> Findings:
+    with open_counts(context.counts, named.rule) as counts:
+        found = mutations(
+            named.rule,
+            seed=context.seed,
+            engine=context.engine,
+            counts=counts,
+            progress=context.progress,
+            flips=flips,
+            mutants=mutants,
+            size=size,
+            steps=steps,
+        )
+    lines = [f"{found}."]
+    lines += [
+        f"{at.flips:3} flips: {at.p_mem:.3f} (95%: {at.low:.3f} to {at.high:.3f}), "
+        f"{at.passed:,} of {at.mutants:,} mutants"
+        for at in found.points
+    ]
+    numbers = asdict(found)
+    figures = {"mutations": mutations_figure(named.name, found)}
+    return Findings({"mutations": numbers}, lines, {"mutations": numbers["points"]}, figures)

@@ -1,0 +1,52 @@
+"""task=synchronicity: α_c of the primed rule, and the patterns on both sides of it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from evaluation.report.figures.synchronicity import patterns_figure, takeover_figure
+from evaluation.sampling.counts_store import open_counts
+from evaluation.synchronicity import patterns, primed, require_patterns, synchronicity
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    sizes: Sequence[int],
+    p: float,
+    eta: float,
+    patience: int,
+    replicas: int,
+    pattern_size: int,
+    pattern_steps: int,
+) -> Findings:
+    require_patterns(pattern_size, pattern_steps)
+    rule = primed(named.rule)
+    name = named.name if rule == named.rule else f"{named.name}′"
+    shared: dict[str, Any] = {"p": p, "eta": eta, "seed": context.seed, "engine": context.engine}
+    with open_counts(context.counts, rule) as counts:
+        found = synchronicity(
+            rule,
+            sizes=sizes,
+            patience=patience,
+            replicas=replicas,
+            counts=counts,
+            progress=context.progress,
+            **shared,
+        )
+    panels = patterns(rule, found.pattern_rates(), size=pattern_size, steps=pattern_steps, **shared)
+    numbers = {key: value for key, value in asdict(found).items() if key != "points"}
+    lines = [f"{name}, quenched from all −1 at p={p:g}, η={eta:g}: {found}."]
+    lines += [
+        f"L={at.size}: +1 takes over in half of the runs at α = {at.alpha:.4f} ± {at.error:.4f}."
+        for at in found.midpoints
+    ]
+    figures = {
+        "synchronicity": takeover_figure(name, found),
+        "patterns": patterns_figure({name: (found, panels)}),
+    }
+    rows = [asdict(point) | {"share": point.share} for point in found.points]
+    return Findings({"synchronicity": numbers}, lines, {"synchronicity": rows}, figures)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.island_trials import IslandTrials, keeps_both_signs
+from evaluation.island_trials import IslandTrials, keeps_both_signs, require_shapes
 from evaluation.progress import Progress, part, silent
 from evaluation.threshold import Threshold
 from nca.engines.dynamics import MAX_SEED, Seed
@@ -119,11 +119,13 @@ def _estimate(by_size: Sequence[NDArray[np.float64]]) -> tuple[float, float]:
     return float(last.mean()), float(np.hypot(last.std(ddof=1) / np.sqrt(len(last)), drift))
 
 
-def _require_sizes(sizes: Sequence[int]) -> None:
+def require_search(sizes: Sequence[int], shapes: Sequence[str], groups: int) -> None:
+    require_shapes(shapes)
+    require_integer("groups", groups, 2, 256)
     if isinstance(sizes, str) or not isinstance(sizes, Sequence) or not 1 <= len(sizes) <= 8:
         raise InputError(f"sizes={shown(sizes)} is not possible; give 1 to 8 sizes, as [48,96]")
     for size in sizes:
-        require_integer("size", size, MIN_SIZE, MAX_SIZE)
+        require_integer("sizes", size, MIN_SIZE, MAX_SIZE)
 
 
 def erasure_threshold(
@@ -144,9 +146,8 @@ def erasure_threshold(
     The error joins the scatter of `groups` independent searches and the shift from the size before.
     """
     require_number("eta", eta, -1, 1)
-    require_integer("groups", groups, 2, 256)
     require_integer("seed", seed, 0, MAX_SEED)
-    _require_sizes(sizes)
+    require_search(sizes, shapes, groups)
     ordered = tuple(sorted(set(sizes)))
     searches = [
         _EdgeSearch(

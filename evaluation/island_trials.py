@@ -35,11 +35,7 @@ class IslandTrials:
     speckled: bool = False
 
     def __post_init__(self) -> None:
-        shapes = self.shapes
-        if isinstance(shapes, str) or not isinstance(shapes, Sequence) or not shapes:
-            raise InputError(f"shapes={shown(shapes)} is no list; give one such as [square,disc]")
-        for shape in shapes:
-            require_choice("shape", shape, SHAPES)
+        require_shapes(self.shapes)
 
     @cached_property
     def starts(self) -> NDArray[np.int8]:
@@ -85,3 +81,10 @@ class IslandRun:
 def keeps_both_signs(background: NDArray[np.float64]) -> NDArray[np.bool_]:
     """From the wrong densities (…, signs) of the uniform starts: are there two distinct phases?"""
     return (background < 0.5).all(axis=-1) & (1 - background.sum(axis=-1) >= _MIN_CONTRAST)
+
+
+def require_shapes(shapes: Sequence[str]) -> None:
+    if isinstance(shapes, str) or not isinstance(shapes, Sequence) or not shapes:
+        raise InputError(f"shapes={shown(shapes)} is not possible; give a list, as [square,disc]")
+    for shape in shapes:
+        require_choice("shapes", shape, SHAPES)

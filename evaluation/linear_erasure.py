@@ -14,8 +14,8 @@ from evaluation.island_trials import IslandTrials, keeps_both_signs
 from nca.engines.islands import SHAPES
 from nca.rules import AnyRule
 
-SIDES = (16, 32, 64)  # an island has the area of a square of this side
-LINEAR, CURVED = 2.6, 3.3  # ratios of the times at two sides; between them nothing is decided
+SIDES = (16, 32, 64, 128)  # an island has the area of a square of this side
+LINEAR, CURVED = 2.7, 3.4  # ratios of the times at two sides; between them nothing is decided
 _ROOM = 3  # lattice over island: an island may spread before it shrinks, and must not wrap
 _PATIENCE = 40  # steps a unit of the smallest side
 _GONE, _RUNAWAY = 0.05, 3.0  # excess of wrong spins, over the island's area
@@ -73,16 +73,19 @@ class Bench:
                 return times.max(axis=1)
         return f"an island of side {side} is not gone after {run.simulation.time} steps"
 
-    def scaling(self, noise: Noise, *, doublings: int = 1) -> Scaling:
-        """Linear once `doublings` in a row have been; larger islands settle a doubtful ratio."""
+    def scaling(self, noise: Noise, *, min_side: int = SIDES[1]) -> Scaling:
+        """Double the islands, at least to `min_side`, until the ratio of their times is clear.
+
+        Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
+        """
         times: list[NDArray[np.float64]] = []
-        in_a_row = 0
 
         def found(linear: bool | None, reason: str) -> Scaling:
             rounded = tuple((round(float(up), 1), round(float(down), 1)) for up, down in times)
             return Scaling(linear, reason, *noise, rounded)
 
-        for side in SIDES:
+        # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
+        for side in SIDES if self.update == "sync" and self.rule.channels == 1 else SIDES[:-1]:
             patience = CURVED * times[-1].max() + side / 4 if times else _PATIENCE * side
             outcome = self.erasure_times(side, noise, patience)
             if isinstance(outcome, str):
@@ -92,10 +95,9 @@ class Bench:
             if len(times) == 1:
                 continue
             ratio = float((times[-1] / times[-2]).max())
-            in_a_row = in_a_row + 1 if ratio <= LINEAR else 0
             took = f"islands of side {side} take {ratio:.1f} times as long as those of {side // 2}"
-            if in_a_row >= doublings:
+            if ratio <= LINEAR and side >= min_side:
                 return found(True, took)
-        if ratio >= CURVED:
-            return found(False, f"{took}, as when they shrink by curvature")
+            if ratio >= CURVED and len(times) > 2:
+                return found(False, f"{took}, as when they shrink by curvature")
         return found(None, f"{took}, which is neither clearly linear nor quadratic")

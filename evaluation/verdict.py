@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from evaluation.eroder import Erosion, erosion
-from evaluation.linear_erasure import Bench, Noise, Scaling
+from evaluation.linear_erasure import SIDES, Bench, Noise, Scaling
 from evaluation.progress import Progress, silent
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
@@ -12,9 +12,10 @@ from nca.errors import require_choice, require_integer
 from nca.rules import AnyRule, Rule
 
 SMALL_NOISE = (0.01, 0.002)
-WINDOW_P = (0.03, 0.06, 0.1, 0.14, 0.18, 0.22)
+WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
-_SCOUT_SIDE, _SCOUT_PATIENCE, _CANDIDATES = 10, 160, 3
+_SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on after it
+_SCOUT_PATIENCE = 16  # steps a unit of side
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Decision:
     def numbers(self) -> dict[str, Any]:
         found: dict[str, Any] = {"method": self.method, "reason": self.reason}
         if self.window:
-            found["window"] = {"p": self.window[0], "eta": self.window[1]}
+            found["window"] = [list(self.window)]
         if self.certificate:
             plus, minus = self.certificate
             found["certificate"] = {"plus": plus.numbers(), "minus": minus.numbers()}
@@ -107,14 +108,16 @@ def _at(trial: Scaling) -> str:
 
 
 def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
-    """The noises under which small islands go soonest."""
-    timed = []
-    for eta in (sign * bias for sign in signs for bias in WINDOW_BIAS):
-        for p in WINDOW_P:
-            times = bench.erasure_times(_SCOUT_SIDE, (p, eta), _SCOUT_PATIENCE, ("disc",))
+    """The noises under which islands go soonest, the weakest first."""
+    noises = [(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
+    for side, kept in _SCOUTS:
+        timed = []
+        for noise in noises:
+            times = bench.erasure_times(side, noise, _SCOUT_PATIENCE * side, ("disc",))
             if not isinstance(times, str):
-                timed.append((times.max(), (p, eta)))
-    return [noise for _, noise in sorted(timed)[:_CANDIDATES]]
+                timed.append((times.max(), noise))
+        noises = [noise for _, noise in sorted(timed)[:kept]]
+    return sorted(noises)
 
 
 def simulated_decision(
@@ -145,8 +148,8 @@ def simulated_decision(
     failure = next(trial for trial in reversed(trials) if not trial.linear)
     memory, reason = failure.linear, _at(failure)
     for noise in _window_candidates(bench, signs) if windows else ():
-        # The best of many noises may be a lucky one, so it has to hold over two doublings.
-        trial = bench.scaling(noise, doublings=2)
+        # The best of many noises may be a lucky one, so it has to hold for larger islands.
+        trial = bench.scaling(noise, min_side=SIDES[2])
         trials.append(trial)
         if trial.linear:
             reason = f"{_at(failure)} More noise helps. {_at(trial)}"

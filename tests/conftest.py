@@ -5,9 +5,21 @@ import pytest
 from hypothesis import settings
 
 from nca import Rule
+from tests.offline_wandb import isolated_environment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_wandb_login(tmp_path_factory):
+    """A developer's own login must never send a test's runs to a server."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE", "WANDB_MODE"):
+            patch.delenv(name, raising=False)
+        for name, value in isolated_environment(tmp_path_factory.mktemp("wandb")).items():
+            patch.setenv(name, value)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,33 @@
+"""task=classify: a rule's properties, and whether it is a memory."""
+
+from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict import Verdict, classify
+from nca.rules import AnyRule, NamedRule, Rule
+from nca.rules.catalogue import voting_set
+
+
+def measure(named: NamedRule, context: Context) -> Findings:
+    verdict = classify(
+        named.rule, seed=context.seed, engine=context.engine, progress=context.progress
+    )
+    return verdict_findings(named.rule, verdict)
+
+
+def verdict_findings(rule: AnyRule, verdict: Verdict) -> Findings:
+    return Findings(verdict.numbers(), [_properties(rule), *verdict.lines()])
+
+
+def _properties(rule: AnyRule) -> str:
+    if not isinstance(rule, Rule):
+        return f"A network of {rule.channels} channels, run in binary mode."
+    facts = [f"depends on {len(rule.support())} of 9 cells"]
+    if violation := rule.monotonicity_violation():
+        facts.append("is not monotone (entry {} is above entry {})".format(*violation))
+    else:
+        facts.append("is monotone")
+    facts.append("is self-dual" if rule.self_dual else "is not self-dual")
+    if rule.channels > 1:
+        facts.append(f"has {rule.channels} channels")
+    elif voting_set(rule):
+        facts.append("is a majority vote")
+    return f"The rule {', '.join(facts[:-1])} and {facts[-1]}."

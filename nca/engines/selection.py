@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sysconfig
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import metadata
@@ -14,7 +15,7 @@ from nca.errors import InputError, require_choice
 from nca.rules import Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
-# The drivers of NVIDIA, AMD and WSL. Looking for them spares the seconds that importing torch takes.
+# The drivers of NVIDIA, AMD and WSL. Looking for them spares the seconds of importing torch.
 _DRIVER_FILES = (Path("/dev/nvidiactl"), Path("/dev/kfd"), Path("/dev/dxg"))
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
 
@@ -34,8 +35,11 @@ def gpu_obstacle() -> str | None:
         return "there is no GPU"
     if metadata.version("torch").endswith("+cpu"):
         return "the installed torch is built without GPU support"
+    # Triton builds its launcher from C on first use.
     if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
         return "Triton finds no C compiler (gcc, clang or $CC)"
+    if not Path(sysconfig.get_config_var("INCLUDEPY"), "Python.h").exists():
+        return "Triton finds no Python.h (Debian has it in python3-dev)"
     import torch
 
     if not torch.cuda.is_available():
@@ -61,18 +65,14 @@ def backend_for(
     require_engine(engine)
     if engine == "reference":
         return ReferenceBackend
-    tables = all(isinstance(member.rule, Rule) for member in ensembles)
-    if engine == "triton" and not tables:
-        raise InputError(
-            "engine=triton runs tables (up to 3 channels) and this rule is a network; "
-            "use engine=cpu"
-        )
-    if engine == "triton" or (
-        engine == "auto" and tables and not interpreting() and gpu_obstacle() is None
-    ):
+    if engine == "cpu" or (engine == "auto" and (interpreting() or gpu_obstacle())):
+        from nca.engines.cpu.backend import CpuBackend
+
+        return CpuBackend
+    if all(isinstance(member.rule, Rule) for member in ensembles):
         from nca.engines.triton.backend import TritonBackend
 
         return TritonBackend
-    from nca.engines.cpu.backend import CpuBackend
+    from nca.engines.triton.unfused import UnfusedBackend
 
-    return CpuBackend
+    return UnfusedBackend

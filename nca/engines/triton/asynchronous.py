@@ -45,7 +45,7 @@ def asynchronous_sweeps(
     PACKS: tl.constexpr,
     SITES: tl.constexpr,
 ) -> None:
-    pack, exists, row = own_packs(rows, owners, packs, PACKS)
+    pack, exists, row, stream = own_packs(rows, owners, packs, PACKS)
     sites = size_x * size_y
     lattice = words + pack * sites
     claims = lattice + packs.to(tl.int64) * sites
@@ -55,8 +55,8 @@ def asynchronous_sweeps(
         for _step in range(every):
             for first in range(0, sites, SITES):
                 place = tl.broadcast_to(first + tl.arange(0, SITES)[None, :], (PACKS, SITES))
-                x, y = draw_site(row, pack, step, place, size_x, size_y)
-                forced, hit, _idle = draw_noise(row, pack, step, place, MAX_CHANNELS)
+                x, y = draw_site(stream, step, place, size_x, size_y)
+                forced, hit, _idle = draw_noise(row, stream, step, place, MAX_CHANNELS)
                 site = x * size_y + y
                 around = neighbourhood(x, y, size_x, size_y)
                 waiting = exists & (place < sites)

@@ -1,4 +1,4 @@
-"""The Triton back end: a batch's state on the device, and the launches that advance it."""
+"""The Triton back end for tables: a batch's state on the device, and the launches that advance it."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -9,20 +9,14 @@ import torch
 import triton
 from numpy.typing import NDArray
 
-from nca.capacity import require_memory
 from nca.engines.dynamics import Ensemble, Scheme, visible_spins
 from nca.engines.triton import packs
 from nca.engines.triton.asynchronous import UNCLAIMED, asynchronous_sweeps
-from nca.engines.triton.devices import current_device
+from nca.engines.triton.devices import current_device, require_room
 from nca.engines.triton.synchronous import synchronous_steps
-from nca.errors import InputError
 from nca.rules import Rule
 
-# Sites and packs are numbered in 32 bits, with room for the overhang of a last tile.
-MAX_SITES = MAX_PACKS = 2**30
 _LANES = packs.LANES.value
-_COUNTS_A_TRANSFER = 2**22
-_CURE = "ask for fewer replicas or a smaller lattice"
 
 
 class TritonBackend:
@@ -36,7 +30,9 @@ class TritonBackend:
         pack_count, sites = sum(sizes), ensembles[0].start[0].size
         rules = list(dict.fromkeys(cast(Rule, member.rule) for member in ensembles))
         table_edges = list(accumulate((rule.table.size for rule in rules), initial=0))
-        self._require_room(ensembles, pack_count, table_edges[-1])
+        # Two lattices of words, an owner and counts for each pack.
+        integers = pack_count * (2 * sites + 1 + _LANES) + packs.COUNTS_A_TRANSFER
+        require_room(device, ensembles, 4 * integers + table_edges[-1])
 
         self._max_channels = max(rule.channels for rule in rules)
         self._tiling = device.tiling(scheme.update, pack_count, sites)
@@ -61,22 +57,9 @@ class TritonBackend:
                 self._words[0, filled : filled + len(words)] = torch.from_numpy(words)
                 filled += len(words)
 
-    def _require_room(self, ensembles: Sequence[Ensemble], pack_count: int, entries: int) -> None:
-        size_x, size_y = self._shape
-        replicas = sum(int(member.replicas) for member in ensembles)
-        what = f"simulating {replicas:,} replicas of {size_x}×{size_y}"
-        # Two lattices of words and an owner for each pack, and the counts.
-        integers = pack_count * (2 * size_x * size_y + 1 + _LANES) + _COUNTS_A_TRANSFER
-        needed = 4 * integers + entries + 8 * packs.COLUMNS.value * len(ensembles)
-        require_memory(needed, f"{what} on the GPU", _CURE, self._device.free_bytes())
-        # The host holds the bookkeeping, and one pack at the least on its way.
-        require_memory(24 * pack_count + 4 * _LANES * size_x * size_y, what, _CURE)
-        if size_x * size_y > MAX_SITES or pack_count > MAX_PACKS:
-            raise InputError(f"{what} is past engine=triton's 2^30 sites or packs; {_CURE}")
-
     def run(self, every: int, records: int) -> NDArray[np.int64]:
         ups = np.empty((records, np.count_nonzero(self._occupied)), dtype=np.int64)
-        at_once = max(1, _COUNTS_A_TRANSFER // self._occupied.size)
+        at_once = max(1, packs.COUNTS_A_TRANSFER // self._occupied.size)
         for first in range(0, records, at_once):
             block = ups[first : first + at_once]
             block[:] = self._counted(every, len(block)).cpu().numpy()[:, self._occupied]
@@ -96,7 +79,7 @@ class TritonBackend:
                     MAX_CHANNELS=self._max_channels,
                     PACKS=tile.packs,
                     SITES=tile.sites,
-                    num_warps=self._device.warps,
+                    **self._device.launch_options,
                 )
                 self._time += steps * count
         return counts

@@ -1,21 +1,29 @@
 """Where the kernels run: on a GPU, or in Triton's interpreter on the CPU."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import torch
 import triton
 import triton.language as tl
 
+from nca.capacity import require_memory
+from nca.engines.dynamics import Ensemble
 from nca.engines.selection import interpreting
 from nca.engines.triton.synchronous import synchronous_steps
 from nca.engines.triton.tiling import THREADS, Tiling, gpu_tiling, interpreter_tiling
 from nca.errors import InputError
 
+# Sites and replicas are numbered in 32 bits, with room for the overhang of a last tile.
+_MAX_SITES = _MAX_REPLICAS = 2**30
+
 
 class Gpu:
     def __init__(self) -> None:
         self.memory = torch.device("cuda", torch.cuda.current_device())
-        self.warps = THREADS // (64 if torch.version.hip else 32)
+        warps = THREADS // (64 if torch.version.hip else 32)
+        # The kernels have no floats, but Triton warns unless their fusion is chosen.
+        self.launch_options = {"num_warps": warps, "enable_fp_fusion": False}
 
     def selected(self) -> AbstractContextManager:
         """Triton launches on the current device, which the caller may have changed."""
@@ -31,8 +39,9 @@ class Gpu:
 
 
 class Interpreter:
-    memory = torch.device("cpu")
-    warps = 1
+    def __init__(self) -> None:
+        self.memory = torch.device("cpu")
+        self.launch_options: dict[str, int] = {}
 
     def selected(self) -> AbstractContextManager:
         return nullcontext()
@@ -44,7 +53,10 @@ class Interpreter:
         return interpreter_tiling(packs, sites)
 
 
-def current_device() -> Gpu | Interpreter:
+Device = Gpu | Interpreter
+
+
+def current_device() -> Device:
     # Triton decides between compiling and interpreting a function when it is defined.
     for function in (tl.philox, synchronous_steps):
         if isinstance(function, triton.JITFunction) == interpreting():
@@ -52,3 +64,16 @@ def current_device() -> Gpu | Interpreter:
                 "TRITON_INTERPRET changed after Triton was imported; set it before Python starts"
             )
     return Interpreter() if interpreting() else Gpu()
+
+
+def require_room(device: Device, ensembles: Sequence[Ensemble], needed: int) -> None:
+    """Refuse a batch that takes `needed` bytes on the device, if it cannot run."""
+    size_x, size_y = ensembles[0].shape
+    replicas = sum(int(member.replicas) for member in ensembles)
+    what = f"running {replicas:,} replicas of {size_x}×{size_y}"
+    cure = "ask for fewer replicas or a smaller lattice"
+    require_memory(needed, f"{what} on the GPU", cure, device.free_bytes())
+    # The host holds the bookkeeping, and one pack at the least on its way.
+    require_memory(24 * replicas + 16 * size_x * size_y, what, cure)
+    if size_x * size_y > _MAX_SITES or replicas > _MAX_REPLICAS:
+        raise InputError(f"{what} is past engine=triton's 2^30 sites or replicas; {cure}")

@@ -8,14 +8,7 @@ is used twice, and none depends on the rest of the batch or on the shape of a la
 import triton
 import triton.language as tl
 
-from nca.engines.triton.packs import (
-    CHOSEN_EDGE,
-    FIRST_PACK,
-    KEY,
-    LANES,
-    NOISE_EDGES,
-    UNIFORM_BITS,
-)
+from nca.engines.triton.packs import CHOSEN_EDGE, LANES, NOISE_EDGES, UNIFORM_BITS
 
 _HIGH_WORDS = tl.constexpr(0)
 _LOW_WORDS = tl.constexpr(1)
@@ -24,33 +17,47 @@ _ORDER = tl.constexpr(2)
 
 @triton.jit
 def _random_words(
-    row: tl.tensor, pack: tl.tensor, step: tl.tensor, event: tl.tensor, PURPOSE: tl.constexpr
-) -> tuple:
-    serial = (pack - tl.load(row + FIRST_PACK)).to(tl.uint32)
-    event, serial = tl.broadcast(event.to(tl.uint32), serial)
+    stream: tl.tuple, step: tl.tensor, event: tl.tensor, PURPOSE: tl.constexpr
+) -> tl.tuple:
+    """A `stream` is the ensemble's key and the pack's number within the ensemble."""
+    event, serial = tl.broadcast(event.to(tl.uint32), stream[1].to(tl.uint32))
     draw = 4 * step + PURPOSE
-    return tl.philox(
-        tl.load(row + KEY), event, serial, draw.to(tl.uint32), (draw >> 32).to(tl.uint32)
+    return tl.philox(stream[0], event, serial, draw.to(tl.uint32), (draw >> 32).to(tl.uint32))
+
+
+@triton.jit
+def _uniform(high: tl.tensor, low: tl.tensor) -> tl.tensor:
+    bits = (high.to(tl.uint64) << 32) | low.to(tl.uint64)
+    return (bits >> (64 - UNIFORM_BITS)).to(tl.int64)
+
+
+@triton.jit
+def draw_uniforms(stream: tl.tuple, step: tl.tensor, event: tl.tensor) -> tl.tuple:
+    """A 62-bit number for each of a word's four cells.
+
+    With 32 bits the rarer flip at p = 1e-6 could be off by more than 1% from η = 0.99 on.
+    """
+    high = _random_words(stream, step, event, _HIGH_WORDS)
+    low = _random_words(stream, step, event, _LOW_WORDS)
+    return (
+        _uniform(high[0], low[0]),
+        _uniform(high[1], low[1]),
+        _uniform(high[2], low[2]),
+        _uniform(high[3], low[3]),
     )
 
 
 @triton.jit
 def draw_noise(
-    row: tl.tensor, pack: tl.tensor, step: tl.tensor, event: tl.tensor, MAX_CHANNELS: tl.constexpr
-) -> tuple:
-    """Three words: the values that noise forces, and masks of the cells it hits and of idle ones.
-
-    Each cell has a 62-bit number of its own: with 32 bits the rarer flip at p = 1e-6 would be off
-    by more than 1% from η = 0.99 on.
-    """
-    high = _random_words(row, pack, step, event, _HIGH_WORDS)
-    low = _random_words(row, pack, step, event, _LOW_WORDS)
-    forced = tl.full(high[0].shape, 0, tl.int32)
+    row: tl.tensor, stream: tl.tuple, step: tl.tensor, event: tl.tensor, MAX_CHANNELS: tl.constexpr
+) -> tl.tuple:
+    """Three words: the values that noise forces, and masks of the cells it hits and idle ones."""
+    uniforms = draw_uniforms(stream, step, event)
+    forced = tl.full(uniforms[0].shape, 0, tl.int32)
     hit = forced
     idle = forced
     for lane in tl.static_range(LANES):
-        bits = (high[lane].to(tl.uint64) << 32) | low[lane].to(tl.uint64)
-        uniform = (bits >> (64 - UNIFORM_BITS)).to(tl.int64)
+        uniform = uniforms[lane]
         value = tl.full(uniform.shape, 0, tl.int32)
         for edge in tl.static_range(1 << MAX_CHANNELS):
             value += (uniform >= tl.load(row + NOISE_EDGES + edge)).to(tl.int32)
@@ -70,12 +77,7 @@ def _below(size: tl.tensor, high: tl.tensor, low: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def draw_site(
-    row: tl.tensor,
-    pack: tl.tensor,
-    step: tl.tensor,
-    event: tl.tensor,
-    size_x: tl.tensor,
-    size_y: tl.tensor,
-) -> tuple:
-    words = _random_words(row, pack, step, event, _ORDER)
+    stream: tl.tuple, step: tl.tensor, event: tl.tensor, size_x: tl.tensor, size_y: tl.tensor
+) -> tl.tuple:
+    words = _random_words(stream, step, event, _ORDER)
     return _below(size_x, words[0], words[1]), _below(size_y, words[2], words[3])

@@ -3,22 +3,25 @@
 import triton
 import triton.language as tl
 
-from nca.engines.triton.packs import CHANNELS, COLUMNS, LANES, TABLE_START
+from nca.engines.triton.packs import CHANNELS, COLUMNS, FIRST_PACK, KEY, LANES, TABLE_START
 
 # Triton would compile anew whenever one of these became 1 or a multiple of 16.
 RUN_TIME_INTEGERS = ("packs", "size_x", "size_y", "time", "every", "record", "records", "counting")
 
 
 @triton.jit
-def own_packs(rows: tl.tensor, owners: tl.tensor, packs: tl.tensor, PACKS: tl.constexpr) -> tuple:
-    """This program's packs as a column: their numbers, which of them exist, and their rows."""
+def own_packs(
+    rows: tl.tensor, owners: tl.tensor, packs: tl.tensor, PACKS: tl.constexpr
+) -> tl.tuple:
+    """This program's packs as a column: numbers, which exist, rows, and random streams."""
     pack = tl.program_id(0).to(tl.int64) * PACKS + tl.arange(0, PACKS)[:, None]
     exists = pack < packs
-    return pack, exists, rows + tl.load(owners + pack, exists, 0).to(tl.int64) * COLUMNS
+    row = rows + tl.load(owners + pack, exists, 0).to(tl.int64) * COLUMNS
+    return pack, exists, row, (tl.load(row + KEY), pack - tl.load(row + FIRST_PACK))
 
 
 @triton.jit
-def neighbourhood(x: tl.tensor, y: tl.tensor, size_x: tl.tensor, size_y: tl.tensor) -> tuple:
+def neighbourhood(x: tl.tensor, y: tl.tensor, size_x: tl.tensor, size_y: tl.tensor) -> tl.tuple:
     """The nine sites around (x, y) on the torus, in the order of `nca.rules.OFFSETS`."""
     before = (tl.where(x == 0, size_x, x) - 1) * size_y
     here = x * size_y
@@ -35,7 +38,7 @@ def neighbourhood(x: tl.tensor, y: tl.tensor, size_x: tl.tensor, size_y: tl.tens
 @triton.jit
 def rule_outputs(
     lattice: tl.tensor,
-    around: tuple,
+    around: tl.tuple,
     active: tl.tensor,
     tables: tl.tensor,
     row: tl.tensor,

@@ -29,6 +29,7 @@ NOISE_EDGES = tl.constexpr(5)
 COLUMNS = tl.constexpr(13)
 
 CELLS_A_TRANSFER = 2**24
+COUNTS_A_TRANSFER = 2**22
 
 
 def replicas_a_pack(scheme: Scheme) -> int:
@@ -49,13 +50,17 @@ def edges(member: Ensemble, alpha: float) -> list[int]:
         hit * up ** value.bit_count() * (1 - up) ** (channels - value.bit_count())
         for value in range(2**channels)
     ]
-    widths += [Fraction(0)] * (COLUMNS.value - NOISE_EDGES.value - len(widths))
     return [round(edge) for edge in (chosen, *accumulate(widths))]
 
 
+def philox_key(member: Ensemble) -> int:
+    return member.entropy().generate_state(1, np.uint64).view(np.int64).item()
+
+
 def parameter_row(member: Ensemble, alpha: float, first_pack: int, table_start: int) -> list[int]:
-    key = member.entropy().generate_state(1, np.uint64).view(np.int64).item()
-    return [key, first_pack, table_start, member.rule.channels, *edges(member, alpha)]
+    row = [philox_key(member), first_pack, table_start, member.rule.channels, *edges(member, alpha)]
+    # The values that only a rule with more channels has get no width.
+    return row + row[-1:] * (COLUMNS.value - len(row))
 
 
 def occupied_lanes(ensembles: Sequence[Ensemble], width: int) -> NDArray[np.bool_]:

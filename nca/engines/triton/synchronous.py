@@ -38,7 +38,7 @@ def synchronous_steps(
     PACKS: tl.constexpr,
     SITES: tl.constexpr,
 ) -> None:
-    pack, exists, row = own_packs(rows, owners, packs, PACKS)
+    pack, exists, row, stream = own_packs(rows, owners, packs, PACKS)
     sites = size_x * size_y
     lattice = words + pack * sites
     half = packs.to(tl.int64) * sites
@@ -53,7 +53,7 @@ def synchronous_steps(
                 active = exists & (site < sites)
                 around = neighbourhood(site // size_y, site % size_y, size_x, size_y)
                 outputs = rule_outputs(old, around, active, tables, row, MAX_CHANNELS)
-                forced, hit, idle = draw_noise(row, pack, step, site, MAX_CHANNELS)
+                forced, hit, idle = draw_noise(row, stream, step, site, MAX_CHANNELS)
                 kept = tl.load(old + site, active, 0) & idle
                 tl.store(new + site, (outputs & ~(hit | idle)) | forced | kept, active)
             tl.debug_barrier()

@@ -13,6 +13,10 @@ class Tile(NamedTuple):
     packs: int
     sites: int
 
+    @property
+    def words(self) -> int:
+        return self.packs * self.sites
+
 
 # One word for each thread of an NVIDIA program; AMD's warps are twice as wide.
 WIDE, NARROW = Tile(1, 256), Tile(8, 32)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from evaluation.intervals import binomial_interval
 from nca.rules import Rule
 from nca.rules.catalogue import voting_set
 
@@ -22,7 +23,7 @@ class Kinds:
 
 @dataclass(frozen=True)
 class Census:
-    """`interval` is Wilson's 95% interval for memories / runs, under synchronous updates.
+    """`interval` is the 95% interval for memories / runs, under synchronous updates.
 
     Undecided and failed runs count as no memory. The fields from `certified` to `distinct` count
     among the memories, and `others` among the remaining rules.
@@ -81,15 +82,6 @@ def _kinds(entries: Sequence[Entry]) -> Kinds:
     )
 
 
-def _wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    from scipy.stats import binomtest
-
-    if trials == 0:
-        return 0.0, 1.0
-    interval = binomtest(successes, trials).proportion_ci(0.95, method="wilson")
-    return float(interval.low), float(interval.high)
-
-
 def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
     """Count judged rules; `failed` more runs gave no rule at all."""
     memories = [entry for entry in entries if entry["memory"]["sync"]]
@@ -97,7 +89,7 @@ def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
     return Census(
         runs=runs,
         memories=len(memories),
-        interval=_wilson_interval(len(memories), runs),
+        interval=binomial_interval(len(memories), runs),
         undecided=sum(entry["memory"]["sync"] is None for entry in entries),
         failed=failed,
         certified=sum(entry["certified"] for entry in memories),

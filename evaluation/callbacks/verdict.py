@@ -1,0 +1,74 @@
+"""The verdict on the rule that a network stands for, during training and after it."""
+
+from typing import Any, cast
+
+from lightning.pytorch import Callback, LightningModule, Trainer
+
+from evaluation.erasure import quick_thresholds
+from evaluation.history import island_history
+from evaluation.report.figures.frames import strip_png
+from evaluation.tasks.findings import Findings
+from evaluation.verdict import classify, decide
+from nca.rules import AnyRule, Rule
+from nca.training.module import MemoryTraining
+
+_PICTURE_NOISE = 0.02
+
+
+def _rule_of(module: MemoryTraining) -> AnyRule:
+    """From three channels on, filling the table would take minutes."""
+    return module.rule() if module.settings.model.channels < 3 else module.network_rule()
+
+
+class VerdictCallback(Callback):
+    """After `fit`, `rule` is the trained rule and `findings` what is known of it.
+
+    `verdicts` has a pair [epoch, memory] for each check and for the end.
+    """
+
+    rule: AnyRule
+    findings: Findings
+
+    def __init__(self, *, checks: int, thresholds: bool, engine: str) -> None:
+        self._checks = checks
+        self._thresholds = thresholds
+        self._engine = engine
+        self.verdicts: list[list[Any]] = []
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"verdicts": self.verdicts}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.verdicts = state_dict["verdicts"]
+
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
+        done, total, parts = trainer.global_step, trainer.max_steps, self._checks + 1
+        if done < total and done * parts // total > (done - 1) * parts // total:
+            module = cast(MemoryTraining, pl_module)
+            rule = _rule_of(module)
+            seed = module.settings.seed
+            decision = decide(rule, update="sync", seed=seed, engine=self._engine, windows=False)
+            self._record(trainer, rule, decision.memory)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Unlike `on_train_end`, this also follows a checkpoint that had no epoch left."""
+        module = cast(MemoryTraining, pl_module)
+        self.rule = rule = _rule_of(module)
+        shared: dict[str, Any] = {"seed": module.settings.seed, "engine": self._engine}
+        verdict = classify(rule, **shared)
+        self._record(trainer, rule, verdict.sync.memory)
+        numbers, lines = dict(verdict.numbers()), list(verdict.lines())
+        if verdict.sync.memory and self._thresholds:
+            numbers["thresholds"] = found = quick_thresholds(rule, **shared)
+            edges = "; ".join(f"{edge} at η = {edge.eta:+g}" for edge in found)
+            lines.append(f"Erasure thresholds (synchronous, quick estimate): {edges}")
+        picture = strip_png(island_history(rule, p=_PICTURE_NOISE, **shared))
+        self.findings = Findings(numbers, lines, files={"history.png": picture})
+
+    def _record(self, trainer: Trainer, rule: AnyRule, memory: bool | None) -> None:
+        self.verdicts.append([trainer.global_step, memory])
+        values = {"train/memory": memory is True, "train/undecided": memory is None}
+        if isinstance(rule, Rule) and rule.channels == 1:
+            values["train/monotone"] = rule.monotone
+        for logger in trainer.loggers:
+            logger.log_metrics({key: int(on) for key, on in values.items()}, trainer.global_step)

@@ -1,0 +1,97 @@
+"""A run's folder: who may write in it, whose it is, and whether its run has ended."""
+
+import json
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from evaluation.commands.folders import exclusive
+from evaluation.results import RESULT_NAME
+from evaluation.runs.identity import defining_settings
+from evaluation.tracking.records import CHECKPOINT_NAME
+from nca.atomic import write_text
+from nca.errors import InputError, shown
+from nca.rules.decoding import parse_json, read_text
+from nca.rules.result_file import checked_result
+from nca.rules.storage import FORMAT, require_format
+
+SETTINGS_NAME = "settings.json"
+PLAN_NAME = "plan.json"  # marks a sweep's folder, as the settings mark a run's
+
+Result = dict[str, Any]
+
+
+@contextmanager
+def locked(folder: Path, key: str) -> Iterator[None]:
+    """Be the only writer in `folder`, and clear away the drafts of one that was killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with exclusive(folder, key):
+        for draft in folder.glob(".*.part"):
+            draft.unlink(missing_ok=True)
+        yield
+
+
+def read_marker(path: Path) -> dict[str, Any]:
+    """The settings of a run, or the plan of a sweep."""
+    stored = parse_json(read_text(path), path)
+    require_format(stored.get("format") if isinstance(stored, dict) else None, path)
+    return dict(stored)
+
+
+def write_marker(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format": FORMAT, **content}, indent=1, default=str) + "\n")
+
+
+def require_own(folder: Path, marker: str, key: str) -> None:
+    """Refuse a folder with output of another kind than the one that `marker` marks."""
+    if (folder / marker).exists():
+        return
+    for name in (SETTINGS_NAME, PLAN_NAME, RESULT_NAME, CHECKPOINT_NAME):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder} holds the {name} of other work, which is kept; "
+                f"choose another folder with {key}="
+            )
+
+
+def claim(folder: Path, config: Mapping[str, Any]) -> str:
+    """Make `folder` that of the run with `config`, unless it is another's. Give the run's id."""
+    path = folder / SETTINGS_NAME
+    require_own(folder, SETTINGS_NAME, "hydra.run.dir")
+    if not path.exists():
+        write_marker(path, {"id": uuid.uuid4().hex[:12], "settings": defining_settings(config)})
+    stored = read_marker(path)
+    before, now = stored.get("settings") or {}, defining_settings(config)
+    for key in now | before:
+        if now.get(key) != before.get(key):
+            raise InputError(
+                f"{folder} holds a run with {key}={shown(before.get(key))}, which is kept; "
+                "choose another folder with hydra.run.dir="
+            )
+    return str(stored.get("id"))
+
+
+def stored_result(folder: Path) -> Result | None:
+    """The result in `folder`; None if there is none, or if it is cut short."""
+    path = folder / RESULT_NAME
+    try:
+        parsed = parse_json(read_text(path), path)
+    except InputError:
+        return None
+    return checked_result(parsed, path)  # one from a newer release is refused, never replaced
+
+
+def ended_result(folder: Path, notify: Callable[[str], object]) -> Result | None:
+    """The result that a second try would only repeat. Any other result is removed."""
+    path = folder / RESULT_NAME
+    if not path.exists():
+        return None
+    result = stored_result(folder)
+    if result is None:
+        notify(f"{path} is cut short or damaged, and is made again.")
+    elif result.get("status") != "failed":
+        return result
+    path.unlink()
+    return None

@@ -1,0 +1,53 @@
+"""Which settings make a run the run that it is, and the folder names that follow from them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, cast
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
+
+from evaluation.flat import flatten
+from nca.rules.named import file_stems
+
+_CHOICES = ("recipe", "experiment")
+# These change neither the rule nor what is measured on it.
+_INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callbacks.checkpoint")
+
+
+def plain_config(config: DictConfig, choices: Mapping[str, Any]) -> dict[str, Any]:
+    """The resolved settings, after the names of the recipe and the experiment among `choices`."""
+    settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    values = OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
+    return {name: choices.get(name) for name in _CHOICES} | cast(dict[str, Any], values)
+
+
+def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Two runs that agree in these give the same result."""
+    prefixes = tuple(f"{key}." for key in _INCIDENTAL)
+    flat = flatten(config, ".")
+    return {key: value for key, value in flat.items() if not f"{key}.".startswith(prefixes)}
+
+
+def folder_name(config: Mapping[str, Any], swept: tuple[str, ...] = ()) -> str:
+    """As discrete-1a2b3c4d5e: the same for every seed, and another for any other settings."""
+    settings = defining_settings(config)
+    settings.pop("seed", None)
+    text = json.dumps([settings, swept], sort_keys=True, default=str)
+    words = [config.get(name) for name in _CHOICES if name not in swept]
+    (label,) = file_stems(["-".join(filter(None, [*words, *swept])).replace(".", "_")])
+    return f"{label}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+
+
+def _default_folder_name(*, _root_: DictConfig) -> str:
+    """A sweep's config has defaults for the keys that it sweeps, so more values fit in later."""
+    overrides = OverridesParser.create().parse_overrides(list(_root_.hydra.overrides.task))
+    swept = {item.key_or_group for item in overrides if item.is_sweep_override()} - {"seed"}
+    config = plain_config(_root_, _root_.hydra.runtime.choices)
+    return folder_name(config, tuple(sorted(swept)))
+
+
+def register_folder_name() -> None:
+    """Make ${folder_name:} known to the configs."""
+    OmegaConf.register_new_resolver("folder_name", _default_folder_name, replace=True)

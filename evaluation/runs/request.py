@@ -1,0 +1,100 @@
+"""What one training run is asked to do, checked without loading torch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from evaluation.tracking.destination import Destination
+from nca.engines.selection import ENGINES, require_engine
+from nca.errors import InputError, require_choice, require_integer, shown
+from nca.rules.named import MAX_RULES
+from nca.training.checked import choice, flag, integer, number, read_section
+from nca.training.settings import MAX_EPOCHS, Settings
+
+Config = Mapping[str, Any]
+
+# The arguments of Lightning's Trainer that a run sets itself.
+FIXED_TRAINER_ARGUMENTS = {
+    "max_epochs": -1,
+    "max_time": None,
+    "fast_dev_run": False,
+    "limit_train_batches": None,
+    "enable_checkpointing": False,
+    "enable_progress_bar": False,
+    "enable_model_summary": False,
+}
+_ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
+_PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed")
+
+
+@dataclass(frozen=True)
+class _VerdictKeys:
+    checks: int = integer(0, 10_000)
+    thresholds: bool = flag()
+    engine: str = choice(ENGINES)
+
+
+@dataclass(frozen=True)
+class _CheckpointKeys:
+    every_seconds: float = number(0, 1e9)
+
+
+@dataclass(frozen=True)
+class _SweepKeys:
+    runs_per_job: int = integer(1, MAX_RULES)
+
+
+@dataclass(frozen=True)
+class Request:
+    config: Config
+    settings: Settings
+    destination: Destination
+
+
+def read_request(config: Config) -> Request:
+    """Check a composed config, given as plain containers."""
+    settings = Settings.from_config(config)
+    _require_trainer(_section(config, "trainer"))
+    _require_callbacks(_section(config, "callbacks"))
+    read_section(_SweepKeys, config, "sweep")
+    return Request(config, settings, Destination.from_config(config.get("logger")))
+
+
+def _section(config: Config, name: str) -> Config:
+    section = config.get(name)
+    if not isinstance(section, Mapping):
+        raise InputError(f"{name}={shown(section)} is not possible; set its keys one by one")
+    return section
+
+
+def _require_trainer(trainer: Config) -> None:
+    require_integer("trainer.max_steps", trainer.get("max_steps"), 1, MAX_EPOCHS)
+    require_integer("trainer.log_every_n_steps", trainer.get("log_every_n_steps"), 1, MAX_EPOCHS)
+    require_choice("trainer.accelerator", trainer.get("accelerator"), _ACCELERATORS)
+    precision = trainer.get("precision")
+    precision = {"32": "32-true", "64": "64-true"}.get(str(precision), precision)
+    require_choice("trainer.precision", precision, _PRECISIONS)
+    match trainer.get("devices"):
+        case [index]:
+            require_integer("trainer.devices[0]", index, 0, 1023)
+        case devices if devices != 1 or type(devices) is not int:
+            raise InputError(
+                f"trainer.devices={shown(devices)} is not possible, as a run takes one device; "
+                "give 1, or a device's index as in [2]"
+            )
+    for key in trainer.keys() & FIXED_TRAINER_ARGUMENTS.keys():
+        raise InputError(
+            f"trainer.{key} cannot be set; leave it out (trainer.max_steps counts the epochs)"
+        )
+
+
+def _require_callbacks(callbacks: Config) -> None:
+    own = {"verdict": _VerdictKeys, "checkpoint": _CheckpointKeys}
+    for name in own | dict(callbacks):
+        path, keys = f"callbacks.{name}", callbacks.get(name)
+        if not isinstance(keys, Mapping) or not isinstance(keys.get("_target_"), str):
+            raise InputError(f"{path}={shown(keys)} is not possible; it needs a class in _target_")
+        if name in own:
+            arguments = {key: value for key, value in keys.items() if key != "_target_"}
+            read_section(own[name], {path: arguments}, path)
+    require_engine(callbacks["verdict"]["engine"])

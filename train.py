@@ -1,0 +1,8 @@
+"""Train neural cellular automata. `python train.py --help` lists the recipes."""
+
+import sys
+
+from evaluation.commands.train import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -13,7 +13,7 @@ from evaluation.threshold import Threshold
 from nca.engines.dynamics import Scheme
 from nca.rules import AnyRule
 
-_TRIALS = 4
+_TRIALS = 8
 _REACH = (-2, -1, 0, 1, 2)  # the points around an edge, in steps of about its error
 
 

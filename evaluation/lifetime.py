@@ -72,7 +72,7 @@ def lifetimes(
     eta: float = 0.0,
     update: str = "sync",
     alpha: float = 1.0,
-    sizes: Sequence[int] = (6, 8, 12, 16, 20),
+    sizes: Sequence[int] = (4, 6, 8, 12, 16),
     p: Sequence[float] | None = None,
     horizon: int = 4000,
     runs: int = 2048,

@@ -111,7 +111,7 @@ def collect(
     """Sample each problem until it is done; return its total over all the seeds in `counts`.
 
     `done` is shown the sum of this seed's batches of a problem, and says what share of its goal
-    that is. So the same seed resumes, a higher goal carries on, and another seed adds as much again.
+    that is. So the same seed resumes, a higher goal carries on, and another seed adds as much.
     """
     require_integer("seed", seed, 0, MAX_SEED)
     counts = Counts() if counts is None else counts

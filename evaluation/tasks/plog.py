@@ -50,7 +50,7 @@ def measure(
     unseen = sum(not at.failures for at in curves.points)
     lines = [
         f"p_log after {c}L sweeps ({update}, η={eta:g}), p from {min(noises):.3g} to "
-        f"{max(noises):.3g}: {len(noises)} points, {unseen} with no failure and only an upper bound.",
+        f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
     tables = {"plog": [asdict(at) for at in curves.points]}

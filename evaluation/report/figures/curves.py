@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from evaluation.report.figures.style import COLOURS, MARKERS, literal
 
@@ -40,23 +40,24 @@ def draw_bounds(
         axis.plot(*zip(*rows, strict=True), marker, color=look["color"], mfc="none", markersize=5)
 
 
-def legend(axis: Axes, bounds: str = "", *, upper: bool = True) -> None:
+def legend(axis: Axes, bounds: str = "", *, upper: bool = True, **place: Any) -> None:
     """The legend, with an entry for open triangles if `bounds` says what they are."""
     handles, labels = axis.get_legend_handles_labels()
     if bounds:
         handles += axis.plot([], [], "v" if upper else "^", color="0.3", mfc="none", markersize=5)
         labels.append(bounds)
     if handles:
-        axis.legend(handles, labels, frameon=False, fontsize=7)
+        axis.legend(handles, labels, frameon=False, fontsize=7, **place)
 
 
 def logarithmic_noise(axis: Axes) -> None:
     """A logarithmic p axis with plain labels, however narrow its range."""
     axis.set(xscale="log", xlabel="noise strength $p$")
     low, high = axis.get_xlim()
-    axis.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else "all"))
+    wide = high > 5 * low
+    axis.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(6))
     axis.xaxis.set_major_formatter(FuncFormatter(lambda p, _: f"{p:g}"))
-    axis.xaxis.set_minor_formatter(NullFormatter())
+    axis.xaxis.set_minor_locator(NullLocator())
 
 
 def set_title(axis: Axes, name: str, update: str, alpha: float, eta: float | None = None) -> None:

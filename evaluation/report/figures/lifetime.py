@@ -18,7 +18,7 @@ from evaluation.report.figures.style import new_figure
 
 
 def lifetime_figure(name: str, found: Lifetimes) -> Figure:
-    figure, [[by_size, by_noise]] = new_figure(1, 2)
+    figure, [[by_size, by_noise]] = new_figure(1, 2, panel=(4.6, 3.1))
     _draw(by_size, found.points, "size", "p", "$p$ = {:.3g}".format)
     _draw(by_noise, found.points, "p", "size", "$L$ = {}".format)
     unit = "sweeps" if found.update == "async" else "steps"
@@ -42,4 +42,5 @@ def _draw(
         draw_intervals(axis, means, look, label=label(value))
         bounds = [(getattr(at, along), at.low) for at in curve if at.mean is None]
         draw_bounds(axis, bounds, look, upper=False)
-    legend(axis, "lower bound" if any(at.mean is None for at in points) else "", upper=False)
+    triangles = "lower bound" if any(at.mean is None for at in points) else ""
+    legend(axis, triangles, upper=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -20,9 +20,6 @@ def machine(monkeypatch, tmp_path):
     machine = SimpleNamespace(triton=True, drivers=True, torch="2.13.0", compiler="gcc")
     machine.headers, machine.available, machine.capability = tmp_path, True, (8, 0)
     (tmp_path / "Python.h").touch()
-    cuda = SimpleNamespace(
-        is_available=lambda: machine.available, get_device_capability=lambda: machine.capability
-    )
     mocks = {
         "find_spec": lambda _: machine.triton,
         "_DRIVER_FILES": [SimpleNamespace(exists=lambda: machine.drivers)],
@@ -33,8 +30,8 @@ def machine(monkeypatch, tmp_path):
     }
     for name, mock in mocks.items():
         monkeypatch.setattr(selection, name, mock)
-    monkeypatch.setattr("torch.cuda.is_available", cuda.is_available)
-    monkeypatch.setattr("torch.cuda.get_device_capability", cuda.get_device_capability)
+    monkeypatch.setattr("torch.cuda.is_available", lambda: machine.available)
+    monkeypatch.setattr("torch.cuda.get_device_capability", lambda: machine.capability)
     for name in ("TRITON_INTERPRET", "CUDA_VISIBLE_DEVICES", "CC"):
         monkeypatch.delenv(name, raising=False)
     return machine

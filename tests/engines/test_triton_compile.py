@@ -18,9 +18,10 @@ from nca import Ensemble, Rule
 from nca.engines.dynamics import Scheme
 from nca.engines.selection import interpreting
 
-triton = pytest.importorskip("triton")
+pytest.importorskip("triton")
 
 import torch
+import triton
 from triton.backends.amd.compiler import HIPBackend
 from triton.backends.compiler import GPUTarget
 

@@ -16,7 +16,7 @@ from tests.markov import Chain, state_numbers
 pytest.importorskip("triton")
 
 from nca.engines.triton import devices, packs, unfused
-from nca.engines.triton.tiling import Tile, Tiling
+from nca.engines.triton.tiling import Tile, Tiling, gpu_tiling
 
 if not interpreting():
     pytestmark = [pytest.mark.gpu, pytest.mark.skipif(bool(gpu_obstacle()), reason="needs a GPU")]
@@ -218,7 +218,7 @@ def test_states_depend_on_neither_tiles_nor_launches_nor_company(scheme, monkeyp
     member = Ensemble(C, start, 0.3, 0.2, replicas=6, seed=5)
     whole = Simulation([member], engine="triton", **scheme)
     trace = whole.trace(2, every=2)
-    cut = Tiling(Tile(2, 16), parts=1 if "update" in scheme else 2, steps=1)
+    cut = Tiling(Tile(4, 16), parts=1 if "update" in scheme else 2, steps=1)
     monkeypatch.setattr(type(devices.current_device()), "tiling", lambda *_: cut)
     monkeypatch.setattr(packs, "CELLS_A_TRANSFER", 1)
     monkeypatch.setattr(packs, "COUNTS_A_TRANSFER", 1)
@@ -227,6 +227,20 @@ def test_states_depend_on_neither_tiles_nor_launches_nor_company(scheme, monkeyp
     assert np.allclose(pieces.advance(0), start.mean())
     assert np.array_equal(pieces.trace(2, every=2)[:, 3:], trace)
     assert np.array_equal(pieces.spins()[3:], whole.spins())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("update", "size", "replicas"),
+    [("sync", 7, 35), ("async", 7, 35), ("sync", 130, 3), ("async", 18, 6)],
+)
+def test_the_tiles_of_a_small_gpu_change_no_state(update, size, replicas, monkeypatch):
+    start = random_starts(np.random.default_rng(9), size, size)
+    batch = [Ensemble(C, start, 0.2, 0.1, replicas)]
+    expected = states(batch, 2, update=update)
+    device = type(devices.current_device())
+    monkeypatch.setattr(device, "tiling", lambda _, *work: gpu_tiling(*work, processors=1))
+    assert np.array_equal(states(batch, 2, update=update), expected)
 
 
 @pytest.mark.parametrize("rule", [C, random_network(np.random.default_rng(0), 4)], ids=["C", "net"])

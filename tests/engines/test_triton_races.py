@@ -81,14 +81,20 @@ def run(monkeypatch, update, tiling):
 
 
 @pytest.mark.parametrize(
-    ("update", "parts", "steps"), [("sync", 1, 9), ("sync", 2, 1), ("async", 1, 9)]
+    ("update", "tiling"),
+    [
+        ("sync", Tiling(Tile(4, 16), parts=1, steps=9)),
+        ("sync", Tiling(Tile(2, 16), parts=2, steps=1)),
+        ("async", Tiling(Tile(4, 16), parts=1, steps=9)),
+        pytest.param("async", Tiling(Tile(2, 8), parts=1, steps=9), marks=pytest.mark.slow),
+    ],
 )
-def test_no_access_races_or_leaves_its_tensor(update, parts, steps, detector, monkeypatch):
-    run(monkeypatch, update, Tiling(Tile(2, 16), parts, steps))
+def test_no_access_races_or_leaves_its_tensor(update, tiling, detector, monkeypatch):
+    run(monkeypatch, update, tiling)
     assert (detector.races, detector.strays) == (0, 0)
 
 
-@pytest.mark.parametrize("update", ["sync", "async"])
+@pytest.mark.parametrize("update", ["sync", pytest.param("async", marks=pytest.mark.slow)])
 def test_the_detector_sees_missing_barriers(update, detector, monkeypatch):
     detector.barriers_count = False
     run(monkeypatch, update, Tiling(Tile(4, 32), parts=1, steps=9))

@@ -1,4 +1,4 @@
-"""The Triton back end for tables: a batch's state on the device, and the launches that advance it."""
+"""The Triton back end for tables: a batch's state on the device, and its launches."""
 
 from collections.abc import Sequence
 from itertools import accumulate

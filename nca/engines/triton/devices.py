@@ -72,7 +72,7 @@ def require_room(device: Device, ensembles: Sequence[Ensemble], needed: int) -> 
     replicas = sum(int(member.replicas) for member in ensembles)
     what = f"running {replicas:,} replicas of {size_x}×{size_y}"
     cure = "ask for fewer replicas or a smaller lattice"
-    require_memory(needed, f"{what} on the GPU", cure, device.free_bytes())
+    require_memory(needed, f"{what} on the GPU", f"{cure}, or use engine=cpu", device.free_bytes())
     # The host holds the bookkeeping, and one pack at the least on its way.
     require_memory(24 * replicas + 16 * size_x * size_y, what, cure)
     if size_x * size_y > _MAX_SITES or replicas > _MAX_REPLICAS:

@@ -119,9 +119,16 @@ def _estimate(by_size: Sequence[NDArray[np.float64]]) -> tuple[float, float]:
     return float(last.mean()), float(np.hypot(last.std(ddof=1) / np.sqrt(len(last)), drift))
 
 
-def require_search(sizes: Sequence[int], shapes: Sequence[str], groups: int) -> None:
+def default_sizes(eta: float) -> tuple[int, int]:
+    """With little bias, islands near the edge shrink by curvature, too slowly on a large lattice."""
+    return (48, 96) if abs(eta) >= 0.25 else (24, 48)
+
+
+def require_search(sizes: Sequence[int] | None, shapes: Sequence[str], groups: int) -> None:
     require_shapes(shapes)
     require_integer("groups", groups, 2, 256)
+    if sizes is None:
+        return
     if isinstance(sizes, str) or not isinstance(sizes, Sequence) or not 1 <= len(sizes) <= 8:
         raise InputError(f"sizes={shown(sizes)} is not possible; give 1 to 8 sizes, as [48,96]")
     for size in sizes:
@@ -134,7 +141,7 @@ def erasure_threshold(
     eta: float,
     update: str = "sync",
     alpha: float = 1.0,
-    sizes: Sequence[int] = (48, 96),
+    sizes: Sequence[int] | None = None,
     shapes: Sequence[str] = SHAPES,
     groups: int = 4,
     seed: int = 0,
@@ -148,7 +155,7 @@ def erasure_threshold(
     require_number("eta", eta, -1, 1)
     require_integer("seed", seed, 0, MAX_SEED)
     require_search(sizes, shapes, groups)
-    ordered = tuple(sorted(set(sizes)))
+    ordered = tuple(sorted(set(sizes or default_sizes(eta))))
     searches = [
         _EdgeSearch(
             IslandTrials(rule, size, size**2 / 4, shapes, None, update, alpha, engine), eta, seed

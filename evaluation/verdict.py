@@ -100,6 +100,8 @@ def exact_decision(rule: Rule) -> Decision:
     """Toom's theorem: a monotone rule is a memory when it and its dual both erode."""
     plus, minus = erosion(rule), erosion(rule.dual())
     reason = f"For islands of +1 it {plus}. For islands of −1 it {minus}."
+    if plus.erodes != minus.erodes:
+        reason += " The proof is about small noise; task=phase_diagram may show a window at more."
     return Decision(plus.erodes and minus.erodes, "exact", reason, certificate=(plus, minus))
 
 

@@ -20,7 +20,7 @@ _PICTURED_NOISE = (0.02, 1.0)
 
 
 def measure(
-    named: NamedRule, context: Context, *, sizes: Sequence[int], shapes: Sequence[str], groups: int
+    named: NamedRule, context: Context, *, sizes: Sequence[int] | None, shapes: Sequence[str], groups: int
 ) -> Findings:
     require_search(sizes, shapes, groups)
     rule, seed, engine = named.rule, context.seed, context.engine
@@ -52,10 +52,15 @@ def measure(
     numbers = {**found.numbers, "thresholds": rows}
     if isinstance(rule, Rule) and rule.channels == 1:
         numbers["mean_field"] = mean_field(rule).numbers()
-    lines = [*found.lines, f"Erasure thresholds (L={max(sizes)}; {', '.join(shapes)}):"]
-    lines += [f"  {one.update:>5}, η={one.eta:+g}: {one}".replace("+0", " 0") for one in thresholds]
+    lines = [*found.lines, f"Erasure thresholds ({', '.join(shapes)}):", *map(_line, thresholds)]
 
     update = "async" if decisions["async"].memory and not decisions["sync"].memory else "sync"
     p, eta = decisions[update].window or _PICTURED_NOISE
     history = island_history(rule, p=p, eta=eta, update=update, seed=seed, engine=engine)
     return Findings(numbers, lines, {"thresholds": rows}, files={"history.png": strip_png(history)})
+
+
+def _line(threshold: Threshold) -> str:
+    bias = f"{threshold.eta:+g}" if threshold.eta else " 0"
+    size = f" (L={threshold.sizes[-1]})" if threshold.p_c is not None else ""
+    return f"  {threshold.update:>5}, η={bias}: {threshold}{size}"

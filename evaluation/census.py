@@ -26,7 +26,8 @@ class Census:
     """`interval` is the 95% interval for memories / runs, under synchronous updates.
 
     Undecided and failed runs count as no memory. The fields from `certified` to `distinct` count
-    among the memories, and `others` among the remaining rules.
+    among the memories, and `others` among the remaining rules. A memory that needs noise only
+    under asynchronous updates is none of the `async_survivors`.
     """
 
     runs: int
@@ -35,6 +36,7 @@ class Census:
     undecided: int
     failed: int
     certified: int
+    noise_stabilized: int
     async_survivors: int
     monotone: int
     symmetric: int
@@ -53,7 +55,8 @@ class Census:
         if self.memories:
             lines += [
                 f"Of the memories: {_kinds_text(self)}, {self.certified} proved",
-                f"  {self.async_survivors} survive asynchronous updates; "
+                f"  {self.noise_stabilized} noise-stabilized; "
+                f"{self.async_survivors} survive asynchronous updates; "
                 f"{self.distinct} distinct up to symmetry and duality",
             ]
         if others:
@@ -82,6 +85,15 @@ def _kinds(entries: Sequence[Entry]) -> Kinds:
     )
 
 
+def _needs_noise(entry: Entry, update: str) -> bool:
+    return bool(entry["evidence"][update].get("window"))
+
+
+def _survives(entry: Entry) -> bool:
+    weakened = _needs_noise(entry, "async") and not _needs_noise(entry, "sync")
+    return entry["memory"]["async"] is True and not weakened
+
+
 def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
     """Count judged rules; `failed` more runs gave no rule at all."""
     memories = [entry for entry in entries if entry["memory"]["sync"]]
@@ -93,7 +105,8 @@ def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
         undecided=sum(entry["memory"]["sync"] is None for entry in entries),
         failed=failed,
         certified=sum(entry["certified"] for entry in memories),
-        async_survivors=sum(entry["memory"]["async"] is True for entry in memories),
+        noise_stabilized=sum(_needs_noise(entry, "sync") for entry in memories),
+        async_survivors=sum(map(_survives, memories)),
         **vars(_kinds(memories)),
         others=_kinds([entry for entry in entries if not entry["memory"]["sync"]]),
     )

@@ -1,14 +1,15 @@
 """The verdict on the rule that a network stands for, during training and after it."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from evaluation.erasure import quick_thresholds
 from evaluation.history import island_history
 from evaluation.report.figures.frames import strip_png
+from evaluation.runs.judgement import judge
 from evaluation.tasks.findings import Findings
-from evaluation.verdict import classify, decide
+from evaluation.verdict import decide
 from nca.rules import AnyRule, Rule
 from nca.training.module import MemoryTraining
 
@@ -55,15 +56,10 @@ class VerdictCallback(Callback):
         module = cast(MemoryTraining, pl_module)
         self.rule = rule = _rule_of(module)
         shared: dict[str, Any] = {"seed": module.settings.seed, "engine": self._engine}
-        verdict = classify(rule, **shared)
-        self._record(trainer, rule, verdict.sync.memory)
-        numbers, lines = dict(verdict.numbers()), list(verdict.lines())
-        if verdict.sync.memory and self._thresholds:
-            numbers["thresholds"] = found = quick_thresholds(rule, **shared)
-            edges = "; ".join(f"{edge} at η = {edge.eta:+g}" for edge in found)
-            lines.append(f"Erasure thresholds (synchronous, quick estimate): {edges}")
+        findings = judge(rule, thresholds=self._thresholds, **shared)
+        self._record(trainer, rule, findings.numbers["memory"]["sync"])
         picture = strip_png(island_history(rule, p=_PICTURE_NOISE, **shared))
-        self.findings = Findings(numbers, lines, files={"history.png": picture})
+        self.findings = replace(findings, files={"history.png": picture})
 
     def _record(self, trainer: Trainer, rule: AnyRule, memory: bool | None) -> None:
         self.verdicts.append([trainer.global_step, memory])

@@ -29,8 +29,7 @@ TRACEBACK_NAME = "traceback.txt"
 def train(
     request: Request, folder: Path, *, name: str, notify: Notify, progress: Progress = silent
 ) -> Result:
-    """Start or resume a run in a folder whose lock the caller holds. Errors are recorded, and
-    then raised."""
+    """Start or resume a run in a locked folder. An error is recorded, and then raised."""
     with wandb_run(
         request.destination,
         folder,
@@ -43,14 +42,23 @@ def train(
         try:
             found = _trained(request, folder, name, run, notify, progress)
         except Exception as error:
-            if not out_of_space(error):
-                _publish(request, folder, _failure(folder, error), run, notify)
+            if not _out_of_space(error):
+                failure = _publish(request, folder, _failure(folder, error))
+                log_result(run, folder, failure, notify=notify)
             raise
         (folder / TRACEBACK_NAME).unlink(missing_ok=True)
-        return _publish(request, folder, found, run, notify)
+        result = _publish(request, folder, found)
+        log_result(run, folder, result, notify=notify)
+        return result
 
 
-def out_of_space(error: Exception) -> bool:
+def record_failure(request: Request, folder: Path, message: str) -> None:
+    """Write the result of a run that could not do so itself."""
+    claim(folder, request.config)
+    _publish(request, folder, {"status": "failed", "error": message, "rules": []})
+
+
+def _out_of_space(error: Exception) -> bool:
     """A full disk is no fault of the run that meets it."""
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
@@ -78,12 +86,8 @@ def _failure(folder: Path, error: Exception) -> Result:
     return {"status": "failed", "error": message, "rules": []}
 
 
-def _publish(
-    request: Request, folder: Path, found: Result, run: Run | None, notify: Notify
-) -> Result:
+def _publish(request: Request, folder: Path, found: Result) -> Result:
     outline = {"kind": "training", "seed": request.settings.seed, "config": request.config}
     result = plain(outline | found)
     write_report(folder, result)
-    result = write_result(folder, result)  # last, so that it vouches for the other files
-    log_result(run, folder, result, notify=notify)
-    return result
+    return write_result(folder, result)  # last, so that it vouches for the other files

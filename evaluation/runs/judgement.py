@@ -1,0 +1,20 @@
+"""What a census needs to know of a rule: its verdict and, for a memory, quick thresholds."""
+
+from evaluation.erasure import quick_thresholds
+from evaluation.tasks.classify import verdict_findings
+from evaluation.tasks.findings import Findings
+from evaluation.verdict import classify
+from nca.rules import AnyRule
+
+
+def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
+    verdict = classify(rule, seed=seed, engine=engine)
+    findings = verdict_findings(rule, verdict)
+    if not (thresholds and verdict.sync.memory):
+        return findings
+    found = quick_thresholds(rule, seed=seed, engine=engine)
+    edges = "; ".join(f"{edge} at η = {edge.eta:+g}" for edge in found)
+    return Findings(
+        {**findings.numbers, "thresholds": found},
+        [*findings.lines, f"Erasure thresholds (synchronous, quick estimate): {edges}"],
+    )

@@ -1,0 +1,38 @@
+"""task=census: the census and the leaderboard of a sweep, or of any set of rules."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from evaluation.results import plain, rule_entry
+from evaluation.runs.folder import PLAN_NAME
+from evaluation.runs.judgement import judge
+from evaluation.sweeps.plan import read_plan
+from evaluation.sweeps.standings import Gathered, gather, standings
+from evaluation.tasks.findings import Context, Findings
+from nca.rules import NamedRule
+
+
+def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:
+    folder = Path(context.source or "").expanduser()
+    if os.path.isfile(folder / PLAN_NAME):  # noqa: PTH113 (Path.is_file raises on 512 digits)
+        return _of_sweep(folder, len(rules))
+    entries = []
+    for named in rules:
+        found = judge(named.rule, seed=context.seed, engine=context.engine)
+        entries.append(plain({**rule_entry(named), **found.numbers, "summary": found.lines}))
+        context.progress(len(entries) / len(rules))
+    return standings(Gathered(entries))
+
+
+def _of_sweep(folder: Path, rule_count: int) -> Findings:
+    found = gather(folder, read_plan(folder))
+    for entry in found.entries:  # this result lies elsewhere, and its paths would lead nowhere
+        del entry["files"], entry["training"]["folder"]
+        entry.pop("rule_file", None)
+    findings = standings(found)
+    if (others := rule_count - len(found.entries)) > 0:
+        line = f"Runs of earlier commands in this folder, which are not counted: {others:,}"
+        return replace(findings, lines=[*findings.lines, line])
+    return findings

@@ -6,11 +6,13 @@ from tests.offline_wandb import read_runs
 
 import json
 import struct
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
 BLOCK, FILE_HEADER, CHUNK_HEADER = 32768, 7, 7
 WHOLE, LAST = 1, 4
+FLUSH_SECONDS = 5
 
 
 def isolated_environment(home):
@@ -49,7 +51,14 @@ class OfflineRun:
 
 def read_runs(folder):
     """Every offline run at or below `folder`."""
-    return [_read(path) for path in sorted(Path(folder).glob("**/offline-run-*/run-*.wandb"))]
+    paths = sorted(Path(folder).glob("**/offline-run-*/run-*.wandb"))
+    # wandb's service writes the end of the file a moment after `finish` has returned.
+    deadline = time.monotonic() + FLUSH_SECONDS
+    while True:
+        runs = [_read(path) for path in paths]
+        if all(run.exit_code is not None for run in runs) or time.monotonic() > deadline:
+            return runs
+        time.sleep(0.05)
 
 
 def _records(path):
@@ -64,7 +73,7 @@ def _records(path):
         _, length, kind = struct.unpack_from("<IHB", data, position)
         position += CHUNK_HEADER + length
         pending += data[position - length : position]
-        if kind in (WHOLE, LAST):
+        if kind in (WHOLE, LAST) and position <= len(data):
             yield Record.FromString(pending)
             pending = b""
 

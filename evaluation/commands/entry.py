@@ -58,8 +58,9 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
         elif flags.help:
             say(help_text(name, flags.overrides))
         elif flags.cfg:
+            first = [*launch.jobs()[0], *launch.hydra_overrides()]  # of a sweep, the first job
             launch.hydra.show_cfg(
-                launch.config_name, flags.overrides, flags.cfg, flags.package, flags.resolve
+                launch.config_name, first, flags.cfg, flags.package, flags.resolve
             )
         elif flags.info:
             logging.disable(logging.NOTSET)  # Hydra prints this through its logger

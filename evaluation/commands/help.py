@@ -13,6 +13,7 @@ from evaluation.commands.launch import CONFIG_PACKAGE
 from nca.rules import catalogue
 
 WIDTH = 100
+_INDENT = " " * 18
 
 
 def help_text(name: str, overrides: Sequence[str]) -> str:
@@ -27,7 +28,8 @@ def help_text(name: str, overrides: Sequence[str]) -> str:
     text = yaml.safe_load(_options("hydra/help")[name])["template"]
     text = re.sub(r"\$DESCRIBE\((\S+)\)", lambda found: _described(found[1]), text)
     text = re.sub(r"\$LIST\((\S+)\)", lambda found: ", ".join(_options(found[1])), text)
-    text = text.replace("$RULES", ", ".join(catalogue()))
+    names = textwrap.fill(", ".join(catalogue()), WIDTH - len(_INDENT))
+    text = text.replace("$RULES", textwrap.indent(names, _INDENT))
     return text.replace("$COMMAND", command_line(name)).rstrip()
 
 
@@ -54,5 +56,6 @@ def _described(group: str) -> str:
         opening = re.match(r"(?:#.*\n|\n)*", text)
         comment = re.sub(r"# *(@package.*)?", "", opening[0] if opening else "")
         sentence = re.split(r"(?<!Fig)\.\s", comment)[0]
-        lines.append(f"  {option:<16}{textwrap.shorten(sentence, WIDTH - 18, placeholder=' ...')}")
+        shortened = textwrap.shorten(sentence, WIDTH - len(_INDENT), placeholder=" ...")
+        lines.append(f"  {option:<16}{shortened}")
     return "\n".join(lines)

@@ -10,12 +10,12 @@ template: |
     $COMMAND rule=toom task=threshold task.method=binder task.update=async task.eta=0
     $COMMAND rule=A,B,C task=mean_field -m
 
-  task=
+  task=             summary unless you choose another
   $DESCRIBE(task)
 
-  rule=             a name ($RULES),
-                    512 digits, a MAP or B/S string, 'maj[(0,0),(1,0),(0,1)]', a file of one rule or
-                    many, a checkpoint, or the folder of a run or sweep
+  rule=             512 digits, a MAP or B/S string, 'maj[(0,0),(1,0),(0,1)]', a file of one rule or
+                    many, a checkpoint, the folder of a run or sweep, or a name:
+  $RULES
   seed=             seeds every random number
   engine=           auto, cpu, triton or reference
   counts=           the folder of Monte Carlo counts, from which a scan resumes; null starts afresh

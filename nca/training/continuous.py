@@ -1,11 +1,10 @@
 """The paper's rollout and loss: the network's real outputs are the next states."""
 
-from collections.abc import Callable
 from functools import partial
 
 from torch import Tensor
 
-from nca.training.fused import can_fuse, fused_step
+from nca.training.fused import fused_step
 from nca.training.lattice import neighbourhoods
 from nca.training.network import Network
 from nca.training.noise import Noise
@@ -28,8 +27,8 @@ def _distance(difference: Tensor, weights: ContinuousLoss) -> Tensor:
 def continuous_rollout(
     network: Network, batch: Batch, noise: Noise, weights: ContinuousLoss, *, fused: bool
 ) -> Outcome:
-    advance: Callable[[Tensor], Tensor]
-    advance = partial(fused_step if fused and can_fuse(network) else eager_step, network)
+    fused = fused and network.fusable and network.settings.channels == 1
+    advance = fused_step(network) if fused else partial(eager_step, network)
     delta = network.settings.delta
     states = batch.states
     for step in range(noise.steps):

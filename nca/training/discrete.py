@@ -24,15 +24,15 @@ def sample(
     """The index (K, B, X, Y) that each update saw, and the spins (K, B, X, Y, c) after it."""
     if fused and isinstance(table, WholeTable):
         seen, after = discrete_kernels.sample(
-            table.chances.detach().numpy()[:, 0],
-            spins.numpy()[..., 0],
+            table.chances.detach().T.contiguous().numpy(),
+            spins.movedim(-1, 1).contiguous().numpy(),
             noise.p.numpy(),
             noise.eta.numpy(),
             float(noise.alpha),
             noise.site_draws.numpy(),
-            noise.spin_draws.numpy()[..., 0],
+            noise.spin_draws.movedim(-1, 2).contiguous().numpy(),
         )
-        return torch.from_numpy(seen), torch.from_numpy(after[..., None])
+        return torch.from_numpy(seen), torch.from_numpy(after).movedim(2, -1)
     indices, history = [], []
     for step in range(noise.steps):
         indices.append(table_indices(spins))
@@ -47,7 +47,8 @@ def table_gradient(entries: Entries, sources: Tensor, noise: Noise, *, fused: bo
     slopes, rows = entries.slopes, entries.rows
     obeyed = (noise.alpha * (1 - noise.p)).to(slopes.dtype)
     if fused:
-        arrays = (tensor.contiguous().numpy() for tensor in (slopes, rows, sources, obeyed))
+        by_channels = slopes.unflatten(2, (3, 3, -1)).permute(1, 4, 0, 2, 3)
+        arrays = (tensor.contiguous().numpy() for tensor in (by_channels, rows, sources, obeyed))
         return torch.from_numpy(discrete_kernels.table_gradient(*arrays, 1.0 - noise.alpha))
     gradient = slopes.new_zeros(slopes.shape[:2])
     upstream = slopes.new_zeros((*rows.shape[1:], slopes.shape[1]))
@@ -74,7 +75,8 @@ def discrete_rollout(
 ) -> Outcome:
     fused = fused and network.device.type == "cpu"
     count, size_x, size_y, channels = batch.states.shape
-    table = WholeTable(network) if channels == 1 else VisitedTable(network)
+    whole = network.settings.whole_table
+    table = WholeTable(network, fused=fused) if whole else VisitedTable(network)
     indices, history = sample(table, batch.states, noise, fused=fused)
     entries = table.entries(indices)
 

@@ -3,28 +3,16 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from nca.capacity import thread_count
 from nca.training import fused_kernels
 from nca.training.network import Network
-
-
-def can_fuse(network: Network) -> bool:
-    settings = network.settings
-    return (
-        len(network.layers) == 2
-        and settings.channels == 1
-        and settings.activation == "relu"
-        and network.device.type == "cpu"
-        and network.dtype in (torch.float32, torch.float64)
-        and not torch.is_autocast_enabled("cpu")
-    )
 
 
 @cache
@@ -33,18 +21,20 @@ def _helpers(count: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count)
 
 
-def _over_lattices(count: int, work: Callable[[slice], None]) -> None:
+def _share_lattices(kernel: Callable[..., None], weights: list[Tensor], *batched: Tensor) -> None:
     """Share the lattices among threads. Each has its own results, so no sum depends on how."""
+    common, arrays = ([t.detach().contiguous().numpy() for t in ts] for ts in (weights, batched))
+    count = len(arrays[0])
     threads = min(count, thread_count())
-    own, *others = (slice(count * n // threads, count * (n + 1) // threads) for n in range(threads))
-    pending = [_helpers(threads - 1, os.getpid()).submit(work, share) for share in others]
-    work(own)
+
+    def work(thread: int) -> None:
+        share = slice(count * thread // threads, count * (thread + 1) // threads)
+        kernel(*common, *(array[share] for array in arrays))
+
+    pending = [_helpers(threads - 1, os.getpid()).submit(work, n) for n in range(1, threads)]
+    work(0)
     for future in pending:
         future.result()
-
-
-def _arrays(*tensors: Tensor) -> list[np.ndarray]:
-    return [tensor.detach().contiguous().numpy() for tensor in tensors]
 
 
 class _HiddenLayer(torch.autograd.Function):
@@ -52,51 +42,36 @@ class _HiddenLayer(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, states: Tensor, first: Tensor, second: Tensor) -> Tensor:
-        ctx.save_for_backward(states, first, second)
-        lattices, *weights = _arrays(states, first, second)
-        outputs = np.empty_like(lattices)
-        _over_lattices(
-            len(lattices),
-            lambda share: fused_kernels.forward(lattices[share], *weights, outputs[share]),
-        )
-        return torch.from_numpy(outputs)
+        outputs = states.new_empty(states.shape)
+        gates = torch.from_numpy(fused_kernels.empty_gates(states.shape, len(first)))
+        _share_lattices(fused_kernels.forward, [first, second], states, outputs, gates)
+        ctx.save_for_backward(states, first, second, gates)
+        return outputs
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, Tensor, Tensor]:
-        lattices, first, second, upstream = _arrays(*ctx.saved_tensors, *gradients)
-        to_states = ctx.needs_input_grad[0]
-        downstream = np.zeros_like(lattices)
-        moments = np.zeros((len(lattices), *first.shape), dtype=first.dtype)
-        _over_lattices(
-            len(lattices),
-            lambda share: fused_kernels.backward(
-                lattices[share],
-                first,
-                second,
-                upstream[share],
-                to_states,
-                downstream[share],
-                moments[share],
-            ),
+    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        states, first, second, gates = ctx.saved_tensors
+        downstream = states.new_empty(states.shape)
+        moments = first.new_empty((len(states), *first.shape))
+        _share_lattices(
+            fused_kernels.backward, [first, second], states, gates, *upstream, downstream, moments
         )
-        # A ReLU is linear where it is active, so one sum gives the gradients of both layers.
-        moment = torch.from_numpy(moments).sum(0)
-        return (
-            torch.from_numpy(downstream) if to_states else None,
-            torch.from_numpy(second)[:, None] * moment,
-            (torch.from_numpy(first) * moment).sum(1),
-        )
+        # A ReLU is linear where it is open, so one sum gives the gradients of both layers.
+        moment = moments.sum(0)
+        return downstream, second[:, None] * moment, (first * moment).sum(1)
 
 
-def fused_step(network: Network, states: Tensor) -> Tensor:
-    """The network's outputs (B, X, Y, 1) at every site, where `can_fuse` allows it."""
+def fused_step(network: Network) -> Callable[[Tensor], Tensor]:
+    """The map from states (B, X, Y, 1) to the network's outputs, for a `fusable` network."""
     hidden, output = network.layers
     weight = hidden.constrained_weight()
     bias = weight.new_zeros(len(weight)) if hidden.bias is None else hidden.bias
-    first, second = torch.column_stack([weight, bias]), output.constrained_weight()[0]
+    spare = -len(weight) % fused_kernels.UNIT_BLOCK
+    first = functional.pad(torch.column_stack([weight, bias]), (0, 0, 0, spare))
+    second = functional.pad(output.constrained_weight()[0], (0, spare))
 
-    def through_layers(lattices: Tensor) -> Tensor:
-        outputs = _HiddenLayer.apply(lattices, first, second)
+    def through_layers(states: Tensor) -> Tensor:
+        outputs = _HiddenLayer.apply(states.squeeze(-1), first, second).unsqueeze(-1)
         return outputs if output.bias is None else outputs + output.bias
 
-    return network.constrained(through_layers, states.squeeze(-1)).unsqueeze(-1)
+    return partial(network.constrained, through_layers)

@@ -1,173 +1,199 @@
-"""Numba kernels of the fused network.
+"""Numba kernels of the fused network, in single precision.
 
-Sites go through in tiles that stay in the first-level cache, one hidden unit at a time. A tile is
-one flat array with rows of constant length, so that LLVM can tell that they do not overlap, and
-vectorises along them for whatever processor it runs on. `first` has a row of nine weights and a
-bias for each hidden unit; `second` has the unit's output weight.
+The forward pass takes 16 sites at a time through all hidden units, and keeps one bit of each: its
+gate, whether the ReLU is open. Given the gates the network is linear, so the backward pass needs
+only sums over open units and over the sites that opened them. It makes those for eight units at
+once, in tables with a row for each value of a byte of gates (the method of Four Russians).
+
+`first` has a row of nine weights and a bias for each unit, and `second` the unit's output weight.
 """
 
 import numpy as np
 from numba import njit
-from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
+from nca.engines.cpu.vectors import VECTOR_BYTES, address_of, inner, load, splat, store
 from nca.rules.neighbourhood import OFFSETS
+from nca.training.borders import fold_border, wrap_border
+from nca.training.lanes import LANES, NUMBER_BYTES, add, multiply_add, push_sign, relu
 
-TILE = 512
-_GROUP = 2  # hidden units whose gradients go to the inputs together
-_GROUP_WEIGHTS = 9 * _GROUP
-# Where a tile's rows start. The first nine hold the inputs.
-_OUTPUT = 9 * TILE  # or, going backward, its gradient
-_GATED = 10 * TILE  # that gradient where a unit of the group is active, else 0
-_INPUT_GRADIENTS = _GATED + _GROUP * TILE
-_TILE_SIZE = _INPUT_GRADIENTS + 9 * TILE
-_CACHE_LINE = 64
+UNIT_BLOCK = 32  # the gates of this many units fill a lane; pad the layer to a multiple of it
+_BYTE_VALUES = 256
+# Going backward, a vector holds one site's inputs: four lanes for each y, with three x and a 1.
+_COLUMN = 4
+_INPUT_LANES = (*(_COLUMN * (y + 1) + x + 1 for x, y in OFFSETS), 3)
 
-# Sums may be reordered, but NaN and infinity must still come through.
-_kernel = njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"})
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
-@_kernel
-def _new_tile(like: NDArray) -> NDArray:
-    spare = np.zeros(_TILE_SIZE + _CACHE_LINE, like.dtype)
-    skip = (_CACHE_LINE - np.int64(spare.ctypes.data % _CACHE_LINE)) // spare.itemsize
-    return spare[skip : skip + _TILE_SIZE]
+def empty_gates(shape: tuple[int, ...], units: int) -> NDArray[np.uint8]:
+    """Room for a bit of each unit at each site of states of shape (B, X, Y)."""
+    count, size_x, size_y = shape
+    runs = -(-size_y // LANES)
+    return np.empty((count, size_x, runs, units // UNIT_BLOCK, LANES, NUMBER_BYTES), np.uint8)
 
 
 @_kernel
-def _copy(source: NDArray, target: NDArray) -> None:
-    for n in range(min(len(source), len(target))):
-        target[n] = source[n]
+def _zero_vectors(count: int) -> NDArray[np.float32]:
+    """(count, LANES), with each row in one cache line."""
+    spare = np.zeros((count + 1) * LANES, np.float32)
+    skip = -address_of(spare) % VECTOR_BYTES // NUMBER_BYTES
+    return spare[skip : skip + count * LANES].reshape(count, LANES)
+
+
+@inner
+def _pad(lattice: NDArray, padded: NDArray) -> None:
+    for x in range(len(lattice)):
+        for y in range(lattice.shape[1]):
+            padded[x + 1, y + 1] = lattice[x, y]
+    wrap_border(padded)
+
+
+@inner
+def _forward_row(
+    padded: NDArray, x: int, first: NDArray, second: NDArray, outputs: NDArray, gates: NDArray
+) -> None:
+    stride, blocks = padded.strides[0], gates.shape[1]
+    for run in range(len(gates)):
+        at = x * stride + run * VECTOR_BYTES
+        inputs = _nine_inputs(padded, at, stride)
+        output = splat(0)
+        for block in range(blocks):
+            bits = splat(0)
+            for below_top in range(UNIT_BLOCK):
+                unit = np.uint64((block + 1) * UNIT_BLOCK - 1 - below_top)
+                summed = multiply_add(first[unit, 0], inputs[0], first[unit, 9])
+                for k in range(1, 9):
+                    summed = multiply_add(first[unit, k], inputs[k], summed)
+                output = multiply_add(second[unit], relu(summed), output)
+                bits = push_sign(bits, summed)
+            store(gates, (run * blocks + block) * VECTOR_BYTES, bits)
+        store(outputs, run * VECTOR_BYTES, output)
+
+
+@inner
+def _nine_inputs(padded: NDArray, corner: int, stride: int) -> tuple:
+    """In the order of OFFSETS."""
+    return (
+        *_three_inputs(padded, corner),
+        *_three_inputs(padded, corner + stride),
+        *_three_inputs(padded, corner + 2 * stride),
+    )
+
+
+@inner
+def _three_inputs(padded: NDArray, at: int) -> tuple:
+    return load(padded, at), load(padded, at + NUMBER_BYTES), load(padded, at + 2 * NUMBER_BYTES)
 
 
 @_kernel
-def _shifted_copies(lattice: NDArray, inputs: NDArray) -> None:
-    """inputs[k, site] = the site's neighbour k."""
-    size_x, size_y = lattice.shape
-    for k, (dx, dy) in enumerate(OFFSETS):
-        cut = dy % size_y
+def forward(
+    first: NDArray, second: NDArray, states: NDArray, outputs: NDArray, gates: NDArray
+) -> None:
+    """Fill outputs (B, X, Y) and gates from states (B, X, Y)."""
+    count, size_x, size_y = states.shape
+    # Lanes past the end of a row read on into the next, and into spare rows after the last.
+    padded = np.zeros((size_x + 2 + LANES, size_y + 2), np.float32)[: size_x + 2]
+    row = np.empty(size_y + LANES, np.float32)
+    for b in range(count):
+        _pad(states[b], padded)
         for x in range(size_x):
-            source, target = lattice[(x + dx) % size_x], inputs[k, x * size_y : (x + 1) * size_y]
-            _copy(source[cut:], target)
-            _copy(source[:cut], target[size_y - cut :])
+            _forward_row(padded, x, first, second, row, gates[b, x])
+            for y in range(size_y):
+                outputs[b, x, y] = row[y]
 
 
-@_kernel
-def _add_shifted_back(inputs: NDArray, lattice: NDArray) -> None:
-    """The transpose of `_shifted_copies`."""
-    size_x, size_y = lattice.shape
-    for k, (dx, dy) in enumerate(OFFSETS):
-        cut = dy % size_y
-        for x in range(size_x):
-            source, target = inputs[k, x * size_y : (x + 1) * size_y], lattice[(x + dx) % size_x]
-            tail, wrapped = target[cut:], source[size_y - cut :]
-            for y in range(len(tail)):
-                tail[y] += source[y]
-            for y in range(cut):
-                target[y] += wrapped[y]
-
-
-@_kernel
-def _load(rows: NDArray, start: int, tile: NDArray) -> None:
-    for k in range(len(rows)):
-        _copy(rows[k, start : start + TILE], tile[k * TILE :])
-
-
-@_kernel
-def _forward_tile(tile: NDArray, first: NDArray, second: NDArray) -> None:
-    zero = tile.dtype.type(0)
-    tile[_OUTPUT : _OUTPUT + TILE] = zero
+@inner
+def _fill_slopes(first: NDArray, second: NDArray, slopes: NDArray) -> None:
+    """Each row becomes ∂output/∂inputs through those of its eight units that its byte opens."""
     for unit in range(len(first)):
-        weights, gain = to_fixed_tuple(first[unit], 10), second[unit]
-        for site in range(TILE):
-            summed = weights[9]
-            for k in range(9):
-                summed += weights[k] * tile[k * TILE + site]
-            tile[_OUTPUT + site] += gain * (zero if summed < zero else summed)
-
-
-@_kernel
-def forward(states: NDArray, first: NDArray, second: NDArray, outputs: NDArray) -> None:
-    """Fill outputs (B, X, Y) from states (B, X, Y)."""
-    sites = states[0].size
-    tile, inputs = _new_tile(states), np.empty((9, sites), states.dtype)
-    for b in range(len(states)):
-        _shifted_copies(states[b], inputs)
-        for start in range(0, sites, TILE):
-            _load(inputs, start, tile)
-            _forward_tile(tile, first, second)
-            _copy(tile[_OUTPUT : _OUTPUT + TILE], outputs[b].reshape(sites)[start:])
-
-
-@_kernel
-def _gate(tile: NDArray, unit_weights: NDArray, member: int, moments: NDArray) -> None:
-    """Recompute where one unit is active, and add Σ gradient × (inputs, 1) over those sites."""
-    zero = tile.dtype.type(0)
-    weights = to_fixed_tuple(unit_weights, 10)
-    row = _GATED + member % _GROUP * TILE
-    m0 = m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = m9 = zero  # scalars, to stay in registers
-    for site in range(TILE):
-        summed = weights[9]
+        table, bit = unit // 8 * _BYTE_VALUES, 1 << unit % 8
         for k in range(9):
-            summed += weights[k] * tile[k * TILE + site]
-        upstream = tile[_OUTPUT + site]
-        gated = upstream if summed > zero else zero
-        m0 += gated * tile[site]
-        m1 += gated * tile[TILE + site]
-        m2 += gated * tile[2 * TILE + site]
-        m3 += gated * tile[3 * TILE + site]
-        m4 += gated * tile[4 * TILE + site]
-        m5 += gated * tile[5 * TILE + site]
-        m6 += gated * tile[6 * TILE + site]
-        m7 += gated * tile[7 * TILE + site]
-        m8 += gated * tile[8 * TILE + site]
-        m9 += gated
-        tile[row + site] = gated
-    for k, moment in enumerate((m0, m1, m2, m3, m4, m5, m6, m7, m8, m9)):
-        moments[k] += moment
+            slopes[table + bit, _INPUT_LANES[k]] = second[unit] * first[unit, k]
+        alone = load(slopes, (table + bit) * VECTOR_BYTES)
+        for row in range(table + 1, table + bit):
+            store(slopes, (row + bit) * VECTOR_BYTES, add(load(slopes, row * VECTOR_BYTES), alone))
 
 
-@_kernel
-def _pass_to_inputs(tile: NDArray, products: NDArray) -> None:
-    """Add a group's share of the input gradients; products (_GROUP, 9) is second × first."""
-    weights = to_fixed_tuple(products.reshape(_GROUP_WEIGHTS), _GROUP_WEIGHTS)
-    for site in range(TILE):
-        for k in range(9):
-            total = tile[_INPUT_GRADIENTS + k * TILE + site]
-            for member in range(_GROUP):
-                total += weights[9 * member + k] * tile[_GATED + member * TILE + site]
-            tile[_INPUT_GRADIENTS + k * TILE + site] = total
+@inner
+def _drain_sums(sums: NDArray, moments: NDArray) -> None:
+    """Give each unit the total of the rows that open it, and leave all rows zero."""
+    for unit in range(len(moments) - 1, -1, -1):
+        table, bit = unit // 8 * _BYTE_VALUES, 1 << unit % 8
+        total = splat(0)
+        for row in range(table, table + bit):
+            opened = load(sums, (row + bit) * VECTOR_BYTES)
+            total = add(total, opened)
+            store(sums, row * VECTOR_BYTES, add(load(sums, row * VECTOR_BYTES), opened))
+            store(sums, (row + bit) * VECTOR_BYTES, splat(0))
+        store(sums, (table + bit) * VECTOR_BYTES, total)
+        for k in range(10):
+            moments[unit, k] = sums[table + bit, _INPUT_LANES[k]]
+        store(sums, (table + bit) * VECTOR_BYTES, splat(0))
+        if bit == 1:
+            store(sums, table * VECTOR_BYTES, splat(0))
+
+
+@inner
+def _backward_row(
+    columns: NDArray,
+    gates: NDArray,
+    upstream: NDArray,
+    slopes: NDArray,
+    sums: NDArray,
+    shares: NDArray,
+) -> None:
+    """Add upstream × inputs to `sums`; shares[y + 2] becomes the gradient of site y's inputs."""
+    zero = np.float32(0)
+    for y in range(len(upstream)):
+        run, lane = np.uint64(y) // np.uint64(LANES), np.uint64(y) % np.uint64(LANES)
+        weighted = multiply_add(upstream[y], load(columns, y * _COLUMN * NUMBER_BYTES), zero)
+        slope = splat(0)
+        for block in range(gates.shape[1]):
+            part = splat(0)
+            for byte in range(NUMBER_BYTES):
+                table = (block * NUMBER_BYTES + byte) * _BYTE_VALUES
+                at = (table + gates[run, block, lane, byte]) * VECTOR_BYTES
+                store(sums, at, add(load(sums, at), weighted))
+                part = add(part, load(slopes, at))
+            slope = add(slope, part)
+        store(shares, (y + 2) * VECTOR_BYTES, multiply_add(upstream[y], slope, zero))
 
 
 @_kernel
 def backward(
-    states: NDArray,
     first: NDArray,
     second: NDArray,
+    states: NDArray,
+    gates: NDArray,
     upstream: NDArray,
-    to_states: bool,
     downstream: NDArray,
     moments: NDArray,
 ) -> None:
-    """Add to moments (B, units, 10) and, if `to_states`, to the states' gradient `downstream`."""
-    sites, units = states[0].size, len(first)
-    tile, inputs = _new_tile(states), np.empty((9, sites), states.dtype)
-    products = np.zeros((units + _GROUP, 9), states.dtype)
-    for unit in range(units):
-        for k in range(9):
-            products[unit, k] = second[unit] * first[unit, k]
-    for b in range(len(states)):
-        _shifted_copies(states[b], inputs)
-        for start in range(0, sites, TILE):
-            tile[_OUTPUT:] = 0
-            _load(inputs, start, tile)
-            _copy(upstream[b].reshape(sites)[start:], tile[_OUTPUT : _OUTPUT + TILE])
-            for group in range(0, units, _GROUP):
-                for unit in range(group, min(group + _GROUP, units)):
-                    _gate(tile, first[unit], unit, moments[b, unit])
-                if to_states:
-                    _pass_to_inputs(tile, products[group : group + _GROUP])
-            for k in range(9):  # the inputs of these sites are spent, so their place is free
-                _copy(tile[_INPUT_GRADIENTS + k * TILE :], inputs[k, start : start + TILE])
-        if to_states:
-            _add_shifted_back(inputs, downstream[b])
+    """Fill the states' gradient, and moments (B, units, 10): Σ upstream × (inputs, 1) if open."""
+    count, size_x, size_y = states.shape
+    rows = len(first) // 8 * _BYTE_VALUES
+    slopes, sums, shares = _zero_vectors(rows), _zero_vectors(rows), _zero_vectors(size_y + 4)
+    columns = np.ones((size_y + 3, _COLUMN), np.float32)
+    padded = np.empty((size_x + 2, size_y + 2), np.float32)
+    _fill_slopes(first, second, slopes)
+    for b in range(count):
+        _pad(states[b], padded)
+        gradient = np.zeros_like(padded)
+        for x in range(size_x):
+            for y in range(size_y + 2):
+                for dx in range(3):
+                    columns[y, dx] = padded[x + dx, y]
+            _backward_row(columns, gates[b, x], upstream[b, x], slopes, sums, shares)
+            for y in range(size_y + 2):
+                for dx in range(3):
+                    gradient[x + dx, y] += (
+                        shares[y + 2, dx]
+                        + shares[y + 1, _COLUMN + dx]
+                        + shares[y, 2 * _COLUMN + dx]
+                    )
+        _drain_sums(sums, moments[b])
+        fold_border(gradient)
+        for x in range(size_x):
+            for y in range(size_y):
+                downstream[b, x, y] = gradient[x + 1, y + 1]

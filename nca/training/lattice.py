@@ -1,9 +1,13 @@
 """Neighbourhoods of periodic lattices in torch, in the order of `nca.rules.neighbourhood`."""
 
+from functools import cache, reduce
+
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
-from nca.rules.neighbourhood import OFFSETS
+from nca.rules.neighbourhood import OFFSETS, index_bits
 
 
 def neighbourhoods(states: Tensor) -> Tensor:
@@ -19,15 +23,21 @@ def spread_to_neighbours(gradient: Tensor) -> Tensor:
 
 def table_indices(spins: Tensor) -> Tensor:
     """The index (B, X, Y) of each site of spins (B, X, Y, c)."""
-    channels = spins.shape[-1]
-    cells = ((spins > 0).long() << torch.arange(channels, device=spins.device)).sum(-1)
-    indices = torch.zeros_like(cells)
-    for position, (x, y) in enumerate(OFFSETS):
-        indices |= cells.roll((-x, -y), (1, 2)) << (channels * position)
-    return indices
+    bits = (spins > 0).long().unbind(-1)
+    packed, width = reduce(lambda high, low: 2 * high + low, reversed(bits)), len(bits)
+    for axis in (2, 1):  # three cells along y make a column, and three columns the block
+        packed = packed.roll(1, axis) | packed << width | packed.roll(-1, axis) << 2 * width
+        width *= 3
+    return packed
+
+
+@cache
+def nine_spins(device: torch.device) -> Tensor:
+    """The bits (512, 9) of each nine-bit number, as ±1."""
+    return torch.tensor(2.0 * index_bits(np.arange(512)) - 1, dtype=torch.float32, device=device)
 
 
 def index_spins(indices: Tensor, channels: int) -> Tensor:
-    """The 9c spins, as ±1, that each index stands for, along a new last axis."""
-    bits = torch.arange(9 * channels, device=indices.device)
-    return 2 * ((indices[..., None] >> bits) & 1).to(torch.int8) - 1
+    """The spins (n, 9c), as ±1, that n indices stand for."""
+    parts = indices[:, None] >> 9 * torch.arange(channels, device=indices.device) & 511
+    return functional.embedding(parts, nine_spins(indices.device)).flatten(1)

@@ -92,6 +92,16 @@ class Network(nn.Module):
     def device(self) -> torch.device:
         return self.layers[0].weight.device
 
+    @property
+    def fusable(self) -> bool:
+        """Whether the compiled kernels can stand in for `forward`."""
+        return (
+            self.settings.shallow_relu
+            and self.device.type == "cpu"
+            and self.dtype == torch.float32
+            and not torch.is_autocast_enabled("cpu")
+        )
+
     def constrained(self, function: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
         """`function`, which evaluates the layers, made odd if the network is symmetric."""
         outputs = function(inputs)

@@ -82,6 +82,7 @@ def draw_noise(
 ) -> Noise:
     """Drawn on the host, so that a seed means the same noise on every device."""
     p, eta = draw_levels(settings, targets.cpu().numpy(), epoch, rng)
+    count, *lattice, channels = states.shape
 
     def placed(values: NDArray) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=states.device)
@@ -90,6 +91,7 @@ def draw_noise(
         p=placed(p),
         eta=placed(eta),
         alpha=settings.alpha,
-        site_draws=placed(_uniform((steps, *states.shape[:-1]), rng)),
-        spin_draws=placed(_uniform((steps, *states.shape), rng)),
+        site_draws=placed(_uniform((steps, count, *lattice), rng)),
+        # The kernels read one channel at a time.
+        spin_draws=placed(_uniform((steps, count, channels, *lattice), rng)).movedim(2, -1),
     )

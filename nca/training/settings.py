@@ -43,6 +43,15 @@ class ModelSettings:
     def hidden_layers(self) -> list[HiddenLayer]:
         return ARCHITECTURES[self.architecture](self.width, self.depth)
 
+    @property
+    def shallow_relu(self) -> bool:
+        return len(self.hidden_layers()) == 1 and self.activation == "relu"
+
+    @property
+    def whole_table(self) -> bool:
+        """Whether binary rollouts can afford to evaluate every neighbourhood in each epoch."""
+        return self.channels == 1 or (self.channels == 2 and self.shallow_relu)
+
 
 @dataclass(frozen=True)
 class NoiseSettings:
@@ -176,11 +185,11 @@ class Settings:
         weights = sum(inputs * outputs for inputs, outputs in pairwise(sizes))
         sites = pool.height * pool.width
         updates = self.rollout.max_steps * pool.batch * sites
-        evaluations = updates
+        evaluations, entries = updates, 512**model.channels
         if self.rollout.states == "binary":
-            evaluations = 512 if model.channels == 1 else min(updates, 512**model.channels)
-        elif self.rollout.fused and len(hidden) == model.channels == 1:
-            evaluations = 0 if model.activation == "relu" else updates
+            evaluations = entries if model.whole_table else min(updates, entries)
+        elif self.rollout.fused and model.shallow_relu and model.channels == 1:
+            evaluations = updates // 64  # a bit a unit in place of two numbers
         return 4 * (
             6 * weights  # with their gradients, Adam's moments and a checkpoint
             + 2 * pool.size * model.channels * sites

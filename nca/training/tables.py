@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
-from nca.training.lattice import index_spins
+from nca.training.fused_table import fused_table
+from nca.training.lattice import index_spins, nine_spins
 from nca.training.network import Network
+
+_ROWS_ON_CPU = 1024  # at a time, which keeps a hidden layer in the cache
 
 
 class Entries(NamedTuple):
@@ -27,46 +31,73 @@ def _at_least_single(values: Tensor) -> Tensor:
     return values.to(torch.promote_types(values.dtype, torch.float32))
 
 
+def _with_flips(indices: Tensor, channels: int) -> tuple[Tensor, Tensor]:
+    """The spins (n, 9c) of n indices, and the indices (n, 9c) with each of those flipped."""
+    bits = 1 << torch.arange(9 * channels, device=indices.device)
+    return index_spins(indices, channels), indices[:, None] ^ bits
+
+
 @cache
-def _all_neighbourhoods(device: torch.device) -> tuple[Tensor, Tensor]:
-    """The 512 neighbourhoods as spins, and the indices (512, 9) with each spin flipped."""
-    indices = torch.arange(512, device=device)
-    return index_spins(indices, 1), indices[:, None] ^ (1 << torch.arange(9, device=device))
+def _all_with_flips(channels: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    return _with_flips(torch.arange(512**channels, device=device), channels)
 
 
 class WholeTable:
-    """All 512 entries of a one-channel network, evaluated once."""
+    """All 512 or 2^18 entries, evaluated once."""
 
-    def __init__(self, network: Network) -> None:
-        self._spins, self._flipped = _all_neighbourhoods(network.device)
-        self.chances = _at_least_single(network(_inputs(network, self._spins))).sigmoid()
+    def __init__(self, network: Network, *, fused: bool) -> None:
+        channels = network.settings.channels
+        if fused and channels == 2 and network.fusable:
+            logits = fused_table(network, _inputs(network, nine_spins(network.device)))
+        else:
+            logits = network(_inputs(network, _all_with_flips(channels, network.device)[0]))
+        self.chances = _at_least_single(logits).sigmoid()
 
     def look_up(self, indices: Tensor) -> Tensor:
         return self.chances.detach()[indices]
 
     def entries(self, indices: Tensor) -> Entries:
-        chances = self.chances.detach()
-        slopes = (chances - chances.take(self._flipped)) * self._spins
-        return Entries(self.chances, slopes[:, None], indices)
+        size, channels = self.chances.shape
+        if channels == 1:
+            chances, rows = self.chances, indices
+            spins, flips = _all_with_flips(channels, indices.device)
+        else:  # a rollout visits a small part of so large a table
+            visited = indices.new_zeros(size).index_fill_(0, indices.ravel(), 1)
+            kept, rows = visited.nonzero()[:, 0], (visited.cumsum(0) - 1).take(indices)
+            chances = self.chances.T.index_select(1, kept).T
+            spins, flips = _with_flips(kept, channels)
+        slopes = [
+            (here[:, None] - everywhere.take(flips)) * spins
+            for here, everywhere in zip(chances.detach().T, self.chances.detach().T, strict=True)
+        ]
+        return Entries(chances, torch.stack(slopes).transpose(0, 1), rows)
 
 
 class VisitedTable:
-    """The table of a network with hidden channels, evaluated only where a rollout visits it."""
+    """A table too large to make in each epoch, evaluated only where a rollout visits it."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._channels = network.settings.channels
+
+    def _visited(self, indices: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
+        """The distinct neighbourhoods as blocks of spins, and the row of each index among them."""
+        visited, rows = indices.unique(return_inverse=True)
+        block = _ROWS_ON_CPU if visited.is_cpu else len(visited)
+        return index_spins(visited, self._network.settings.channels).split(block), rows
 
     def look_up(self, indices: Tensor) -> Tensor:
-        visited, rows = indices.unique(return_inverse=True)
+        blocks, rows = self._visited(indices)
         # Not under no_grad: autocast would cache its weights cut off from the graph.
-        logits = self._network(_inputs(self._network, index_spins(visited, self._channels)))
-        return _at_least_single(logits.detach()).sigmoid()[rows]
+        logits = [self._network(_inputs(self._network, spins)).detach() for spins in blocks]
+        return functional.embedding(rows, _at_least_single(torch.cat(logits)).sigmoid())
 
     def entries(self, indices: Tensor) -> Entries:
+        blocks, rows = self._visited(indices)
+        chances, slopes = zip(*map(self._respond, blocks), strict=True)
+        return Entries(torch.cat(chances), torch.cat(slopes), rows)
+
+    def _respond(self, spins: Tensor) -> tuple[Tensor, Tensor]:
         """The entries one flip away are too many to evaluate, so their logits are extrapolated."""
-        visited, rows = indices.unique(return_inverse=True)
-        spins = index_spins(visited, self._channels)
         inputs = _inputs(self._network, spins).requires_grad_()
         logits = _at_least_single(self._network(inputs))
         tangents = torch.stack(
@@ -78,4 +109,4 @@ class VisitedTable:
         )
         chances = logits.sigmoid()
         flipped = (logits.detach()[..., None] - 2 * inputs.detach()[:, None] * tangents).sigmoid()
-        return Entries(chances, (chances.detach()[..., None] - flipped) * spins[:, None], rows)
+        return chances, (chances.detach()[..., None] - flipped) * spins[:, None]

@@ -1,0 +1,68 @@
+"""Arithmetic on the CPU engine's vectors, read as 16 lanes of single-precision numbers."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES
+
+NUMBER_BYTES = 4
+LANES = VECTOR_BYTES // NUMBER_BYTES
+_NUMBERS = ir.VectorType(ir.FloatType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
+
+
+def _numbers(builder: Any, value: Any) -> Any:
+    """A vector as numbers; a single number stands in every lane."""
+    if value.type == VECTOR:
+        return builder.bitcast(value, _NUMBERS)
+    first = builder.insert_element(_NUMBERS(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _WORDS(None))
+
+
+@intrinsic
+def add(_typing: Any, left: Any, right: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.fadd(*(_numbers(builder, arg) for arg in args)), VECTOR)
+
+    return left(left, right), emit
+
+
+@intrinsic
+def multiply_add(_typing: Any, factor: Any, vector: Any, summand: Any) -> Any:
+    """factor × vector + summand, where the summand is a vector or a float32."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_NUMBERS, [_NUMBERS] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
+        return builder.bitcast(builder.call(fused, [_numbers(builder, a) for a in args]), VECTOR)
+
+    return vector(types.float32, vector, summand), emit
+
+
+@intrinsic
+def relu(_typing: Any, vector: Any) -> Any:
+    """NaN stays NaN, as in torch."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        values, zero = _numbers(builder, args[0]), _NUMBERS(None)
+        negative = builder.fcmp_ordered("<", values, zero)
+        return builder.bitcast(builder.select(negative, zero, values), VECTOR)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def push_sign(_typing: Any, bits: Any, vector: Any) -> Any:
+    """Shift each lane of `bits` up, and set its lowest bit where `vector` is positive."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        words = builder.bitcast(args[0], _WORDS)
+        positive = builder.fcmp_ordered(">", _numbers(builder, args[1]), _NUMBERS(None))
+        pushed = builder.add(builder.add(words, words), builder.zext(positive, _WORDS))
+        return builder.bitcast(pushed, VECTOR)
+
+    return bits(bits, vector), emit

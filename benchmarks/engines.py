@@ -1,0 +1,120 @@
+"""The engines against the baselines, in cell updates a second. Each row is a ratio in one run."""
+
+import os
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from benchmarks.baselines import numpy_shifts, plain_c, torch_convolution
+from nca import Ensemble, Rule, Simulation, simulate
+from nca.capacity import THREADS_VARIABLE
+from nca.engines.islands import island
+from nca.engines.selection import gpu_obstacle
+
+P = 0.1
+Simulator = Callable[..., object]
+
+
+@dataclass(frozen=True)
+class Row:
+    """`against` is the rate of the baseline that this row is compared with."""
+
+    case: str
+    simulator: str
+    rate: float
+    against: float
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Stopwatch:
+    """`scale` multiplies the steps of every case; a rate is the best of `repeats`."""
+
+    scale: float
+    repeats: int
+
+    def rate(
+        self, run: Simulator, size: int, replicas: int, steps: int, *, threads: int = 1
+    ) -> float:
+        os.environ[THREADS_VARIABLE] = str(threads)
+        rule, start = Rule.parse("C"), island(size, "square", size**2 / 4)
+        steps = max(1, round(steps * self.scale))
+        run(rule, start, 1, p=P, replicas=replicas)  # loads what is compiled on first use
+        seconds = []
+        for _ in range(self.repeats):
+            began = time.perf_counter()
+            run(rule, start, steps, p=P, replicas=replicas)
+            seconds.append(time.perf_counter() - began)
+        return size**2 * replicas * steps / min(seconds)
+
+
+def _ours(update: str = "sync", engine: str = "cpu") -> Simulator:
+    return partial(simulate, update=update, engine=engine, order_group=512)
+
+
+def _plain_twice(rule: Rule, start: np.ndarray, steps: int, *, p: float, replicas: int) -> None:
+    half = partial(plain_c, rule, start, steps, p=p, replicas=replicas // 2)
+    with ThreadPoolExecutor(2) as pool:
+        for running in [pool.submit(half), pool.submit(half)]:
+            running.result()
+
+
+def _mutants(rule: Rule, start: np.ndarray, steps: int, *, p: float, replicas: int) -> None:
+    rng = np.random.default_rng()  # new rules every time, so that no cache helps
+    members = [Ensemble(rule.mutated(10, rng), start, p, 0, 8) for _ in range(replicas // 8)]
+    Simulation(members, engine="cpu").advance(steps)
+
+
+def _peak_bytes_a_cell(size: int) -> float:
+    start = island(size, "square", size**2 / 4)
+    tracemalloc.start()
+    _ours()(Rule.parse("C"), start, 1, p=P, replicas=512)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / (512 * size**2)
+
+
+def rows(watch: Stopwatch) -> Iterator[Row]:
+    import torch
+
+    torch.set_num_threads(1)
+    gpu = gpu_obstacle() is None
+    for update in ("sync", "async"):
+        case = f"{update}, 64×64, 512 replicas"
+        plain = watch.rate(partial(plain_c, update=update), 64, 512, 40)
+        yield Row(case, "plain C", plain, plain)
+        if update == "sync":
+            yield Row(case, "PyTorch", watch.rate(torch_convolution, 64, 512, 8), plain)
+            yield Row(case, "NumPy", watch.rate(numpy_shifts, 64, 512, 16), plain)
+        yield Row(case, "cpu", watch.rate(_ours(update), 64, 512, 2000), plain)
+        if gpu:
+            yield Row(case, "triton", watch.rate(_ours(update, "triton"), 64, 512, 2000), plain)
+
+    plain = watch.rate(plain_c, 64, 512, 40)
+    rate = watch.rate(_mutants, 64, 8000, 320)
+    yield Row("sync, 1000 rules of 8 replicas", "cpu", rate, plain)
+
+    for update, steps in (("sync", 40), ("async", 5)):
+        plain = watch.rate(partial(plain_c, update=update), 2048, 1, steps)
+        rate = watch.rate(_ours(update), 2048, 1, steps)
+        yield Row(f"{update}, 2048×2048, 1 replica", "cpu", rate, plain)
+
+    for update in ("sync", "async"):
+        usual = watch.rate(_ours(update), 64, 512, 2000)
+        larger = watch.rate(_ours(update), 202, 512, 200)
+        remark = "against itself at 64×64"
+        if update == "sync":
+            remark += f"; {_peak_bytes_a_cell(202):.1f} and {_peak_bytes_a_cell(64):.1f} B a cell"
+        yield Row(f"{update}, ten times the cells", "cpu", larger, usual, remark)
+
+    remark = "against itself on one thread"
+    two, one = watch.rate(_plain_twice, 64, 512, 80), watch.rate(plain_c, 64, 512, 80)
+    yield Row("sync, two threads", "plain C", two, one, remark)
+    for update, replicas in (("sync", 512), ("async", 1024)):
+        two, one = (watch.rate(_ours(update), 64, replicas, 2000, threads=n) for n in (2, 1))
+        yield Row(f"{update}, two threads, {replicas} replicas", "cpu", two, one, remark)

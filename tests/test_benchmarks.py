@@ -1,0 +1,32 @@
+"""The baselines must do the work that they are timed on."""
+
+import shutil
+from functools import partial
+
+import numpy as np
+import pytest
+
+from benchmarks.baselines import numpy_shifts, plain_c, torch_convolution
+from nca import Rule, simulate
+
+pytestmark = pytest.mark.skipif(shutil.which("cc") is None, reason="no C compiler")
+BASELINES = [plain_c, numpy_shifts, torch_convolution]
+START = np.random.default_rng(0).choice([-1, 1], (16, 16))
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_a_baseline_equals_the_reference_without_noise(baseline):
+    rule = Rule(np.random.default_rng(1).integers(0, 2, 512))
+    expected = simulate(rule, START, 5, replicas=2, engine="reference")
+    assert (baseline(rule, START, 5, p=0, replicas=2) == expected).all()
+
+
+@pytest.mark.parametrize(
+    ("baseline", "update"),
+    [*((one, "sync") for one in BASELINES), (partial(plain_c, update="async"), "async")],
+)
+def test_a_baseline_has_the_noise_of_the_reference(baseline, update):
+    rule, noise = Rule.parse("C"), {"p": 0.3, "replicas": 400}
+    theirs = baseline(rule, START, 3, **noise).mean(axis=(1, 2))
+    ours = simulate(rule, START, 3, update=update, engine="reference", **noise).mean(axis=(1, 2))
+    assert abs(theirs.mean() - ours.mean()) < 4 * np.sqrt((theirs.var() + ours.var()) / 400)

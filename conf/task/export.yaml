@@ -1,4 +1,4 @@
-# Write rules as digits, MAP strings, Golly patterns and the JSON of the paper's authors.
+# Write rules as digits, MAP strings, Golly patterns and the authors' JSON.
 name: export
 size: 48 # side of the pattern's torus
 start: disc # the pattern: an island of +1 on a quarter of the area (disc, square, diamond, …), or random

@@ -39,7 +39,7 @@ SCRIPTS = (
 def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
     """Write report.html into `folder`, where the files that `result` lists are."""
     folder = Path(folder)
-    rules = [
+    rules: list[Mapping[str, Any]] = [
         {**entry, "name": entry.get("name") or f"rule {number}"}
         for number, entry in enumerate(result.get("rules") or (), start=1)
     ]

@@ -11,6 +11,8 @@ _CENSUS_NAMES = {
     "undecided": "undecided",
     "failed": "failed",
     "distinct": "distinct",
+    "certified": "proved",
+    "noise_stabilized": "stabilized by noise",
     "monotone": "monotone",
     "symmetric": "spin-flip symmetric",
     "majority_votes": "majority votes",

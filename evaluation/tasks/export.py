@@ -32,7 +32,7 @@ def _tables(rules: Sequence[NamedRule]) -> list[tuple[str, Rule]]:
 
 def _start(start: str, size: int, seed: int) -> NDArray[np.int8]:
     if start == "random":
-        return np.random.default_rng(seed).choice(np.int8([-1, 1]), (size, size))
+        return np.random.default_rng(seed).choice(np.array([-1, 1], np.int8), (size, size))
     return island(size, start, size**2 / 4)
 
 

@@ -70,6 +70,7 @@ def sweep(runs):
     vote = {"name": "a vote", "x": 5.0, "y": 0.0, "threshold": None, "kind": "majority"}
     census = {"runs": runs + 1, "memories": runs, "interval": [0.9, 0.995], "undecided": 0}
     census |= {"failed": 1, "monotone": 0, "symmetric": 0, "majority_votes": 0}
+    census |= {"certified": 0, "noise_stabilized": 0}
     return evaluation(
         *entries,
         kind="sweep",

@@ -14,6 +14,7 @@ from nca.rules.catalogue import voting_set
 
 PAIRS = ("learned-learned", "learned-majority", "majority-majority")
 _ROWS_AT_ONCE = 256
+_LEAST_TO_SPAN = 3  # tables, for a plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,9 @@ class Landscape:
     """Distinct tables and their distances, keyed by PAIRS.
 
     `up_to_symmetry` has one table for each class under rotation, reflection and spin flip, and the
-    least distance between two classes. `positions` holds the first two principal components of
-    `learned` and then `majority`; `explained` is each one's share of the variance.
+    least distance between two classes. `positions` places `learned` and then `majority` on the
+    first two principal components of the learned tables (of all, with fewer than three learned);
+    `explained` is each component's share of their variance.
     """
 
     learned: tuple[Rule, ...]
@@ -92,7 +94,9 @@ def landscape(rules: Iterable[Rule]) -> Landscape:
     learned = tuple(rule for rule in distinct if not (rule.self_dual and voting_set(rule)))
     majority = majority_memories()
     classes = [_classes(group) for group in (learned, majority)]
-    positions, explained = _principal_components(_spins(learned + majority))
+    positions, explained = _principal_components(
+        _spins(learned + majority), len(learned) if len(learned) >= _LEAST_TO_SPAN else None
+    )
     return Landscape(
         learned,
         majority,
@@ -131,10 +135,13 @@ def _distances(first: NDArray, second: NDArray) -> Distances:
     return Distances(counts)
 
 
-def _principal_components(spins: NDArray) -> tuple[NDArray[np.float64], tuple[float, float]]:
+def _principal_components(
+    spins: NDArray, fitted: int | None
+) -> tuple[NDArray[np.float64], tuple[float, float]]:
+    """Every row's place in the plane along which the first `fitted` rows vary most."""
     # Halved, so that a squared distance in the full space is the Hamming distance.
-    centred = (spins - spins.mean(axis=0, dtype=np.float64)) / 2
-    variances, directions = np.linalg.eigh(centred.T @ centred)
+    centred = (spins - spins[:fitted].mean(axis=0, dtype=np.float64)) / 2
+    variances, directions = np.linalg.eigh(centred[:fitted].T @ centred[:fitted])
     shares = variances / variances.sum()
     axes = directions[:, [-1, -2]]
     axes *= np.sign(np.arange(512) ** 0.5 @ axes)  # the solver may return either sign

@@ -1,0 +1,5 @@
+# Table I, Figures 1 to 3, and each of the paper's claims beside our figure.
+name: paper
+preset: full # full, or quick: smaller lattices and fewer samples
+parts: [exact, verdicts, table1, figure1, figure2, figure3]
+authors: null # the authors' ca_rules.json; without it the claims about their 37 rules are skipped

@@ -1,0 +1,56 @@
+"""A claim of the paper beside our figure, and the rule by which the two agree."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from matplotlib.figure import Figure
+
+OUTCOMES = ("agrees", "partly", "differs", "undecided", "skipped")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`command` has the arguments of evaluate.py that show our side."""
+
+    paper: str
+    ours: str
+    outcome: str
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Part:
+    claims: Sequence[Claim]
+    tables: Mapping[str, Sequence[Mapping[str, object]]] = field(default_factory=dict)
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+
+
+def outcome(*checks: bool | None) -> str:
+    """How a claim fares on its checks; None is a check that the evidence does not decide."""
+    decided = [bool(check) for check in checks if check is not None]
+    if not all(decided):
+        return "partly" if any(decided) else "differs"
+    return "agrees" if len(decided) == len(checks) else "undecided"
+
+
+def matches(printed: float, digit: float, value: float | None, error: float | None) -> bool | None:
+    """Whether a value lies within half the last printed digit and two standard errors."""
+    return None if value is None else abs(value - printed) <= digit / 2 + 2 * (error or 0)
+
+
+def markdown_table(rows: Iterable[Mapping[str, object]]) -> str:
+    rows = list(rows)
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
+
+
+def claims_table(claims: Sequence[Claim]) -> str:
+    return markdown_table(
+        {
+            "the paper": claim.paper,
+            "measured here": claim.ours,
+            "outcome": claim.outcome if claim.outcome == "agrees" else f"**{claim.outcome}**",
+            "`python evaluate.py …`": f"`{claim.command}`" if claim.command else "",
+        }
+        for claim in claims
+    )

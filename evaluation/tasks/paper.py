@@ -1,0 +1,77 @@
+"""task=paper: Table I, Figures 1 to 3, and each of the paper's claims beside our figure."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from evaluation.paper import exact, figure1, figure2, figure3, table1, verdicts
+from evaluation.paper.claims import OUTCOMES, Claim, claims_table, markdown_table
+from evaluation.paper.study import PRESETS, Study, authors_memories
+from evaluation.progress import part
+from evaluation.tasks.findings import Context, Findings
+from nca import InputError
+from nca.errors import require_choice
+
+PARTS = {
+    "exact": exact.run,
+    "verdicts": verdicts.run,
+    "table1": table1.run,
+    "figure1": figure1.run,
+    "figure2": figure2.run,
+    "figure3": figure3.run,
+}
+CLAIMS_NAME = "claims.md"
+
+
+def measure_alone(
+    context: Context, *, preset: str, parts: Sequence[str], authors: str | None
+) -> Findings:
+    require_choice("preset", preset, PRESETS)
+    asked = parts if isinstance(parts, list | tuple) else [parts]
+    if not asked:
+        raise InputError(f"parts=[] is empty; choose from {', '.join(PARTS)}")
+    for name in asked:
+        require_choice("parts", name, PARTS)
+    learned = [] if authors is None else authors_memories(authors)
+    chosen = [name for name in PARTS if name in asked]
+
+    claims: list[Claim] = []
+    rows, sections = [], []
+    tables: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
+    for index, name in enumerate(chosen):
+        progress = part(context.progress, index, len(chosen))
+        study = Study(
+            PRESETS[preset], learned, context.seed, context.engine, context.counts, progress
+        )
+        found = PARTS[name](study)
+        progress(1.0)
+        claims += found.claims
+        rows += [{"part": name, **asdict(claim)} for claim in found.claims]
+        sections.append(f"## {name}\n\n{claims_table(found.claims)}")
+        tables |= found.tables
+        figures |= found.figures
+    numbers: dict[str, Any] = {"preset": preset, "claims": rows}
+    if "table1" in tables:
+        numbers["table1"] = tables["table1"]
+        thresholds = markdown_table(table1.side_by_side(tables["table1"]))
+        sections.append(f"## Thresholds in percent\n\n{thresholds}")
+    page = "\n".join([f"# The paper's claims ({preset} preset, seed {context.seed})\n", *sections])
+    tables["claims"] = rows
+    return Findings(
+        {"paper": numbers}, _lines(claims), tables, figures, {CLAIMS_NAME: page.encode()}
+    )
+
+
+def _lines(claims: Sequence[Claim]) -> list[str]:
+    counts = Counter(claim.outcome for claim in claims)
+    tally = ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
+    others = sorted(
+        (claim for claim in claims if claim.outcome != "agrees"),
+        key=lambda claim: OUTCOMES.index(claim.outcome),
+    )
+    return [
+        *(f"{claim.outcome.title()}: {claim.paper}. Here: {claim.ours}." for claim in others),
+        f"{len(claims)} claims: {tally}. All are in {CLAIMS_NAME}.",
+    ]

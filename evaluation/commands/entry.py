@@ -1,5 +1,7 @@
 """What both commands do around their job: flags, help, launching, and ending on one line."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -22,6 +24,7 @@ def run_command(
     name: str, job: Job, argv: Sequence[str] | None = None, *, sweep: Callable[[Launch], object]
 ) -> int:
     """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
+    atexit.register(gc.freeze)  # spares the last collection, which is slow once Numba is loaded
     return exit_status(lambda: _dispatch(name, job, sweep, sys.argv[1:] if argv is None else argv))
 
 

@@ -26,8 +26,10 @@ def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
 
 def overview_lines(entries: Sequence[Entry]) -> list[str]:
     rows = [_gist(entry) for entry in entries[:MAX_PRINTED_ROWS]]
-    found = dict.fromkeys(key for row in rows for key in row if key != "refused")
-    columns = list(found)[:MAX_PRINTED_COLUMNS]
+    found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
+    # Where room is short, the columns that tell the rules apart keep their place.
+    telling = sorted(found, key=lambda key: len({row[key] for row in rows if key in row}) == 1)
+    columns = [key for key in found if key in (found[0], *telling[:MAX_PRINTED_COLUMNS])]
     if any("refused" in row for row in rows):
         columns.append("refused")
     lines = table_lines([{column: row.get(column) for column in columns} for row in rows])

@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from evaluation.commands.arguments import split_rules
 from evaluation.commands.folders import exclusive, require_writable
 from evaluation.results import RESULT_NAME, read_result
+from evaluation.runs.folder import PLAN_NAME, SETTINGS_NAME
 from evaluation.tasks.dispatch import Task, load_task
 from evaluation.tracking.destination import Destination
 from evaluation.tracking.records import CHECKPOINT_NAME
@@ -22,7 +23,7 @@ from nca.rules import NamedRule, load_rules
 
 SHARED_COUNTS = Path("outputs/counts")
 # A run or sweep has one of these before it has a result.
-_TRAINING_FILES = (CHECKPOINT_NAME, "settings.json", "plan.json")
+_TRAINING_FILES = (CHECKPOINT_NAME, SETTINGS_NAME, PLAN_NAME)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Importing wandb and starting its service take longer than a verdict does. A seco
 both while the first one measures, and can be ended if it hangs.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -82,6 +83,7 @@ def _hand_over(helper: "subprocess.Popen[str]", folder: Path) -> list[str]:
 def _serve(destination: Destination) -> None:
     with suppress(Exception):  # whatever fails here fails again below, where it is reported
         warm_up()
+    gc.freeze()  # the user waits for this process to end, and collecting wandb's modules is slow
     if request := sys.stdin.read():
         print(f"\n{json.dumps(log_evaluation(destination, Path(json.loads(request))))}")
 

@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from evaluation.commands.overview import MAX_PRINTED_COLUMNS, overview_lines
 from evaluation.flat import flatten
 from evaluation.headline import headline, threshold_name
 from evaluation.results import plain, read_result, write_result
@@ -52,3 +53,11 @@ def test_the_worst_threshold_needs_both_biases():
     assert worst((1.0, 0.08), (-1.0, 0.11), (0.0, 0.01)) == 0.08
     assert worst((1.0, 0.08)) is None
     assert worst((1.0, 0.08), (-1.0, None)) is None
+
+
+def test_a_wide_table_drops_the_columns_that_all_rules_share():
+    shared = {f"setting{index}": 1 for index in range(12)}
+    entries = [{"name": name, "task": shared | {"rate": ord(name)}} for name in "AB"]
+    header, *rows = (line.split() for line in overview_lines(entries))
+    assert (header[0], header[-1], len(header)) == ("rule", "rate", MAX_PRINTED_COLUMNS)
+    assert [row[-1] for row in rows] == ["65", "66"]

@@ -6,9 +6,10 @@ depend on the size. That holds only where +1 and −1 are alike: a self-dual rul
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from evaluation.crossing_threshold import crossing_threshold
+from evaluation.memory_gate import with_note
 from evaluation.progress import Progress, silent
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.crossing import Crossing, crossings
@@ -91,8 +92,7 @@ def binder_threshold(
 
     threshold, found = crossing_threshold("binder", runs, sizes, search)
     if threshold.p_c is not None and any(abs(at.trend) > _UNSETTLED for at in points.values()):
-        notes = [threshold.note, "not in the steady state: ⟨m²⟩ still drifts; raise settle"]
-        threshold = replace(threshold, note="; ".join(filter(None, notes)))
+        threshold = with_note(threshold, "not in the steady state: ⟨m²⟩ still drifts; raise settle")
     return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
 
 

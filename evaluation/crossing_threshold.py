@@ -1,18 +1,19 @@
 """From the crossings of curves to a threshold, for the estimators that watch uniform starts.
 
-Such curves also cross for rules that are no memory, like the vote of the whole block at η = 0, and
-show nothing of a lower edge. Islands decide both matters.
+Such curves show nothing of a lower edge, nor of a bias at which islands are never erased. The
+erasure test decides both matters.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from evaluation.erasure import erasure_threshold
+from evaluation.memory_gate import if_memory, with_note
 from evaluation.sampling.crossing import Crossing
 from evaluation.sampling.uniform_runs import BLINKS, UniformRuns
 from evaluation.threshold import Threshold
-from evaluation.verdict import decide
 
 _ISLAND_SIZES = (32, 48)
 
@@ -30,21 +31,22 @@ def crossing_threshold(
     blank = Threshold(method, runs.update, float(runs.eta), None, None, runs.alpha, sizes)
     if runs.blinks():
         return replace(blank, note=BLINKS), ()
-    seeded = {"update": runs.update, "seed": runs.seed, "engine": runs.engine}
-    if runs.alpha == 1 and (verdict := decide(runs.rule, **seeded)).memory is False:
-        return replace(blank, note=f"no memory: {verdict.reason}"), ()
-    islands = erasure_threshold(
-        runs.rule, eta=runs.eta, alpha=runs.alpha, sizes=_ISLAND_SIZES, groups=3, **seeded
-    )
-    if islands.p_c is None:
-        return replace(blank, note=islands.note), ()
-    found = search()
-    threshold = from_crossings(blank, found)
-    if threshold.p_c is not None and islands.p_low is not None:
-        note = "the lower edge is that of the erasure test, as uniform starts do not show it"
-        lower = {"p_low": islands.p_low, "p_low_error": islands.p_low_error, "note": note}
-        threshold = replace(threshold, **lower)
-    return threshold, found
+    seeded: dict[str, Any] = {"seed": runs.seed, "engine": runs.engine}
+    found: list[Crossing] = []
+
+    def estimate() -> Threshold:
+        setting = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
+        islands = erasure_threshold(runs.rule, sizes=_ISLAND_SIZES, **setting | seeded)
+        if islands.p_c is None:
+            return replace(blank, note=islands.note)
+        found.extend(search())
+        threshold = from_crossings(blank, found)
+        if threshold.p_c is None or islands.p_low is None:
+            return threshold
+        threshold = replace(threshold, p_low=islands.p_low, p_low_error=islands.p_low_error)
+        return with_note(threshold, "the lower edge is that of the erasure test")
+
+    return if_memory(runs.rule, blank, estimate, **seeded), tuple(found)
 
 
 def from_crossings(blank: Threshold, found: Sequence[Crossing]) -> Threshold:

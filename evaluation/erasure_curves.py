@@ -11,6 +11,7 @@ from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.uniform_runs import flip_symmetric
 from evaluation.threshold import Threshold
 from nca.engines.dynamics import Scheme
+from nca.errors import require_number
 from nca.rules import AnyRule
 
 _TRIALS = 8
@@ -44,6 +45,7 @@ class CountedErasure:
     counts: Counts
 
     def __post_init__(self) -> None:
+        require_number("alpha", self.alpha, 0, 1, above_low=True)
         Scheme(self.update, self.alpha)
         self._erases([], self.seed)  # refuses the other bad settings
 

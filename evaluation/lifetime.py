@@ -109,7 +109,7 @@ def lifetimes(
         return tally
 
     def done(tally: Tally) -> float:
-        return of_start(1, tally)["replicas"] / runs
+        return of_start(setting.signs[0], tally)["replicas"] / runs
 
     points = [(size, noise) for size in reversed(sizes) for noise in noises]
     tallies = setting.collect("lifetime", points, draw, done, progress, horizon=horizon)

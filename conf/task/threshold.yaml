@@ -4,7 +4,7 @@ method: erasure  # erasure, plog or binder; docs/thresholds.md says which to cho
 eta: 0.0  # noise bias, from -1 to 1
 update: sync  # sync or async
 alpha: 1.0  # chance that a synchronous step updates a site
-sizes: null  # sides of the lattices; null is [48, 96] for erasure and [8, 16, 32] for the others
+sizes: null  # sides of the lattices; null is [8, 16, 32], and for erasure [48, 96], or [24, 48] near eta=0
 
 # Each of these belongs to one method. null takes the value at the end of its line.
 shapes: null  # erasure: the islands, [square, disc]

@@ -91,10 +91,10 @@ class _Search:
             if further[0] * direction >= 0:
                 return self._located(step if abs(gap[0]) < abs(further[0]) else step + direction)
             step, gap = step + direction, further
+        compared = "worse" if direction < 0 else "better"
         span = f"from p={self._noise(start):.3g} to {self._noise(step):.3g}"
-        return self._none(
-            f"the larger lattice does {'worse' if direction < 0 else 'better'} {span}"
-        )
+        end = ", and past that there is too little to count" if further is None else ""
+        return self._none(f"the larger lattice does {compared} {span}{end}")
 
     def _located(self, centre: int) -> Crossing:
         for half in _HALF_WINDOWS:

@@ -50,7 +50,16 @@ class UniformRuns:
 
     @property
     def signs(self) -> tuple[int, ...]:
-        return (1,) if self.symmetric else (1, -1)
+        """The starts worth running: not a mirror image, nor one that can never change."""
+        if self.symmetric:
+            return (1,)
+        return tuple(sign for sign in STARTS if not self._absorbing(sign))
+
+    def _absorbing(self, sign: int) -> bool:
+        if self.eta != sign or not isinstance(self.rule, Rule):
+            return False
+        table, all_up = self.rule.table, 2**self.rule.channels - 1
+        return bool(table[-1] == all_up if sign == 1 else table[0] == 0)
 
     @property
     def shared_order(self) -> int:

@@ -10,6 +10,7 @@ from evaluation.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict import decide
 from nca.rules import NamedRule
 
 _MEAN_FIELD_BIASES = [step / 40 for step in range(-40, 41)]
@@ -71,6 +72,10 @@ def measure(
         f"steps of {p_step:g} in p and {eta_step:g} in η.",
         *_extent(diagram),
     ]
+    if tip and alpha == 1:
+        verdict = decide(named.rule, update=update, seed=context.seed, engine=context.engine)
+        if verdict.memory is False:
+            lines.append(f"That is no memory phase, as the rule is no memory. {verdict.reason}")
     return Findings(
         {"phase_diagram": numbers},
         lines,

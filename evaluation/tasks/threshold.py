@@ -7,13 +7,14 @@ from typing import Any
 from evaluation.binder import binder_threshold
 from evaluation.erasure import erasure_threshold
 from evaluation.erasure_curves import erasure_curves
+from evaluation.memory_gate import if_memory
 from evaluation.plog_crossing import plog_threshold
 from evaluation.report.figures.threshold import threshold_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.crossing import Crossing
 from evaluation.tasks.findings import Context, Findings
 from evaluation.threshold import Threshold
-from nca.errors import InputError, require_choice, shown, suggestion
+from nca.errors import InputError, require_choice, require_number, shown, suggestion
 from nca.rules import NamedRule
 
 _OWN_KEYS = {
@@ -36,13 +37,16 @@ def measure(
 ) -> Findings:
     require_choice("method", method, _OWN_KEYS)
     _require_own(method, own)
+    require_number("alpha", alpha, 0, 1, above_low=True)
     given = {key: value for key, value in (own | {"sizes": sizes}).items() if value is not None}
     shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
     settings = shared | given | {"eta": eta, "update": update, "alpha": alpha}
     rule = named.rule
     with open_counts(context.counts, rule) as counts:
         if method == "erasure":
-            threshold = erasure_threshold(rule, progress=context.progress, **settings)
+            estimate = erasure_threshold(rule, progress=context.progress, **settings)
+            blank = Threshold(method, update, estimate.eta, None, None, alpha, estimate.sizes)
+            threshold = if_memory(rule, blank, lambda: estimate, **shared)
             shared |= {"shapes": given["shapes"]} if "shapes" in given else {}
             curves = erasure_curves(rule, threshold, counts=counts, **shared)
             return _findings(named.name, threshold, curves, ())
@@ -77,6 +81,10 @@ def _findings(
         *(str(crossing) for crossing in crossings if crossing.p is not None),
         *([f"Note: {threshold.note}."] if threshold.note and threshold.p_c is not None else []),
     ]
+    if threshold.method == "plog" and threshold.p_c is not None:
+        lines.append(
+            "Crossings of p_log lie above the true threshold, often by more than this error."
+        )
     if not points:
         return Findings(numbers, lines)
     figures = {"threshold": threshold_figure(name, threshold, points)}

@@ -6,7 +6,7 @@ from typing import Any
 
 def flatten(nested: Any, separator: str) -> dict[str, Any]:
     """{"a": {"b": 1}} as {"a.b": 1}. Lists and empty mappings are values like any other."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in nested.items():
         if isinstance(value, Mapping) and value:
             inner = flatten(value, separator)

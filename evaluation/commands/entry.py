@@ -24,8 +24,14 @@ def run_command(
     name: str, job: Job, argv: Sequence[str] | None = None, *, sweep: Callable[[Launch], object]
 ) -> int:
     """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
-    atexit.register(gc.freeze)  # spares the last collection, which is slow once Numba is loaded
+    atexit.register(_skip_last_collection)
     return exit_status(lambda: _dispatch(name, job, sweep, sys.argv[1:] if argv is None else argv))
+
+
+def _skip_last_collection() -> None:
+    """It is slow once Numba is loaded. But without it, Triton's bindings print a list of leaks."""
+    if "triton" not in sys.modules:
+        gc.freeze()
 
 
 def exit_status(work: Callable[[], object]) -> int:

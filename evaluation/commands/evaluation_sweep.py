@@ -66,7 +66,7 @@ def _checked(launch: Launch, jobs: Sequence[list[str]]) -> list[Result]:
             f"{len(jobs):,} jobs are past the limit of {MAX_JOBS:,}; sweep over fewer values, or "
             "give many rules as one file"
         )
-    settings, folders = [], set()
+    settings, folders = list[Result](), set[str]()
     with progress_bar("Checking the jobs") as advance:
         for overrides in jobs:
             config = launch.compose([*overrides, *launch.hydra_overrides()])

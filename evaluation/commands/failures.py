@@ -32,8 +32,8 @@ def explain(error: BaseException) -> str | None:
     if isinstance(root, MemoryError):
         return "the machine ran out of memory; ask for smaller sizes or fewer replicas"
     for link in chain:
-        if cure := _launcher_cure(link):
-            return one_line(f"{_first_line(link)}; {cure}")
+        if remedy := _launcher_cure(link):
+            return one_line(f"{_first_line(link)}; {remedy}")
     for link in reversed(chain):
         if isinstance(link, OmegaConfBaseException):
             setting = f"setting {link.full_key}: " if link.full_key else ""

@@ -1,5 +1,7 @@
 """The saved views of a wandb project, built on the names that runs log."""
 
+from typing import Any
+
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as ws
 
@@ -12,7 +14,7 @@ _COLUMNS = [
 
 
 def views(entity: str, project: str) -> list[ws.Workspace]:
-    def view(name: str, sections: list[ws.Section], **runs: list) -> ws.Workspace:
+    def view(name: str, sections: list[ws.Section], **runs: Any) -> ws.Workspace:
         return ws.Workspace(
             entity=entity,
             project=project,
@@ -64,7 +66,7 @@ def _thresholds() -> ws.Section:
 
 def _pictures(*names: str) -> ws.Section:
     shown = [panels.MediaBrowser(title=name, media_keys=[f"pictures/{name}"]) for name in names]
-    return ws.Section(name="Pictures", panels=shown, is_open=True)
+    return ws.Section(name="Pictures", panels=[*shown], is_open=True)
 
 
 def _batches() -> ws.Section:

@@ -74,3 +74,11 @@ class TestPosix:
         os.close(screen)
         assert "[bold]name" in shown
         assert "50%" in shown
+
+
+@pytest.mark.slow
+def test_a_command_that_loads_triton_ends_quietly():
+    pytest.importorskip("triton")
+    small = ["task=export", "task.size=4", "task.steps=1", "logger=none"]
+    outcome = evaluate_in_new_process("rule=C", "engine=triton", *small, TRITON_INTERPRET="1")
+    assert (outcome.status, outcome.err) == (0, "")

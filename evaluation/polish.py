@@ -7,20 +7,22 @@ against one sign of island hurts against the other, so most gains come from comb
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, count
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.erasure import SWEEPS_A_SITE
 from evaluation.island_trials import SIGNS
+from evaluation.twisted_symmetry import orbits, symmetrized
 from nca import Ensemble, Rule, Simulation
 from nca.engines.islands import island
 
 SHAPES = ("square", "diamond", "disc", "tilted_square")
 _SOFTNESS = 0.03  # of the maximum over signs and shapes, as a density
 _WORKING_DENSITY = 0.32  # of wrong spins at the end, where the loss still answers to a change
-_RETESTED, _COMBINED, _FINALISTS = 40, 24, 4
+_RETESTED, _FINALISTS = 32, 4
+_KEPT_BY_SIZE = (4, 6, 3, 2, 2, 2, 2, 2)  # combinations of 1, 2, … moves that are raced
 
 Flips = tuple[int, ...]
 Losses = NDArray[np.float64]
@@ -38,8 +40,10 @@ class Round:
 class Arena:
     """Races rules against the same islands and the same noise, which is fresh for each race."""
 
-    def __init__(self, size: int, update: str, seed: tuple[int, ...], engine: str) -> None:
-        self._size, self._update, self._engine = size, update, engine
+    def __init__(
+        self, size: int, update: str, signs: Sequence[int], seed: tuple[int, ...], engine: str
+    ) -> None:
+        self._size, self._update, self._signs, self._engine = size, update, signs, engine
         self._seeds = ((*seed, race) for race in count())
         self._islands = np.array([island(size, shape, size**2 / 4) for shape in SHAPES])
 
@@ -51,12 +55,12 @@ class Arena:
         ensembles = [
             Ensemble(rule, sign * self._islands, p, sign, each * len(SHAPES), (*seed, side))
             for rule in rules
-            for side, sign in enumerate(SIGNS)
+            for side, sign in enumerate(self._signs)
         ]
         simulation = Simulation(ensembles, update=self._update, engine=self._engine)
         trace = simulation.trace(SWEEPS_A_SITE, every=self._size)
-        means = trace.reshape(SWEEPS_A_SITE, len(rules), 2, each, len(SHAPES)).mean(axis=3)
-        wrong = (1 + means * np.reshape(SIGNS, (2, 1))) / 2
+        means = trace.reshape(SWEEPS_A_SITE, len(rules), -1, each, len(SHAPES)).mean(axis=3)
+        wrong = (1 + means * np.reshape(self._signs, (-1, 1))) / 2
         return wrong.swapaxes(0, 1).reshape(len(rules), SWEEPS_A_SITE, -1)
 
     def losses(self, rules: Sequence[Rule], p: float, effort: int) -> Losses:
@@ -75,35 +79,45 @@ def _score(losses: Losses) -> NDArray[np.float64]:
     return _SOFTNESS * np.logaddexp.reduce(losses / _SOFTNESS, axis=-1)
 
 
-def _open_entries(rule: Rule, monotone: bool) -> list[int]:
-    """Entries whose flip breaks monotonicity with few of their neighbours, or with none."""
+def _open_moves(rule: Rule, moves: Sequence[Flips], monotone: bool) -> list[Flips]:
+    """The moves that break monotonicity with few neighbouring entries, or with none."""
     indices, bits = np.arange(512)[:, None], 1 << np.arange(9)
     value, lower = rule.table[:, None], (indices & bits) > 0
     broken = ((rule.table[indices ^ bits] == value) & (lower == (value == 1))).sum(axis=1)
-    return np.flatnonzero(broken <= (0 if monotone else 1)).tolist()
+    return [move for move in moves if broken[move[0]] <= (0 if monotone else 2)]
 
 
-def _combinations(base: Losses, changes: dict[int, Losses]) -> list[Flips]:
-    """The sets of flips that would be best if their effects added up."""
+def _combinations(base: Losses, changes: dict[Flips, Losses]) -> list[Flips]:
+    """The sets of moves that would be best if their effects added up, a few of each size."""
 
-    def predicted(flips: Flips) -> float:
-        return float(_score(base + sum(changes[entry] for entry in flips)))
+    def predicted(moves: tuple[Flips, ...]) -> tuple[float, tuple[Flips, ...]]:
+        return float(_score(base + sum(changes[move] for move in moves))), moves
 
-    beam = sorted(combinations(sorted(changes), 2), key=predicted)[:_COMBINED]
-    found: list[Flips] = [*sorted(combinations(changes, 1), key=predicted)[:4], *beam[:8]]
-    grown: list[Flips] = list(beam)
-    for _ in range(6):
-        wider = {tuple(sorted({*flips, entry})) for flips in grown for entry in changes}
-        grown = sorted(wider - {*grown}, key=lambda flips: (predicted(flips), flips))[:_COMBINED]
-        found += grown[:2]
-    return list(dict.fromkeys(found))
+    beam: list[tuple[Flips, ...]] = [()]
+    found = []
+    for kept in _KEPT_BY_SIZE:
+        wider = {tuple(sorted((*moves, new))) for moves in beam for new in changes.keys() - moves}
+        beam = sorted(wider, key=predicted)[:_RETESTED]
+        found += [tuple(sorted(sum(moves, ()))) for moves in beam[:kept]]
+    return found
 
 
 def polish(
-    rule: Rule, *, size: int, update: str, monotone: bool, seed: tuple[int, ...], engine: str
+    rule: Rule,
+    *,
+    size: int,
+    update: str,
+    monotone: bool,
+    symmetry: str,
+    seed: tuple[int, ...],
+    engine: str,
 ) -> Iterator[Round]:
-    """Rounds of the search, without end. With `monotone`, a monotone rule stays so."""
-    arena = Arena(size, update, seed, engine)
+    """Rounds of the search, without end. With `monotone`, a monotone rule stays so.
+
+    With a `symmetry`, the rule is first given it and then keeps it; both biases are then alike.
+    """
+    rule, moves = symmetrized(rule, symmetry), orbits(symmetry)
+    arena = Arena(size, update, SIGNS if symmetry == "none" else SIGNS[:1], seed, engine)
     p = arena.working_noise(rule)
 
     def race(candidates: Sequence[Flips], effort: int) -> tuple[Losses, Losses]:
@@ -111,18 +125,17 @@ def polish(
         return losses[0], losses[1:]
 
     while True:
-        entries = _open_entries(rule, monotone)
-        base, losses = race([(entry,) for entry in entries], 2)
-        # Ranked by the mean, because what one flip costs one sign another flip can repay.
-        entries = [entries[at] for at in np.argsort(losses.mean(axis=1))[:_RETESTED]]
-        base, losses = race([(entry,) for entry in entries], 8)
-        candidates = _combinations(base, dict(zip(entries, losses - base, strict=True)))
+        candidates = _open_moves(rule, moves, monotone)
+        base, losses = race(candidates, 2)
+        # Ranked by the mean, because what one move costs one sign another move can repay.
+        candidates = [candidates[at] for at in np.argsort(losses.mean(axis=1))[:_RETESTED]]
+        base, losses = race(candidates, 8)
+        candidates = _combinations(base, dict(zip(candidates, losses - base, strict=True)))
         candidates = [flips for flips in candidates if not monotone or rule.flipped(flips).monotone]
         base, losses = race(candidates, 8)
         candidates = [candidates[at] for at in np.argsort(_score(losses))[:_FINALISTS]]
         base, losses = race(candidates, 32)
-        best = int(np.argmin([_score(base), *_score(losses)]))
-        flips = ((), *candidates)[best]
+        flips = ((), *candidates)[int(np.argmin([_score(base), *_score(losses)]))]
         rule = rule.flipped(flips)
         p = arena.working_noise(rule, max(0.0, p - 0.006), p + 0.026)
         yield Round(rule, flips, p)

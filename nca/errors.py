@@ -36,7 +36,7 @@ def require_number(
 ) -> None:
     """Refuse anything but a number in low..high; `above_low` leaves `low` itself out."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        inside = not (value < low or high < value) and math.isfinite(value)
+        inside = not value < low and value <= high and math.isfinite(value)
         if inside and not (above_low and value == low):
             return
     span = f"above {low:g} and at most {high:g}" if above_low else f"from {low:g} to {high:g}"

@@ -12,7 +12,7 @@ STREAMS = 9  # eight for the words of a vector, then one for single words
 
 def generator_state(entropy: np.random.SeedSequence) -> NDArray[np.uint64]:
     """Four vectors (a, b, c, counter) of the eight streams, then the four words of the ninth."""
-    words = entropy.generate_state(4 * STREAMS, np.uint64)
+    words = entropy.generate_state(4 * STREAMS, np.uint64).astype(np.uint64, copy=False)
     words[24:32] = words[-1] = 1
     return words
 

@@ -70,10 +70,13 @@ class PackedChunk:
         self._circuit.expect(steps * self.step_cost)
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
+        outputs, flips, resting = _aligned_zeros(6 * MASK_BYTES).reshape(3, -1)
         scratch = Scratch(
             _aligned_zeros(len(self._lattice.cells) if self._sync else 0),
             _aligned_zeros(self._circuit.wire_bytes),
-            *_aligned_zeros(6 * MASK_BYTES).reshape(3, -1),
+            outputs,
+            flips,
+            resting,
             np.zeros(9, dtype=np.int64),
             np.zeros(SCRATCH_WORDS, dtype=np.uint64),
         )

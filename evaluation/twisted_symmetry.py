@@ -1,0 +1,44 @@
+"""Rules that a spin flip, joined with a symmetry of the lattice, leaves as they are.
+
+Such a rule has the same threshold at both biases.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nca import Rule
+from nca.rules.neighbourhood import OFFSETS, Offset, index_bits
+
+_MAPS: dict[str, Callable[[int, int], Offset]] = {
+    "flip": lambda x, y: (x, y),
+    "mirror": lambda x, y: (-x, y),
+    "diagonal": lambda x, y: (y, x),
+    "quarter_turn": lambda x, y: (-y, x),
+    "half_turn": lambda x, y: (-x, -y),
+}
+SYMMETRIES = ("none", *_MAPS)
+
+
+def orbits(symmetry: str) -> list[tuple[int, ...]]:
+    """The sets of entries that the symmetry ties together; along each, the outputs alternate."""
+    if symmetry == "none":
+        return [(entry,) for entry in range(512)]
+    moved = np.array([OFFSETS.index(_MAPS[symmetry](*offset)) for offset in OFFSETS])
+    image = ((1 - index_bits(np.arange(512))) @ (1 << moved)).tolist()
+    found = []
+    for entry in range(512):
+        orbit = [entry]
+        while image[orbit[-1]] != entry:
+            orbit.append(image[orbit[-1]])
+        if entry == min(orbit):
+            found.append(tuple(orbit))
+    return found
+
+
+def symmetrized(rule: Rule, symmetry: str) -> Rule:
+    """The rule with the symmetry, and with the output of `rule` at the first entry of each orbit."""
+    table = rule.table.copy()
+    for orbit in orbits(symmetry):
+        table[list(orbit)] = table[orbit[0]] ^ (np.arange(len(orbit)) & 1)
+    return Rule(table)

@@ -1,0 +1,72 @@
+"""Runs every bash and Python block of the README and the docs, a page in a folder of its own.
+
+An HTML comment on the line before a block changes how it is run:
+
+    <!-- test: key=value … -->   these overrides make each of the block's commands small
+    <!-- run by: where -->       another test or CI runs it
+    <!-- untested: reason -->    it needs a cluster, a GPU or a login
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"(?:^<!-- (test|run by|untested): ([^\n]*?) -->\n+)?^```(bash|python)\n(.*?)^```", re.M | re.S
+)
+COMMAND = re.compile(r"^(python (train|evaluate)\.py|nca-(train|evaluate))\b.*", re.M)
+
+
+def reduced(script, overrides):
+    keys = {word.partition("=")[0] for word in overrides}
+
+    def small(command):
+        words = shlex.split(command[0], comments=True)
+        return shlex.join([w for w in words if w.partition("=")[0] not in keys] + overrides)
+
+    return COMMAND.sub(small, script.replace("\\\n", " ")) if overrides else script
+
+
+def test_overrides_replace_and_join_those_of_a_command():
+    script = "python train.py 'seed=range(9)' \\\n -m  # many\nls\n"
+    assert reduced(script, ["seed=1", "a=2"]) == "python train.py -m seed=1 a=2\nls\n"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_run(page, tmp_path):
+    for name in ("train.py", "evaluate.py", "benchmarks", "scripts"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    python = ""  # a block may use the names of those before it
+    for kind, words, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if kind in ("run by", "untested"):
+            continue
+        if language == "python":
+            python += code
+            command = [sys.executable, "-c", python]
+        else:
+            command = ["bash", "-euo", "pipefail", "-c", reduced(code, shlex.split(words))]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"

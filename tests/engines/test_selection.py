@@ -86,7 +86,10 @@ def test_the_interpreter_needs_triton_too(machine, monkeypatch):
 
 @pytest.mark.parametrize(
     "setting",
-    ["selection._DRIVER_FILES = ()", "sys.modules['triton'] = None"],
+    [
+        "selection._DRIVER_FILES = ()",
+        pytest.param("sys.modules['triton'] = None", marks=pytest.mark.slow),
+    ],
     ids=["gpu", "triton"],
 )
 def test_without_it_auto_runs_and_imports_neither_torch_nor_triton(setting):

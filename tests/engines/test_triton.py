@@ -34,7 +34,7 @@ def test_the_kernels_pass_their_tests_in_the_interpreter(chosen):
         text=True,
     )
     assert finished.returncode == 0, finished.stdout + finished.stderr
-    assert "skipped" not in finished.stdout
+    assert "skipped" not in finished.stdout, finished.stdout
 
 
 @pytest.mark.skipif(interpreting(), reason="needs Triton imported as a compiler")

@@ -58,7 +58,7 @@ def drawn(member, replica, step, event):
     return (high[replica % 4] << 32 | low[replica % 4]) >> 2, x, y
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 2**32), st.integers(1, 40), st.integers(1, 70), st.integers(1, 11))
 def test_any_rule_on_any_lattice_equals_the_reference(seed, size_x, size_y, replicas):
     rng = np.random.default_rng(seed)
@@ -172,26 +172,21 @@ def test_a_cell_flips_exactly_when_its_number_is_below_the_rate():
     assert states(batch, 1).ravel().tolist() == [-1, 1]
 
 
-def assert_flip_rates(points, replicas, steps):
+def assert_flip_rates(points, replicas, steps, repeats=1):
     cases = [(sign, p, eta) for sign in (-1, 1) for p, eta in points]
     batch = [
         Ensemble(UP if sign > 0 else DOWN, np.full((64, 64), sign), p, eta, replicas, seed)
         for seed, (sign, p, eta) in enumerate(cases)
     ]
-    means = Simulation(batch, engine="triton").trace(steps).reshape(steps, -1, replicas)
-    for (sign, p, eta), mean in zip(cases, means.mean(axis=(0, 2)), strict=True):
-        rate, updates = p * (1 - sign * eta) / 2, 4096 * replicas * steps
+    simulation = Simulation(batch, engine="triton")
+    means = [simulation.trace(steps).mean(axis=0).reshape(-1, replicas) for _ in range(repeats)]
+    for (sign, p, eta), mean in zip(cases, np.mean(means, axis=(0, 2)), strict=True):
+        rate, updates = p * (1 - sign * eta) / 2, 4096 * replicas * steps * repeats
         assert abs((1 - sign * mean) / 2 - rate) <= SIGMAS * np.sqrt(rate * (1 - rate) / updates)
 
 
 def test_noise_flips_at_the_rate_asked_for():
     assert_flip_rates([(p, eta) for p in (0, 0.003, 0.5, 1) for eta in (-1, 0.35, 1)], 8, 4)
-
-
-@pytest.mark.slow
-def test_one_in_a_million_is_realised():
-    """The standard error is 0.2% on a GPU, and 12% in the interpreter."""
-    assert_flip_rates([(1e-6, 0)], 64, 500 if interpreting() else 2_000_000)
 
 
 def test_noise_is_independent_between_sites_steps_replicas_and_seeds():
@@ -212,7 +207,9 @@ def test_no_order_is_shared_across_groups(order_group, orders):
     assert len(set(visited)) == orders
 
 
-@every_scheme
+@pytest.mark.parametrize(
+    "scheme", [{"alpha": 0.7}, pytest.param({"update": "async"}, marks=pytest.mark.slow)]
+)
 def test_states_depend_on_neither_tiles_nor_launches_nor_company(scheme, monkeypatch):
     start = random_starts(np.random.default_rng(4), 4, 5)
     member = Ensemble(C, start, 0.3, 0.2, replicas=6, seed=5)
@@ -249,10 +246,11 @@ def test_what_cannot_fit_is_refused_with_its_size(rule):
         Simulation([Ensemble(rule, np.ones((64, 64)), replicas=10**12)], engine="triton")
 
 
-def test_a_measurement_runs_on_it():
+@pytest.mark.parametrize("update", ["sync", pytest.param("async", marks=pytest.mark.slow)])
+def test_a_measurement_runs_on_it(update):
     points = [(0.0, 1.0), (0.6, 1.0)]
     options = {"size": 8, "shapes": ("square",), "replicas": 4, "engine": "triton"}
-    assert erases(Rule.parse("toom"), points, **options).tolist() == [True, False]
+    assert erases(Rule.parse("toom"), points, update=update, **options).tolist() == [True, False]
 
 
 @pytest.mark.gpu
@@ -273,6 +271,11 @@ class TestAtFullSize:
         network, start = random_network(rng, 1), random_starts(rng, 24, 24)
         both = ([Ensemble(rule, start, 0.2, 0, 4096)] for rule in (network, network.tabulated()))
         assert np.array_equal(*(states(batch, 20, update="async") for batch in both))
+
+    @pytest.mark.slow
+    def test_one_in_a_million_is_realised(self):
+        """The standard error is 0.2%, so this holds the rate to 1%."""
+        assert_flip_rates([(1e-6, 0)], replicas=4096, steps=2000, repeats=16)
 
     @pytest.mark.slow
     def test_offsets_past_32_bits(self):

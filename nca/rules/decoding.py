@@ -63,7 +63,8 @@ def _decoded(data: bytes, path: Path) -> str | None:
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in data:
             return None
-        logging.getLogger(__name__).warning(
+        # Not a warning: the commands hold those back, and this guess must never be silent.
+        logging.getLogger(__name__).error(
             "%s, line %d, is not UTF-8 and is read as Windows-1252; if a name looks wrong, save "
             "the file as UTF-8",
             path,

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bgolly"), reason="bgolly is no
 
 
 def run_golly(folder, pattern, steps):
-    """The live cells after `steps` generations, as [x, y] with y up, cropped as Golly saves them."""
+    """Live cells after `steps` generations, as [x, y] with y up, cropped as Golly saves them."""
     (folder / "start.rle").write_text(pattern)
     command = ["bgolly", "-q", "-q", "-m", str(steps), "-o", "end.rle", "start.rle"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=60)

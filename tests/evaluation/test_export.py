@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -83,3 +84,14 @@ def test_too_much_work_and_hidden_channels_are_refused():
         export(RULES, size=1024, steps=100_000)
     with pytest.raises(InputError, match="'deep' has hidden channels"):
         export([*RULES, NamedRule("deep", network(4))])
+
+
+def test_the_command_says_when_it_guesses_an_encoding(tmp_path):
+    (tmp_path / "rules.csv").write_bytes("Règle,toom\n".encode("cp1252"))
+    script = Path(__file__).parents[2] / "evaluate.py"
+    settings = ["rule=rules.csv", "task=export", "logger=none", "engine=reference"]
+    run = subprocess.run(
+        [sys.executable, script, *settings], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert b"line 1, is not UTF-8 and is read as Windows-1252" in run.stderr
+    assert b"Regle.rle" in run.stdout

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from evaluation.report import wording
 
 Entry = Mapping[str, Any]
-MAX_RULES = 2000  # in one page, where each takes about 5 kB
+MAX_RULES = 2000  # in one page, where each takes 5 to 10 kB
 MAX_THRESHOLD_COLUMNS = 6
 _RANKS = {True: 2, None: 1, False: 0}
 

@@ -43,8 +43,11 @@ def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
         return f"A sweep of {runs} run{'' if runs == 1 else 's'}"
     if result.get("status") in ("diverged", "failed"):
         return f"This run {result['status']}"
+    if len(rules) > 1:
+        return f"{len(rules)} rules"
     if rules:
-        return str(rules[0]["name"]) if len(rules) == 1 else f"{len(rules)} rules"
+        name = str(rules[0]["name"])
+        return f"Rule {name}" if len(name) <= 2 else name
     return task_name(result) or "Results"
 
 

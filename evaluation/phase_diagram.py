@@ -39,6 +39,11 @@ class PhaseDiagram:
     memory: NDArray[np.bool_]
     measured: NDArray[np.bool_]
 
+    @property
+    def cut_off(self) -> bool:
+        """Whether the phase reaches the largest p of the grid."""
+        return bool(self.memory[:, -1].any())
+
     def windows(self) -> list[tuple[float, float, float]]:
         """(η, lowest p, highest p) of the grid points in the phase, at each bias that has any."""
         return [

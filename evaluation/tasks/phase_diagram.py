@@ -54,8 +54,8 @@ def measure(
         "size": size,
         "p_step": p_step,
         "eta_step": eta_step,
-        "tip": {"p": tip[0], "eta": tip[1]} if tip else None,
-        "reaches_p_max": bool(diagram.memory[:, -1].any()),
+        "tip": {"p": tip[0], "eta": tip[1]} if tip and not diagram.cut_off else None,
+        "reaches_p_max": diagram.cut_off,
         "windows": windows,
     }
     points = [
@@ -94,6 +94,6 @@ def _extent(diagram: PhaseDiagram) -> list[str]:
         return ["They are erased nowhere: there is no memory phase."]
     spans = {eta: f"from p={low:g} to {high:g}" for eta, low, high in diagram.windows()}
     listed = "; ".join(f"η={eta}: {spans.get(eta, 'nowhere')}" for eta in (1, 0, -1))
-    if diagram.memory[:, -1].any():
+    if diagram.cut_off:
         return [f"They are erased at {listed}.", "The phase goes on past the scan; raise p_max."]
     return [f"They are erased at {listed}.", f"The tip is at p={tip[0]:g}, η={tip[1]:.3g}."]

@@ -23,7 +23,7 @@ def draw_phase_diagram(axis: Axes, diagram: PhaseDiagram, mean_field_boundary: R
     found = "islands are erased" if diagram.memory.any() else "islands are erased nowhere"
     axis.fill([], [], color=COLOURS[5], label=f"{found}, $L$ = {diagram.size}")
     reach = max([diagram.noises[-1], *(1.03 * high for _, _, high in mean_field_boundary)])
-    if reach > diagram.noises[-1] and diagram.memory[:, -1].any():
+    if reach > diagram.noises[-1] and diagram.cut_off:
         axis.axvspan(diagram.noises[-1], reach, color="0.92", label="not simulated")
     if mean_field_boundary:
         lines = axis.plot(*_edges(mean_field_boundary), "--", color=COLOURS[1], linewidth=1.2)

@@ -15,7 +15,7 @@ from evaluation.progress import Progress, part, silent
 from nca import Ensemble, InputError, Simulation
 from nca.capacity import require_memory
 from nca.engines.islands import island, uniform
-from nca.errors import require_integer, shown
+from nca.errors import require_integer, require_number, shown
 from nca.rules import AnyRule
 
 MAX_SIZE = 1024
@@ -69,6 +69,11 @@ def require_sides(sides: object) -> None:
         require_integer("sides", side, 1, MAX_SIZE // _LATTICE_SIDES)
 
 
+def _require_steps(patience: int, alpha: float) -> None:
+    require_integer("patience", patience, 1, MAX_PATIENCE)
+    require_number("alpha", alpha, 0, 1, above_low=True)
+
+
 def island_history(
     rule: AnyRule,
     *,
@@ -89,7 +94,7 @@ def island_history(
     With no `eta`, all the noise favours the island.
     """
     require_integer("size", size, 4, MAX_SIZE)
-    require_integer("patience", patience, 1, MAX_PATIENCE)
+    _require_steps(patience, alpha)
     require_sign(sign)
     eta = sign if eta is None else eta
     limit = patience * size
@@ -124,7 +129,7 @@ def erasure_times(
 ) -> list[ErasureTime]:
     """The mean life of islands of each sign and of area side², on a lattice of three sides."""
     require_sides(sides)
-    require_integer("patience", patience, 1, MAX_PATIENCE)
+    _require_steps(patience, alpha)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
     if p == 0 and update == "sync" and alpha == 1:
         replicas = 1  # nothing is random

@@ -2,4 +2,3 @@
 name: mean_field
 p: [0.1, 0.3, 0.5, 0.7] # noise strengths at which F_eff is drawn and its fixed points are listed
 eta: 0.0 # their bias; mean_field.p_c is always that of η=0
-simulated: sync # the simulated phase under the boundary: sync, async, or null for none

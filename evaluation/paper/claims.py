@@ -34,8 +34,15 @@ def outcome(*checks: bool | None) -> str:
 
 
 def matches(printed: float, digit: float, value: float | None, error: float | None) -> bool | None:
-    """Whether a value lies within half the last printed digit and two standard errors."""
-    return None if value is None else abs(value - printed) <= digit / 2 + 2 * (error or 0)
+    """Whether a value lies within half the last printed digit and two standard errors.
+
+    An error of over two digits would match too much, and so can refute but not confirm.
+    """
+    if value is None:
+        return None
+    if abs(value - printed) > digit / 2 + 2 * (error or 0):
+        return False
+    return True if (error or 0) <= 2 * digit else None
 
 
 def markdown_table(rows: Iterable[Mapping[str, object]]) -> str:

@@ -66,8 +66,8 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
         return [Claim(said, "no memory phase", outcome(False), command)]
     eta, low, high = windows[-1]
     least_p, least_eta = min(low for _, low, _ in windows), windows[0][0]
-    # A grid step stands in for the error of a place on the grid.
-    steps = diagram.noises[1], diagram.biases[1] - diagram.biases[0]
+    # Half a grid step stands in for the error of a place on the grid.
+    errors = diagram.noises[1] / 2, (diagram.biases[1] - diagram.biases[0]) / 2
     return [
         Claim(
             said,
@@ -79,7 +79,7 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
         Claim(
             f"The tip of D's phase is near (p, η) = {_TIP}",
             f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size}",
-            outcome(all(map(matches, _TIP, (0.1, 0.01), tip, steps))),
+            outcome(*map(matches, _TIP, (0.1, 0.01), tip, errors)),
             command,
         ),
     ]

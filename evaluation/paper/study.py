@@ -1,4 +1,4 @@
-"""What the parts of a reproduction share: the effort, the seed, the counts and the authors' rules."""
+"""What the parts of a reproduction share: effort, seed, counts and the authors' rules."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -36,7 +36,7 @@ class Effort:
 _FLIPS = (0, 10, 25, 40, 50, 60, 75, 100)
 PRESETS = {
     "full": Effort(
-        erasure={"sizes": (48, 96)},
+        erasure={},
         crossing={"sizes": (8, 16, 32)},
         crossing_biased={"sizes": (8, 12, 16), "failures": 1000, "shots": 150_000},
         binder={"sizes": (8, 16, 32)},
@@ -46,7 +46,7 @@ PRESETS = {
         mutations={"flips": _FLIPS, "mutants": 5000},
     ),
     "quick": Effort(
-        erasure={"sizes": (32, 48), "groups": 3},
+        erasure={"sizes": (24, 48), "groups": 3},
         crossing={"sizes": (8, 12, 16), "failures": 300, "shots": 8000},
         crossing_biased={"sizes": (6, 9, 12), "failures": 300, "shots": 8000},
         binder={"sizes": (6, 9, 12)},

@@ -30,10 +30,11 @@ def run(study: Study) -> Part:
         for eta, percent in zip(_BIASES, printed, strict=True):
             estimates = _estimates(study, name, update, eta, next(steps))
             rows += [_row(name, percent, threshold) for threshold in estimates]
-            fits = {one.method: _matches(percent, one) for one in estimates}
+            fits = {one.method: _matches(percent, one) for one in estimates if one.p_c}
             matched = " and ".join(method for method, fit in fits.items() if fit)
-            checks.append(None if set(fits.values()) == {None} else bool(matched))
-            words.append(matched or "none")
+            refuted = set(fits.values()) == {False}
+            checks.append(bool(matched) if matched or refuted else None)
+            words.append(matched or ("none" if refuted else "undecided"))
         claims.append(
             Claim(
                 f"Table I, {name} {update}: {' / '.join(map(str, printed))}% at η = 1 / 0 / −1",

@@ -1,50 +1,57 @@
 """task=mean_field: A_MF, F_eff, the fixed points, and the phase boundary over the simulated one."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 
 from evaluation.mean_field import MeanField, mean_field
-from evaluation.phase_diagram import phase_diagram
+from evaluation.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.report.figures.mean_field import boundary_figure, free_energy_figure
 from evaluation.report.figures.phase_diagram import phase_figure
+from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
 from nca import InputError
 from nca.engines import UPDATES
-from nca.errors import require_choice, shown
+from nca.errors import shown
 from nca.rules import NamedRule
 
 MAX_CURVES = 12
-_P_STEP, _ETA_STEP = 0.01, 0.1  # of the simulated phase; task=phase_diagram draws a finer one
 
 
-def measure(
-    named: NamedRule, context: Context, *, p: Sequence[float], eta: float, simulated: str | None
-) -> Findings:
+class _KnownCounts(Counts):
+    """Lets a scan be read back, and ends it where it would have to simulate."""
+
+    def __init__(self, counts: Counts) -> None:
+        self._counts = counts
+
+    def get(self, batch: Batch) -> Tally:
+        if (tally := self._counts.get(batch)) is None:
+            raise _NotSimulatedError
+        return tally
+
+    def total(self, problem: Problem) -> Tally:
+        return self._counts.total(problem)
+
+
+class _NotSimulatedError(Exception):
+    pass
+
+
+def measure(named: NamedRule, context: Context, *, p: Sequence[float], eta: float) -> Findings:
     noises = p if isinstance(p, list | tuple) else [p]
     if not 1 <= len(noises) <= MAX_CURVES:
         raise InputError(f"p={shown(p)} is not possible; give 1 to {MAX_CURVES}, as [0.1,0.4]")
-    if simulated is not None:
-        require_choice("simulated", simulated, [*UPDATES, "null"])
     theory = mean_field(named.rule)
     fixed = [(noise, theory.fixed_points(noise, eta)) for noise in noises]
     branches, boundary = theory.branches(eta), theory.boundary()
     figures = {"mean_field": free_energy_figure(named.name, theory, noises, eta, branches)}
-    if simulated in UPDATES:
-        with open_counts(context.counts, named.rule) as counts:
-            diagram = phase_diagram(
-                named.rule,
-                update=simulated,
-                p_step=_P_STEP,
-                eta_step=_ETA_STEP,
-                seed=context.seed,
-                engine=context.engine,
-                counts=counts,
-                progress=context.progress,
-            )
-        figures["mean_field_boundary"] = phase_figure(named.name, diagram, boundary)
-    else:
-        figures["mean_field_boundary"] = boundary_figure(named.name, boundary)
+    diagram = _simulated(named, context)
+    figures["mean_field_boundary"] = (
+        phase_figure(named.name, diagram, boundary)
+        if diagram
+        else boundary_figure(named.name, boundary)
+    )
 
     numbers = theory.numbers()
     numbers["fixed_points"] = [
@@ -58,6 +65,8 @@ def measure(
     for noise, points in fixed:
         listed = ", ".join(f"{at.m:+.4f}{'' if at.stable else ' (unstable)'}" for at in points)
         lines.append(f"Fixed points at p={noise:g}, η={eta:g}: {listed or 'every m'}.")
+    if not diagram:
+        lines.append("task=phase_diagram simulates the phase, to be drawn under this boundary.")
     tables = {
         "fixed_points": [{"p": noise, "eta": eta, **asdict(point)} for noise, point in branches],
         "mean_field_boundary": [
@@ -66,6 +75,16 @@ def measure(
     }
     filled = {name: rows for name, rows in tables.items() if rows}
     return Findings({"mean_field": numbers}, lines, filled, figures)
+
+
+def _simulated(named: NamedRule, context: Context) -> PhaseDiagram | None:
+    """The diagram whose counts task=phase_diagram has left, on its default grid, if any."""
+    with open_counts(context.counts, named.rule) as counts:
+        for update in UPDATES:
+            with suppress(_NotSimulatedError):
+                known = _KnownCounts(counts)
+                return phase_diagram(named.rule, update=update, seed=context.seed, counts=known)
+    return None
 
 
 def _phase(theory: MeanField, eta: int) -> str:

@@ -127,12 +127,15 @@ def default_sizes(eta: float) -> tuple[int, int]:
 def require_search(sizes: Sequence[int] | None, shapes: Sequence[str], groups: int) -> None:
     require_shapes(shapes)
     require_integer("groups", groups, 2, 256)
-    if sizes is None:
-        return
+    if sizes is not None:
+        require_sizes(sizes)
+
+
+def require_sizes(sizes: Sequence[int], name: str = "sizes") -> None:
     if isinstance(sizes, str) or not isinstance(sizes, Sequence) or not 1 <= len(sizes) <= 8:
-        raise InputError(f"sizes={shown(sizes)} is not possible; give 1 to 8 sizes, as [48,96]")
+        raise InputError(f"{name}={shown(sizes)} is not possible; give 1 to 8 sizes, as [48,96]")
     for size in sizes:
-        require_integer("sizes", size, MIN_SIZE, MAX_SIZE)
+        require_integer(name, size, MIN_SIZE, MAX_SIZE)
 
 
 def erasure_threshold(

@@ -79,7 +79,7 @@ def _score(losses: Losses) -> NDArray[np.float64]:
     return _SOFTNESS * np.logaddexp.reduce(losses / _SOFTNESS, axis=-1)
 
 
-def _open_moves(rule: Rule, moves: Sequence[Flips], monotone: bool) -> list[Flips]:
+def open_moves(rule: Rule, moves: Sequence[Flips], monotone: bool) -> list[Flips]:
     """The moves that break monotonicity with few neighbouring entries, or with none."""
     indices, bits = np.arange(512)[:, None], 1 << np.arange(9)
     value, lower = rule.table[:, None], (indices & bits) > 0
@@ -125,7 +125,7 @@ def polish(
         return losses[0], losses[1:]
 
     while True:
-        candidates = _open_moves(rule, moves, monotone)
+        candidates = open_moves(rule, moves, monotone)
         base, losses = race(candidates, 2)
         # Ranked by the mean, because what one move costs one sign another move can repay.
         candidates = [candidates[at] for at in np.argsort(losses.mean(axis=1))[:_RETESTED]]

@@ -73,7 +73,7 @@ def _sync_step(
             updates, row = min(_AHEAD, size_y - first), cells[x, first:]
             low, middle, high = old[x, first:], old[x + 1, first:], old[x + 2, first:]
             for y in range(updates):
-                index = 0
+                index = np.int64(0)
                 for place in range(3):
                     column = np.int64(low[y + place]) | np.int64(middle[y + place]) << 3 * channels
                     index |= (

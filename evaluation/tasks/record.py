@@ -1,0 +1,76 @@
+"""task=record: search for the best rule, then judge and measure it afresh."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import cast
+
+from evaluation.erasure import erasure_threshold, require_sizes
+from evaluation.polish import SHAPES
+from evaluation.progress import part
+from evaluation.record import search_record
+from evaluation.results import rule_entry
+from evaluation.tasks.classify import verdict_findings
+from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict import classify
+from nca.rules import NamedRule, Rule
+
+
+def measure_set(
+    rules: Sequence[NamedRule],
+    context: Context,
+    *,
+    update: str,
+    monotone: bool,
+    symmetries: Sequence[str],
+    sizes: Sequence[int],
+    kicks: int,
+    rounds: int,
+    final_sizes: Sequence[int],
+) -> Findings:
+    require_sizes(final_sizes, "final_sizes")
+    seed, engine = context.seed, context.engine
+    climbs = search_record(
+        [cast(Rule, named.rule) for named in rules],
+        update=update,
+        monotone=monotone,
+        symmetries=symmetries,
+        sizes=sizes,
+        kicks=kicks,
+        rounds=rounds,
+        seed=seed,
+        engine=engine,
+        progress=lambda done: context.progress(0.8 * done),
+    )
+    best = climbs[-1].rule
+    thresholds = [
+        erasure_threshold(
+            best,
+            eta=eta,
+            update=update,
+            sizes=final_sizes,
+            shapes=SHAPES,
+            seed=seed,
+            engine=engine,
+            progress=part(context.progress, 8 + index, 10),
+        )
+        for index, eta in enumerate((1.0, -1.0))
+    ]
+    verdict = verdict_findings(best, classify(best, seed=seed, engine=engine))
+    lines = [
+        *verdict.lines,
+        f"Erasure thresholds ({update}, L={max(final_sizes)}; {', '.join(SHAPES)}):",
+        *(f"  η={threshold.eta:+g}: {threshold}" for threshold in thresholds),
+    ]
+    entry = {
+        **rule_entry(NamedRule("best", best)),
+        **verdict.numbers,
+        "thresholds": [asdict(threshold) for threshold in thresholds],
+        "summary": lines,
+    }
+    rows = [vars(climb) | {"start": rules[climb.start].name} for climb in climbs]
+    return Findings(
+        {"rules": [entry]},
+        [f"The best of {len(climbs)} climbs is in rule.txt."],
+        {"climbs": rows},
+        files={"rule.txt": f"{best}\n".encode()},
+    )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.lists import listed
 from evaluation.progress import Progress, part, silent
 from nca import Ensemble, InputError, Simulation
 from nca.capacity import require_memory
@@ -62,11 +63,11 @@ def require_sign(sign: object) -> None:
         raise InputError(f"sign={shown(sign)} is not possible; give 1 or -1")
 
 
-def require_sides(sides: object) -> None:
-    if isinstance(sides, str) or not isinstance(sides, Sequence) or not 1 <= len(sides) <= 100:
-        raise InputError(f"sides={shown(sides)} is not possible; give a list such as [8,16,32]")
-    for side in sides:
+def checked_sides(sides: object) -> list[int]:
+    values = listed("sides", sides, "[8,16,32]")
+    for side in values:
         require_integer("sides", side, 1, MAX_SIZE // _LATTICE_SIDES)
+    return sorted(set(map(int, values)))
 
 
 def _require_steps(patience: int, alpha: float) -> None:
@@ -128,12 +129,12 @@ def erasure_times(
     progress: Progress = silent,
 ) -> list[ErasureTime]:
     """The mean life of islands of each sign and of area side², on a lattice of three sides."""
-    require_sides(sides)
+    sides = checked_sides(sides)
     _require_steps(patience, alpha)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
     if p == 0 and update == "sync" and alpha == 1:
         replicas = 1  # nothing is random
-    cases = [(sign, side) for sign in (1, -1) for side in sorted(set(sides))]
+    cases = [(sign, side) for sign in (1, -1) for side in sides]
     times = []
     for index, (sign, side) in enumerate(cases):
         size = _LATTICE_SIDES * side

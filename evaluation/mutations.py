@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.intervals import binomial_interval
+from evaluation.lists import listed
 from evaluation.progress import Progress, silent
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from nca import Ensemble, InputError, Rule, Simulation
 from nca.engines.islands import island
-from nca.errors import require_integer, shown
+from nca.errors import require_integer
 from nca.rules import AnyRule
 
 FLIPS = (0, 5, 10, 25, 40, 50, 60, 75, 100, 150)
@@ -118,12 +119,10 @@ def shrinks_islands(
 
 
 def _checked(flips: object) -> list[int]:
-    listed = flips if isinstance(flips, Sequence) and not isinstance(flips, str) else [flips]
-    if not listed:
-        raise InputError(f"flips={shown(flips)} is empty; give a list such as [10,50,100]")
-    for count in listed:
+    counts = listed("flips", flips, "[10,50,100]", most=513)
+    for count in counts:
         require_integer("flips", count, 0, 512)
-    return sorted({int(count) for count in listed})
+    return sorted({int(count) for count in counts})
 
 
 def _half(points: Sequence[Survival]) -> tuple[float | None, float | None]:

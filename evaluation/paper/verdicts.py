@@ -39,7 +39,7 @@ def run(study: Study) -> Part:
 
 
 def _named(study: Study, said: str, names: Sequence[str], expected: Sequence[object]) -> Claim:
-    checks = []
+    checks: list[bool | None] = []
     alike: dict[str, list[str]] = {}
     for name in names:
         found = [decide(Rule.parse(name), update=update, **study.chance) for update in UPDATES]

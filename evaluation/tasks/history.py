@@ -7,10 +7,10 @@ from typing import Any
 from evaluation.history import (
     MAX_REPLICAS,
     ErasureTime,
+    checked_sides,
     erasure_exponent,
     erasure_times,
     island_history,
-    require_sides,
 )
 from evaluation.permanent_islands import MAX_SIDE, permanent_islands
 from evaluation.progress import part
@@ -45,7 +45,7 @@ def measure(
 ) -> Findings:
     require_integer("frames", frames, 2, 24)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
-    require_sides(sides)
+    sides = checked_sides(sides)
     shared: dict[str, Any] = {
         "shape": shape,
         "p": p,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 
+from evaluation.lists import listed
 from evaluation.mean_field import MeanField, mean_field
 from evaluation.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.report.figures.mean_field import boundary_figure, free_energy_figure
@@ -11,9 +12,7 @@ from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
-from nca import InputError
 from nca.engines import UPDATES
-from nca.errors import shown
 from nca.rules import NamedRule
 
 MAX_CURVES = 12
@@ -39,9 +38,7 @@ class _NotSimulatedError(Exception):
 
 
 def measure(named: NamedRule, context: Context, *, p: Sequence[float], eta: float) -> Findings:
-    noises = p if isinstance(p, list | tuple) else [p]
-    if not 1 <= len(noises) <= MAX_CURVES:
-        raise InputError(f"p={shown(p)} is not possible; give 1 to {MAX_CURVES}, as [0.1,0.4]")
+    noises = listed("p", p, "[0.1,0.4]", most=MAX_CURVES)
     theory = mean_field(named.rule)
     fixed = [(noise, theory.fixed_points(noise, eta)) for noise in noises]
     branches, boundary = theory.branches(eta), theory.boundary()
@@ -63,8 +60,8 @@ def measure(named: NamedRule, context: Context, *, p: Sequence[float], eta: floa
         *(_phase(theory, bias) for bias in (1, 0, -1)),
     ]
     for noise, points in fixed:
-        listed = ", ".join(f"{at.m:+.4f}{'' if at.stable else ' (unstable)'}" for at in points)
-        lines.append(f"Fixed points at p={noise:g}, η={eta:g}: {listed or 'every m'}.")
+        places = ", ".join(f"{at.m:+.4f}{'' if at.stable else ' (unstable)'}" for at in points)
+        lines.append(f"Fixed points at p={noise:g}, η={eta:g}: {places or 'every m'}.")
     if not diagram:
         lines.append("task=phase_diagram simulates the phase, to be drawn under this boundary.")
     tables = {

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from evaluation.lists import listed
 from evaluation.paper import exact, figure1, figure2, figure3, table1, verdicts
 from evaluation.paper.claims import OUTCOMES, Claim, claims_table, markdown_table
 from evaluation.paper.study import PRESETS, Study, authors_memories
 from evaluation.progress import part
 from evaluation.tasks.findings import Context, Findings
-from nca import InputError
 from nca.errors import require_choice
 
 PARTS = {
@@ -28,9 +28,7 @@ def measure_alone(
     context: Context, *, preset: str, parts: Sequence[str], authors: str | None
 ) -> Findings:
     require_choice("preset", preset, PRESETS)
-    asked = parts if isinstance(parts, list | tuple) else [parts]
-    if not asked:
-        raise InputError(f"parts=[] is empty; choose from {', '.join(PARTS)}")
+    asked = listed("parts", parts, "[exact,table1]")
     for name in asked:
         require_choice("parts", name, PARTS)
     learned = [] if authors is None else authors_memories(authors)

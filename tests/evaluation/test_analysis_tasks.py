@@ -1,4 +1,4 @@
-"""The analyses as a user runs them: numbers in result.json, curves as CSV, figures as PNG and PDF."""
+"""The analyses as a user runs them: result.json, curves as CSV, figures as PNG and PDF."""
 
 import json
 

@@ -40,8 +40,7 @@ class CheckpointCallback(Callback):
         self._every_seconds = every_seconds
         self._saved = time.monotonic()
 
-    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
-        """Here, unlike at a step's end, Lightning has also counted the step for its loggers."""
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if time.monotonic() - self._saved >= self._every_seconds:
             self._save(trainer)
 

@@ -18,6 +18,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from evaluation.callbacks.checkpoint import AtomicCheckpointIO, intact
 from evaluation.callbacks.stopwatch import Stopwatch
+from evaluation.callbacks.verdict import VerdictCallback
 from evaluation.progress import Progress
 from evaluation.runs.loggers import loggers
 from evaluation.runs.request import FIXED_TRAINER_ARGUMENTS, Request
@@ -74,8 +75,9 @@ def _callback(name: str, keys: Mapping[str, Any]) -> Callback:
     except InstantiationException as error:
         cause = str(error.__cause__ or error).partition("\n")[0]
         raise InputError(f"the callback cannot be made ({cause}); {cure}") from None
-    if not isinstance(callback, Callback):
-        raise InputError(f"{keys['_target_']} is no Lightning callback; {cure}")
+    kind = VerdictCallback if name == "verdict" else Callback
+    if not isinstance(callback, kind):
+        raise InputError(f"{keys['_target_']} is no Lightning callback of its kind; {cure}")
     return callback
 
 

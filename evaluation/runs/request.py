@@ -1,12 +1,12 @@
 """What one training run is asked to do, checked without loading torch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from evaluation.tracking.destination import Destination
 from nca.engines.selection import ENGINES, require_engine
-from nca.errors import InputError, require_choice, require_integer, shown
+from nca.errors import InputError, require_choice, require_integer, shown, suggestion
 from nca.rules.named import MAX_RULES
 from nca.training.checked import choice, flag, integer, number, read_section
 from nca.training.settings import MAX_EPOCHS, Settings
@@ -23,6 +23,7 @@ FIXED_TRAINER_ARGUMENTS = {
     "enable_progress_bar": False,
     "enable_model_summary": False,
 }
+_OWN_KEYS = ("recipe", "experiment", "trainer", "callbacks", "logger", "sweep")
 _ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
 _PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed")
 
@@ -54,6 +55,10 @@ class Request:
 def read_request(config: Config) -> Request:
     """Check a composed config, given as plain containers."""
     settings = Settings.from_config(config)
+    known = [*(field.name for field in fields(Settings)), *_OWN_KEYS]
+    for key in config:
+        if key not in known:
+            raise InputError(f"there is no setting {shown(key)}; {suggestion(key, known)}")
     _require_trainer(_section(config, "trainer"))
     _require_callbacks(_section(config, "callbacks"))
     read_section(_SweepKeys, config, "sweep")

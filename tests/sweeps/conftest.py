@@ -1,0 +1,3 @@
+from tests.commands.running import sandbox
+
+__all__ = ["sandbox"]

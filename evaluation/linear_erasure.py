@@ -43,24 +43,34 @@ class Bench:
     seed: int
     engine: str
 
-    def _trials(self, side: int, shapes: Sequence[str], speckled: bool) -> IslandTrials:
-        return IslandTrials(
-            self.rule, _ROOM * side, side**2, shapes, None, self.update, 1.0, self.engine, speckled
-        )
-
     def erasure_times(
-        self, side: int, noise: Noise, patience: float, shapes: Sequence[str] = tuple(SHAPES)
+        self,
+        side: int,
+        noise: Noise,
+        patience: float,
+        shapes: Sequence[str] = tuple(SHAPES),
+        groups: int = 1,
     ) -> NDArray[np.float64] | str:
         """For each sign, the steps until its slowest island is gone; or what went wrong."""
         label = np.array(noise, dtype=np.float64).view(np.uint64).tolist()
-        trials = self._trials(side, shapes, speckled=True)
-        run = trials.start([(*noise, (self.seed, side, *label))])
+        trials = IslandTrials(
+            self.rule,
+            _ROOM * side,
+            side**2,
+            shapes,
+            None,
+            self.update,
+            1.0,
+            self.engine,
+            speckled=True,
+        )
+        run = trials.start([(*noise, (self.seed, side, group, *label)) for group in range(groups)])
         times = np.full((2, len(shapes) + 1), np.nan)
         excess = np.ones_like(times)
         while run.simulation.time < patience:
             # Odd, so that a rule that flips every spin is seen in both of its states.
             stride = max(side // 8, run.simulation.time // 12) | 1
-            wrong = run.wrong(stride)[0].mean(axis=-1)
+            wrong = run.wrong(stride).mean(axis=(0, -1))
             if not keeps_both_signs(wrong[:, 0]):
                 return "a uniform state does not keep its sign"
             before, excess = excess, (wrong[:, 1:] - wrong[:, :1]) * _ROOM**2
@@ -87,7 +97,10 @@ class Bench:
         # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
         for side in SIDES if self.update == "sync" and self.rule.channels == 1 else SIDES[:-1]:
             patience = CURVED * times[-1].max() + side / 4 if times else _PATIENCE * side
-            outcome = self.erasure_times(side, noise, patience)
+            # Replicas that share an order of updates are early or late together.
+            shared = self.update == "async" and self.rule.channels == 1
+            groups = max(1, SIDES[2] // side) if shared else 1
+            outcome = self.erasure_times(side, noise, patience, groups=groups)
             if isinstance(outcome, str):
                 took = f", though side {side // 2} took {times[-1].max():.0f}" if times else ""
                 return found(False, outcome + took)

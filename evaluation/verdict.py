@@ -11,7 +11,7 @@ from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.rules import AnyRule, Rule
 
-SMALL_NOISE = (0.01, 0.002)
+SMALL_NOISE, TINY_NOISE = 0.007, 0.002
 WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
 _SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on after it
@@ -109,6 +109,15 @@ def _at(trial: Scaling) -> str:
     return f"At p={trial.p:g}, η={trial.eta:+g}, {trial.reason}."
 
 
+def _at_small_noise(bench: Bench, eta: float) -> Scaling:
+    trial = bench.scaling((SMALL_NOISE, eta))
+    if trial.linear:
+        return trial
+    # A weak memory needs less noise; but then a marginal rule gives itself away only at large sizes.
+    weaker = bench.scaling((TINY_NOISE, eta), min_side=SIDES[2])
+    return weaker if weaker.linear else trial
+
+
 def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
     noises = [(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
@@ -135,12 +144,8 @@ def simulated_decision(
     signs = (1.0,) if isinstance(rule, Rule) and rule.self_dual else (1.0, -1.0)
     trials: list[Scaling] = []
     for eta in signs:
-        for p in SMALL_NOISE:
-            trial = bench.scaling((p, eta))
-            if trial.linear:
-                break
-        trials.append(trial)
-        if trial.linear is False:
+        trials.append(_at_small_noise(bench, eta))
+        if trials[-1].linear is False:
             break
     if all(trial.linear for trial in trials):
         slowest = max(trials, key=lambda trial: max(trial.times[-1]))

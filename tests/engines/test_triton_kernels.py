@@ -154,11 +154,11 @@ def test_the_oracle_is_philox():
     assert philox(-1, (2**32 - 1,) * 4) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
 
 
-@pytest.mark.parametrize("step", [0, 2**30 + 5, 10**12])
+@pytest.mark.parametrize("step", [0, 2**31 + 6, 10**12])
 def test_each_cell_has_a_counter_of_its_own_however_late(step):
     member = Ensemble(DOWN, -np.ones((3, 5)), 0.5, 1, replicas=9, seed=4)
     simulation = Simulation([member], engine="triton")
-    simulation._backend._time = step
+    simulation._backend._time = step  # even, as the start lies in half 0
     simulation.advance(1)
     expected = [[drawn(member, r, step, site)[0] < 2**61 for site in range(15)] for r in range(9)]
     assert np.array_equal(simulation.spins().reshape(9, 15) > 0, expected)

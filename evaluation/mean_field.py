@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from sympy import QQ, Poly, Symbol
+from sympy import QQ, Poly, Rational, Symbol
 
 from nca import InputError, Rule
 from nca.errors import require_number
@@ -21,7 +21,7 @@ from nca.rules import AnyRule
 from nca.rules.neighbourhood import index_bits
 
 _M = Poly(Symbol("m"), domain=QQ)
-_ROOT_WIDTH = Fraction(1, 10**14)
+_HALVINGS = 50
 _SAME_EDGE = 1e-10
 
 BIASES = tuple(step / 40 for step in range(-40, 41))  # where a boundary is drawn
@@ -145,13 +145,27 @@ def mean_field(rule: AnyRule) -> MeanField:
 
 def _exact(value: Number) -> Any:
     """A float stands for its decimal digits, so that 0.1 is 1/10."""
-    fraction = Fraction(str(value))
-    return QQ.to_sympy(QQ(fraction.numerator, fraction.denominator))
+    return Rational(*Fraction(str(value)).as_integer_ratio())
 
 
 def _roots(polynomial: Poly) -> list[Any]:
-    """The distinct real roots within −1..1: counted exactly, and placed to _ROOT_WIDTH."""
+    """The distinct real roots within −1..1: counted exactly, and placed to 2^−_HALVINGS."""
     if polynomial.degree() < 1:
         return []
-    brackets = polynomial.sqf_part().intervals(inf=-1, sup=1, eps=_ROOT_WIDTH, sqf=True, fast=True)
-    return [(low + high) / 2 for low, high in brackets]
+    _, simple = polynomial.sqf_part().clear_denoms(convert=True)
+    brackets = simple.intervals(inf=-1, sup=1, sqf=True, fast=True)
+    return [low if low == high else _bisected(simple, low, high) for low, high in brackets]
+
+
+def _bisected(simple: Poly, low: Any, high: Any) -> Any:
+    """The one root strictly between two rationals. In integers, as SymPy's own way is slow."""
+    coefficients = [int(value) for value in simple.all_coeffs()]
+    positive_at_first = (simple.eval(low) or simple.diff().eval(low)) > 0  # `low` may be a root too
+    left, right, scale = low.p * high.q, high.p * low.q, low.q * high.q
+    for _ in range(_HALVINGS):
+        left, middle, right, scale = 2 * left, left + right, 2 * right, 2 * scale
+        value = 0
+        for power, coefficient in enumerate(coefficients):
+            value = value * middle + coefficient * scale**power
+        left, right = (middle, right) if (value > 0) == positive_at_first else (left, middle)
+    return Rational(left + right, 2 * scale)

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.intervals import binomial_interval
+from evaluation.intervals import Z, binomial_interval
 from evaluation.lists import listed
 from evaluation.progress import Progress, silent
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
@@ -44,7 +44,8 @@ class Survival:
 class Mutations:
     """`half` is the number of flips at which P_mem first falls below 1/2, if it does.
 
-    It lies on the line between the two neighbouring points; `half_error` is that of sampling.
+    It lies on the line between the two neighbouring points. `half_error` joins sampling and the
+    bend of the curve, as a parabola through a third point shows it.
     """
 
     points: tuple[Survival, ...]
@@ -130,7 +131,15 @@ def _half(points: Sequence[Survival]) -> tuple[float | None, float | None]:
         if above.p_mem >= 0.5 > below.p_mem:
             fall, span = above.p_mem - below.p_mem, below.flips - above.flips
             way = (above.p_mem - 0.5) / fall
-            errors = [math.sqrt(at.p_mem * (1 - at.p_mem) / at.mutants) for at in (above, below)]
-            error = math.hypot((1 - way) * errors[0], way * errors[1])
-            return above.flips + way * span, error * span / fall
+            half = above.flips + way * span
+            errors = [(at.high - at.low) / (2 * Z) for at in (above, below)]
+            sampling = math.hypot((1 - way) * errors[0], way * errors[1]) * span / fall
+            bend = span / math.sqrt(12)  # with no third point, it may lie anywhere between
+            if others := [at for at in points if at not in (above, below)]:
+                three = above, below, min(others, key=lambda at: abs(at.flips - half))
+                parabola = np.polyfit(
+                    [at.flips - half for at in three], [at.p_mem for at in three], 2
+                )
+                bend = min(bend, abs(parabola[-1] - 0.5) * span / fall)
+            return half, math.hypot(sampling, bend)
     return None, None

@@ -52,8 +52,14 @@ def test_the_half_point_lies_on_the_line_between_its_neighbours():
     own, above, below = found.points
     assert (own.p_mem, own.low, own.mutants) == (1, 1, 1)
     assert np.interp(found.half, [20, 120], [above.p_mem, below.p_mem]) == pytest.approx(0.5)
-    assert 0 < found.half_error < 10
+    assert 0 < found.half_error < 20
     assert mutations(Rule.parse("identity"), flips=[0, 5], mutants=50, **SMALL).half is None
+
+
+def test_a_coarse_scan_has_a_wide_error():
+    found = mutations(C, flips=[0, 250], mutants=50, **SMALL)
+    assert found.half == 125
+    assert found.half_error > 250 / 12**0.5
 
 
 def test_the_same_seed_resumes_and_another_adds():

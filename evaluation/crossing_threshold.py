@@ -35,7 +35,7 @@ def crossing_threshold(
     found: list[Crossing] = []
 
     def estimate() -> Threshold:
-        setting = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
+        setting: dict[str, Any] = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
         islands = erasure_threshold(runs.rule, sizes=_ISLAND_SIZES, **setting | seeded)
         if islands.p_c is None:
             return replace(blank, note=islands.note)

@@ -85,7 +85,7 @@ def phase_diagram(
     counts = counts or Counts()
     test = CountedErasure(rule, update, alpha, size, shapes, replicas, seed, engine, counts)
     biases = np.linspace(-1, 1, 2 * round(1 / eta_step) + 1).round(12) + 0.0
-    noises = (p_step * np.arange(int(p_max / p_step + 1e-9) + 1)).round(12)
+    noises = (p_step * np.arange(int(p_max / p_step + 1e-9) + 1, dtype=np.float64)).round(12)
 
     def inside(nodes: Sequence[Node]) -> list[bool]:
         outcomes = test.outcomes([(noises[column], biases[row]) for row, column in nodes], trials=1)

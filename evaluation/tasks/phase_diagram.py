@@ -11,9 +11,7 @@ from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
 from evaluation.verdict import decide
-from nca.rules import NamedRule
-
-_MEAN_FIELD_BIASES = [step / 40 for step in range(-40, 41)]
+from nca.rules import NamedRule, Rule
 
 
 def measure(
@@ -45,8 +43,8 @@ def measure(
             counts=counts,
             progress=context.progress,
         )
-    has_mean_field = named.rule.channels == 1
-    boundary = mean_field(named.rule).boundary(_MEAN_FIELD_BIASES) if has_mean_field else []
+    has_mean_field = isinstance(named.rule, Rule) and named.rule.channels == 1
+    boundary = mean_field(named.rule).boundary() if has_mean_field else []
     tip, windows = diagram.tip(), _rows(diagram.windows())
     numbers = {
         "update": update,

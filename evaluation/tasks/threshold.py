@@ -40,7 +40,7 @@ def measure(
     require_number("alpha", alpha, 0, 1, above_low=True)
     given = {key: value for key, value in (own | {"sizes": sizes}).items() if value is not None}
     shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
-    settings = shared | given | {"eta": eta, "update": update, "alpha": alpha}
+    settings: dict[str, Any] = shared | given | {"eta": eta, "update": update, "alpha": alpha}
     rule = named.rule
     with open_counts(context.counts, rule) as counts:
         if method == "erasure":

@@ -57,7 +57,6 @@ def test_a_reentrant_rule_has_both_edges():
 )
 def test_binder_gives_the_known_thresholds(name, update, expected):
     found = binder_threshold(Rule.parse(name), update=update).threshold
-    print(found)
     assert found.p_c == pytest.approx(expected, abs=0.003)
     assert found.note == ""
 

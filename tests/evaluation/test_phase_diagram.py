@@ -77,3 +77,10 @@ def test_the_noise_stabilized_sliver_of_d_shows():
     }
     for eta, window in known.items():
         assert windows[eta] == pytest.approx(window, abs=0.021)  # one point of the grid
+
+
+@pytest.mark.slow
+def test_a_fine_grid_follows_the_sliver_of_d_almost_to_the_papers_tip():
+    p, eta = phase_diagram(Rule.parse("D"), eta_step=0.005).tip()
+    assert 0.33 < p < 0.4
+    assert 0.08 < eta < 0.12

@@ -88,12 +88,16 @@ def test_bad_settings_are_named(bad):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "eta", "paper"), [("A", 0, 1.3), ("C", -1, 2.6)])
-def test_the_exponents_are_near_the_papers(name, eta, paper):
-    """The paper gives no error, and λ moves by a tenth or more with the range that is fitted."""
-    fit = fit_scaling(failure_curves(Rule.parse(name), eta=eta, update="async").points)
-    print(fit)
-    assert fit.exponent == pytest.approx(paper, rel=0.2)
+def test_the_exponent_of_a_is_near_the_papers():
+    fit = fit_scaling(failure_curves(Rule.parse("A"), update="async").points)
+    assert fit.exponent == pytest.approx(1.3, abs=0.05 + 2 * fit.exponent_error)  # given to 0.1
+
+
+@pytest.mark.slow
+def test_the_exponent_of_c_differs_from_the_papers_as_the_docs_say():
+    fit = fit_scaling(failure_curves(Rule.parse("C"), eta=-1, update="async").points)
+    assert fit.p_value < POOR_FIT
+    assert all(1.5 < slope.exponent < 2.6 - 3 * slope.error for slope in fit.slopes)
 
 
 @pytest.mark.slow

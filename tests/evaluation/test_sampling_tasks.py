@@ -1,9 +1,11 @@
+import inspect
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 import yaml
 
+from evaluation.phase_diagram import phase_diagram
 from evaluation.tables import csv_text
 from evaluation.tasks.findings import Context
 from nca import InputError
@@ -52,6 +54,13 @@ def test_ordering_at_no_bias_is_not_the_threshold_of_a_memory(method):
 
 def test_the_phase_diagram_says_so_too():
     assert "the rule is no memory" in run("phase_diagram", "majority9", **COARSE).lines[-1]
+
+
+def test_the_default_grid_is_that_of_the_function_so_that_their_counts_meet():
+    keys = yaml.safe_load((CONF / "phase_diagram.yaml").read_text(encoding="utf-8"))
+    keys["shapes"] = tuple(keys["shapes"])
+    defaults = inspect.signature(phase_diagram).parameters
+    assert all(defaults[key].default == value for key, value in keys.items() if key != "name")
 
 
 def test_a_phase_that_is_cut_off_has_no_tip():

@@ -6,7 +6,7 @@ defaults:
   - _self_
 
 trainer:
-  max_steps: 600  # epochs
+  max_steps: 300  # epochs
 
 model:
   bias: true  # biases in the layers
@@ -23,7 +23,7 @@ rollout:
   states: binary  # continuous or binary; it decides which keys `loss` has
   min_steps: ${.max_steps}  # the shortest rollout
   max_steps: 16  # the longest rollout
-  growth_epochs: 150  # epochs over which rollouts grow from 1 step to their full length
+  growth_epochs: 100  # epochs over which rollouts grow from 1 step to their full length
   fused: true  # use the compiled CPU kernels where they apply; false for plain torch
 
 loss:
@@ -33,6 +33,6 @@ loss:
 
 optimizer:
   learning_rate: 1.0e-2  # of Adam
-  decay_epochs: []  # after each of these the rate drops
+  decay_epochs: [240]  # after each of these the rate drops
   decay_factor: 0.3  # by this factor
   normalize_gradients: false  # scale the gradient of each weight tensor to length 1

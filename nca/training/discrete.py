@@ -62,12 +62,12 @@ def table_gradient(entries: Entries, sources: Tensor, noise: Noise, *, fused: bo
     return gradient
 
 
-def _emphasis(weights: BinaryLoss, steps: int, channels: int) -> Tensor:
+def _emphasis(weights: BinaryLoss, steps: int, channels: int) -> list[list[float]]:
     """The weight (K, c) in the loss of the share of wrong spins, by step and channel."""
     by_step = [weights.trajectory / steps] * steps
     by_step[-1] += 1 - weights.trajectory
     by_channel = [1.0] + [weights.hidden / (channels - 1) for _ in range(channels - 1)]
-    return torch.tensor([[step * channel for channel in by_channel] for step in by_step])
+    return [[step * channel for channel in by_channel] for step in by_step]
 
 
 def discrete_rollout(
@@ -80,7 +80,7 @@ def discrete_rollout(
     indices, history = sample(table, batch.states, noise, fused=fused)
     entries = table.entries(indices)
 
-    emphasis = _emphasis(weights, noise.steps, channels).to(entries.slopes)
+    emphasis = entries.slopes.new_tensor(_emphasis(weights, noise.steps, channels))
     stored = batch.targets.to(emphasis.dtype)[:, None] / (count * size_x * size_y)
     wrong = (1 - (history.sum((2, 3), dtype=torch.int32) * stored).sum(1)) / 2
     gradient = table_gradient(entries, -stored * emphasis[:, None], noise, fused=fused)

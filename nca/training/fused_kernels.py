@@ -187,11 +187,8 @@ def backward(
             _backward_row(columns, gates[b, x], upstream[b, x], slopes, sums, shares)
             for y in range(size_y + 2):
                 for dx in range(3):
-                    gradient[x + dx, y] += (
-                        shares[y + 2, dx]
-                        + shares[y + 1, _COLUMN + dx]
-                        + shares[y, 2 * _COLUMN + dx]
-                    )
+                    beside = shares[y + 2, dx] + shares[y, 2 * _COLUMN + dx]
+                    gradient[x + dx, y] += beside + shares[y + 1, _COLUMN + dx]
         _drain_sums(sums, moments[b])
         fold_border(gradient)
         for x in range(size_x):

@@ -60,17 +60,22 @@ def claim(folder: Path, config: Mapping[str, Any]) -> str:
     """Make `folder` that of the run with `config`, unless it is another's. Give the run's id."""
     path = folder / SETTINGS_NAME
     require_own(folder, SETTINGS_NAME, "hydra.run.dir")
-    if not path.exists():
-        write_marker(path, {"id": uuid.uuid4().hex[:12], "settings": defining_settings(config)})
-    stored = read_marker(path)
-    before, now = stored.get("settings") or {}, defining_settings(config)
-    for key in now | before:
-        if now.get(key) != before.get(key):
+    now = defining_settings(config)
+    if path.exists():
+        stored = read_marker(path)
+        before = stored.get("settings") or {}
+        key = next((key for key in now | before if now.get(key) != before.get(key)), None)
+        if key is None:
+            return str(stored.get("id"))
+        if (folder / CHECKPOINT_NAME).exists() or (stored_result(folder) or {}).get("rules"):
             raise InputError(
                 f"{folder} holds a run with {key}={shown(before.get(key))}, which is kept; "
                 "choose another folder with hydra.run.dir="
             )
-    return str(stored.get("id"))
+        (folder / RESULT_NAME).unlink(missing_ok=True)  # of a run that never got going
+    run_id = uuid.uuid4().hex[:12]
+    write_marker(path, {"id": run_id, "settings": now})
+    return run_id
 
 
 def stored_result(folder: Path) -> Result | None:

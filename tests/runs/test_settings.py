@@ -90,7 +90,7 @@ def test_bad_settings_get_one_line_and_leave_nothing(override, cause):
     [
         ("+trainer.gradient_clip=1", "gradient_clip_val"),
         ("+trainer.gradient_clip_val=x", "Lightning refuses"),
-        ("trainer.accelerator=mps", "Lightning refuses"),
+        ("trainer.devices=[999]", "Lightning refuses"),
         ("+callbacks.own._target_=no.Such", "callbacks.own._target_"),
         ("+callbacks.own._target_=builtins.dict", "no Lightning callback"),
         ("callbacks.verdict._target_=lightning.pytorch.Callback", "callbacks.verdict._target_"),
@@ -102,6 +102,11 @@ def test_what_only_lightning_can_check_ends_on_one_line(override, cause):
     assert cause in outcome.err.splitlines()[-1]
 
 
+def test_the_corrected_command_may_use_the_same_folder():
+    assert train("trainer.devices=[999]", "hydra.run.dir=run").status == 1
+    assert train("hydra.run.dir=run").result["status"] == "finished"
+
+
 @pytest.mark.parametrize(
     ("override", "cause"),
     [
@@ -111,7 +116,7 @@ def test_what_only_lightning_can_check_ends_on_one_line(override, cause):
         ("seed=range(100001)", "100,000"),
         ("sweep.runs_per_job=0", "sweep.runs_per_job"),
         ("hydra.sweep.subdir=a", "hydra.sweep.subdir"),
-        ("+hydra.sweeper.params={seed:1}", "hydra.sweeper"),
+        ("hydra.sweeper._target_=other.Sweeper", "hydra.sweeper"),
         ("hydra.launcher.n_jobs=0", "n_jobs"),
     ],
 )

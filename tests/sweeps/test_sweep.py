@@ -32,7 +32,7 @@ def test_a_sweep_ends_with_its_census_as_text_csv_report_and_wandb_table():
     assert (result["census"]["runs"], result["census"]["memories"]) == (2, 2)
     assert "Memories: 2 of 2" in outcome.out
     assert outcome.out.index(ranking[0]) < outcome.out.index(ranking[1])
-    assert outcome.err.count("offline") == 1
+    assert outcome.err.count("wandb is offline") == 1
     assert [row["name"] for row in rows(folder / "leaderboard.csv")] == ranking
     assert float(rows(folder / "census.csv")[0]["best_threshold"]) == max(worst.values())
     assert len(load_rules(folder / "leaderboard.csv")) == len(load_rules(folder)) == 2
@@ -67,6 +67,7 @@ def test_more_values_reuse_too_and_each_has_its_census():
     first = sweep("model.width=8,16", *WITH_FAULTS)
     grown = sweep("model.width=8,16,32", *WITH_FAULTS)
     assert (grown.folder, starts()) == (first.folder, [0] * 3)
+    assert grown.folder.name.startswith("discrete-model_width-")
     widths = [read_result(folder)["config"]["model"]["width"] for folder in run_folders(grown)]
     assert widths == [8, 16, 32]
     settings = [row["settings"] for row in rows(grown.folder / "census.csv")]

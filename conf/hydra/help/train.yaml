@@ -16,8 +16,9 @@ template: |
   model=            $LIST(model)
   experiment=       $LIST(experiment)
   logger=           $LIST(logger); wandb works offline when there is no login
-  hydra/launcher=   $LIST(hydra/launcher): a sweep on a cluster
-  hydra.run.dir=    the output folder; hydra.sweep.dir= is that of a sweep
+  hydra/launcher=   joblib: a sweep on all cores, or on hydra.launcher.n_jobs; slurm: on a cluster
+  hydra.run.dir=    the output folder; hydra.sweep.dir= is that of a sweep. By default it is named
+                    for the settings, so the same command resumes
 
   Flags:
     -m, --multirun           sweep over values given as a,b or range(n); it may stand anywhere

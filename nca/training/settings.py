@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -129,6 +129,19 @@ class BinaryLoss:
     normalize: bool = flag()
 
 
+def _read_loss(config: Mapping[str, Any], states: str) -> ContinuousLoss | BinaryLoss:
+    kind: Any
+    kind, other, recipe = (
+        (BinaryLoss, ContinuousLoss, "discrete")
+        if states == "binary"
+        else (ContinuousLoss, BinaryLoss, "paper")
+    )
+    given = config.get("loss")
+    if isinstance(given, Mapping) and set(given) == {key.name for key in fields(other)}:
+        raise InputError(f"rollout.states={states} needs another loss; use recipe={recipe}")
+    return read_section(kind, config, "loss")
+
+
 @dataclass(frozen=True)
 class OptimizerSettings:
     learning_rate: float = number(0, 1e30, above_low=True)
@@ -158,7 +171,6 @@ class Settings:
         """Read a composed config, given as plain containers; refuse what cannot be trained."""
         require_integer("seed", config.get("seed"), 0, MAX_SEED)
         rollout = read_section(RolloutSettings, config, "rollout")
-        loss: Any = BinaryLoss if rollout.states == "binary" else ContinuousLoss
         settings = cls(
             seed=config["seed"],
             model=read_section(ModelSettings, config, "model"),
@@ -166,7 +178,7 @@ class Settings:
             pool=read_section(PoolSettings, config, "pool"),
             patches=read_section(PatchSettings, config, "patches"),
             rollout=rollout,
-            loss=read_section(loss, config, "loss"),
+            loss=_read_loss(config, rollout.states),
             optimizer=read_section(OptimizerSettings, config, "optimizer"),
         )
         require_memory(

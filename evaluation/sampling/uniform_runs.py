@@ -1,11 +1,11 @@
 """Runs from the two uniform states, which p_log, the Binder cumulant and the lifetime all watch."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from evaluation.lists import listed
 from evaluation.progress import Progress
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from nca.engines import ENGINES, Ensemble, Simulation
@@ -15,7 +15,6 @@ from nca.errors import InputError, require_choice, require_integer, require_numb
 from nca.rules import AnyRule, Rule
 
 MAX_SIZE = 1024
-MAX_LISTED = 200
 STARTS = {1: "plus", -1: "minus"}
 BLINKS = "blinks: without noise a uniform state keeps changing its sign, which so holds no bit"
 
@@ -123,25 +122,17 @@ def of_start(sign: int, tally: Tally) -> dict[str, float]:
 
 def checked_sizes(sizes: object, *, least: int = 1) -> tuple[int, ...]:
     """Lattice sizes, each once and in rising order."""
-    listed = _listed("sizes", sizes, "[8,16,32]")
-    for size in listed:
+    given = listed("sizes", sizes, "[8,16,32]")
+    for size in given:
         require_integer("sizes", size, 3, MAX_SIZE)
-    if len(set(listed)) < least:
-        raise InputError(f"sizes={shown(listed)} are too few; give {least} different ones or more")
-    return tuple(sorted({int(size) for size in listed}))
+    if len(set(given)) < least:
+        raise InputError(f"sizes={shown(given)} are too few; give {least} different ones or more")
+    return tuple(sorted({int(size) for size in given}))
 
 
 def checked_noises(p: object) -> tuple[float, ...]:
     """Noise strengths, each once and in rising order."""
-    listed = _listed("p", p, "[0.1,0.15,0.2]")
-    for value in listed:
+    given = listed("p", p, "[0.1,0.15,0.2]")
+    for value in given:
         require_number("p", value, 0, 1, above_low=True)
-    return tuple(sorted({float(f"{value:.12g}") for value in listed}))
-
-
-def _listed(name: str, value: Any, example: str) -> list[Any]:
-    single = isinstance(value, str | bytes | dict) or not isinstance(value, Iterable)
-    listed = [value] if single else list(value)
-    if not 1 <= len(listed) <= MAX_LISTED:
-        raise InputError(f"{name} has {len(listed)} values; give 1 to {MAX_LISTED}, as {example}")
-    return listed
+    return tuple(sorted({float(f"{value:.12g}") for value in given}))

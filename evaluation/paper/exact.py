@@ -44,7 +44,6 @@ def _votes() -> list[Claim]:
             f"its printed string votes on {voters_text(voters)}"
             + (", the mirror image in x" if mirrored else ""),
             outcome(set(voters) == set(_VOTERS_OF_A)),
-            "rule=A task=classify",
         ),
     ]
 

@@ -18,7 +18,7 @@ from nca.rules import catalogue
 
 _PICTURED_NOISE = {"A": 0.02, "B": 0.02, "C": 0.02, "D": 0.06}  # inside each one's memory phase
 _EXPONENTS = (("A", 0, 1.3), ("C", -1, 2.6))  # rule, η and the paper's λ
-_TIP = (0.4, 0.08)
+_TIP, _TIP_DIGITS = (0.4, 0.08), (0.1, 0.01)
 
 
 def run(study: Study) -> Part:
@@ -30,8 +30,9 @@ def run(study: Study) -> Part:
     claims, edges, rates = [], [], []
     for step, (name, axis) in enumerate(zip("CD", axes[0], strict=True)):
         rule = catalogue()[name]
+        grid = study.effort.sliver if name == "D" else study.effort.phase_diagram
         with study.sampling(rule, step, 4) as sampling:
-            diagram = phase_diagram(rule, **study.effort.phase_diagram, **sampling)
+            diagram = phase_diagram(rule, **grid, **sampling)
         draw_phase_diagram(axis, diagram, mean_field(rule).boundary())
         set_title(axis, f"({'bc'[step]}) {name}", diagram.update, diagram.alpha)
         edges += [
@@ -59,15 +60,20 @@ def run(study: Study) -> Part:
 
 
 def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
-    command = f"rule=D task=phase_diagram{task_keys(study.effort.phase_diagram)}"
+    command = f"rule=D task=phase_diagram{task_keys(study.effort.sliver)}"
     windows, tip = diagram.windows(), diagram.tip()
     said = "D's memory phase is re-entrant: it needs noise that favours +1"
     if tip is None:
         return [Claim(said, "no memory phase", outcome(False), command)]
     eta, low, high = windows[-1]
     least_p, least_eta = min(low for _, low, _ in windows), windows[0][0]
-    # Half a grid step stands in for the error of a place on the grid.
-    errors = diagram.noises[1] / 2, (diagram.biases[1] - diagram.biases[0]) / 2
+    steps = diagram.noises[1], diagram.biases[1] - diagram.biases[0]
+    # Half a step stands in for an error. A grid that is coarser than the paper's digits loses the
+    # thin end of the sliver, and so says nothing.
+    near = [
+        matches(printed, digit, ours, step / 2) if step <= digit else None
+        for printed, digit, ours, step in zip(_TIP, _TIP_DIGITS, tip, steps, strict=True)
+    ]
     return [
         Claim(
             said,
@@ -78,8 +84,8 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
         ),
         Claim(
             f"The tip of D's phase is near (p, η) = {_TIP}",
-            f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size}",
-            outcome(*map(matches, _TIP, (0.1, 0.01), tip, errors)),
+            f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size} in steps of {steps[1]:.3g} in η",
+            outcome(None) if None in near else outcome(*near),
             command,
         ),
     ]

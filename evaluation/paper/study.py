@@ -21,7 +21,10 @@ NEEDS_AUTHORS = "needs the authors' rules; give their ca_rules.json as task.auth
 
 @dataclass(frozen=True)
 class Effort:
-    """At full bias failures are rare, so `crossing_biased` keeps to smaller lattices."""
+    """At full bias failures are rare, so `crossing_biased` keeps to smaller lattices.
+
+    `sliver` is D's phase diagram, whose tip is too thin for the usual grid.
+    """
 
     erasure: Settings
     crossing: Settings
@@ -29,6 +32,7 @@ class Effort:
     binder: Settings
     plog: Settings
     phase_diagram: Settings
+    sliver: Settings
     synchronicity: Settings
     mutations: Settings
 
@@ -42,6 +46,7 @@ PRESETS = {
         binder={"sizes": (8, 16, 32)},
         plog={"sizes": (8, 16, 32)},
         phase_diagram={},
+        sliver={"eta_step": 0.005},
         synchronicity={},
         mutations={"flips": _FLIPS, "mutants": 5000},
     ),
@@ -52,6 +57,7 @@ PRESETS = {
         binder={"sizes": (6, 9, 12)},
         plog={"sizes": (8, 12, 16), "shots": 20_000},
         phase_diagram={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.1},
+        sliver={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.05},
         synchronicity={"sizes": (24, 48), "replicas": 128},
         mutations={"flips": _FLIPS, "mutants": 150},
     ),

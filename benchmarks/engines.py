@@ -22,13 +22,13 @@ Simulator = Callable[..., object]
 
 @dataclass(frozen=True)
 class Row:
-    """`against` is the rate of the baseline that this row is compared with."""
+    """`against` is the rate of the `baseline`."""
 
     case: str
     simulator: str
     rate: float
     against: float
-    remark: str = ""
+    baseline: str = "plain C"
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,14 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
     for update in ("sync", "async"):
         usual = watch.rate(_ours(update), 64, 512, 2000)
         larger = watch.rate(_ours(update), 202, 512, 200)
-        remark = "against itself at 64×64"
+        baseline = "itself at 64×64"
         if update == "sync":
-            remark += f"; {_peak_bytes_a_cell(202):.1f} and {_peak_bytes_a_cell(64):.1f} B a cell"
-        yield Row(f"{update}, ten times the cells", "cpu", larger, usual, remark)
+            baseline += f"; {_peak_bytes_a_cell(202):.1f} and {_peak_bytes_a_cell(64):.1f} B a cell"
+        yield Row(f"{update}, ten times the cells", "cpu", larger, usual, baseline)
 
-    remark = "against itself on one thread"
+    baseline = "itself on one thread"
     two, one = watch.rate(_plain_twice, 64, 512, 80), watch.rate(plain_c, 64, 512, 80)
-    yield Row("sync, two threads", "plain C", two, one, remark)
+    yield Row("sync, two threads", "plain C", two, one, baseline)
     for update, replicas in (("sync", 512), ("async", 1024)):
         two, one = (watch.rate(_ours(update), 64, replicas, 2000, threads=n) for n in (2, 1))
-        yield Row(f"{update}, two threads, {replicas} replicas", "cpu", two, one, remark)
+        yield Row(f"{update}, two threads, {replicas} replicas", "cpu", two, one, baseline)

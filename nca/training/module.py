@@ -109,7 +109,8 @@ class MemoryTraining(LightningModule):
         every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
         if every and (epoch + 1) % every == 0:
             rate = self.settings.optimizer.rate_at(epoch)
-            values = {"loss": self.losses[-1], "learning_rate": rate, **outcome.terms}
+            values: dict[str, Any] = {"loss": self.losses[-1], "learning_rate": rate}
+            values |= outcome.terms
             self.log_dict({f"train/{name}": value for name, value in values.items()}, batch_size=1)
 
     def optimizer_step(

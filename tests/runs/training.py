@@ -79,7 +79,7 @@ class Fault(Callback):
 
     def on_train_batch_end(self, trainer, module, *_):
         path = Path(f"fault{module.settings.seed}")
-        if trainer.global_step != FAULT_STEP or not path.exists():
+        if trainer.global_step < FAULT_STEP or not path.exists():
             return
         match path.read_text():
             case "bug":

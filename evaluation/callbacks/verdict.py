@@ -13,6 +13,7 @@ from evaluation.verdict import decide
 from nca.rules import AnyRule, Rule
 from nca.training.module import MemoryTraining
 
+MIN_EPOCHS_BETWEEN_CHECKS = 50  # else a short run would spend its time on half-trained rules
 _PICTURE_NOISE = 0.02
 
 
@@ -43,7 +44,8 @@ class VerdictCallback(Callback):
         self.verdicts = state_dict["verdicts"]
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        done, total, parts = trainer.global_step, trainer.max_steps, self._checks + 1
+        done, total = trainer.global_step, trainer.max_steps
+        parts = min(self._checks + 1, total // MIN_EPOCHS_BETWEEN_CHECKS)
         if done < total and done * parts // total > (done - 1) * parts // total:
             module = cast(MemoryTraining, pl_module)
             rule = _rule_of(module)

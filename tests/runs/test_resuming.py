@@ -25,7 +25,8 @@ def findings(outcome):
 @pytest.mark.parametrize(
     "recipe", [("recipe=discrete",), ("recipe=paper", "pool.size=12", "pool.height=16")]
 )
-def test_an_interrupted_run_goes_on_to_the_same_end(recipe):
+def test_an_interrupted_run_goes_on_to_the_same_end(recipe, monkeypatch):
+    monkeypatch.setattr("evaluation.callbacks.verdict.MIN_EPOCHS_BETWEEN_CHECKS", 1)
     settings = (*recipe, "callbacks.verdict.checks=1", "trainer.log_every_n_steps=2")
     handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
     cue("interrupt")

@@ -45,6 +45,7 @@ def test_the_default_recipe_is_the_papers():
     assert result["config"]["recipe"] == "paper"
     assert result["config"]["pool"]["size"] == 512
     assert result["rules"][0]["training"]["steps"] == 2
+    assert [step for step, _ in result["rules"][0]["training"]["verdicts"]] == [2]
 
 
 def test_a_seed_decides_the_run():

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -25,6 +26,13 @@ def entry(rule, sync=True, asynchronous=True, needs_noise=()):
     }
 
 
+def test_rules_from_no_sweep_are_judged_first():
+    Path("rules.txt").write_text("A\nB\n")
+    census = evaluate("rule=rules.txt", "task=census").result["census"]
+    assert (census["certified"], census["majority_votes"], census["distinct"]) == (2, 1, 2)
+
+
+@pytest.mark.slow
 def test_the_census_of_known_rules():
     Path("rules.txt").write_text("A\nB\nC\nD\ntoom\nB3/S23\n")
     census = evaluate("rule=rules.txt", "task=census").result["census"]

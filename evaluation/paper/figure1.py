@@ -84,7 +84,8 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
         ),
         Claim(
             f"The tip of D's phase is near (p, η) = {_TIP}",
-            f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size} in steps of {steps[1]:.3g} in η",
+            f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size} "
+            f"in steps of {steps[1]:.3g} in η",
             outcome(None) if None in near else outcome(*near),
             command,
         ),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from evaluation.commands.arguments import protect
 from evaluation.commands.launch import open_launch
 from evaluation.commands.request import read_request
 from evaluation.paper import exact, figure2, figure3, table1
@@ -98,6 +99,6 @@ def test_the_quick_preset(tmp_path, monkeypatch):
         by_words["Each primed rule has a transition at an intermediate update rate α_c"] == "agrees"
     )
     for command in {claim["command"] for claim in claims} - {""}:
-        words = [*shlex.split(command), "logger=none"]
+        words = [*map(protect, shlex.split(command)), "logger=none"]
         with open_launch("evaluate", words, config_name=None, config_dir=None) as launch:
             assert f"task={read_request(launch.compose()).task.name}" in words

@@ -120,7 +120,7 @@ def _estimate(by_size: Sequence[NDArray[np.float64]]) -> tuple[float, float]:
 
 
 def default_sizes(eta: float) -> tuple[int, int]:
-    """With little bias, islands near the edge shrink by curvature, too slowly on a large lattice."""
+    """With little bias, islands near the edge shrink by curvature: too slowly at large L."""
     return (48, 96) if abs(eta) >= 0.25 else (24, 48)
 
 
@@ -154,6 +154,7 @@ def erasure_threshold(
     """The edges of the range of p in which the erasure test passes, at the largest size.
 
     The error joins the scatter of `groups` independent searches and the shift from the size before.
+    Without bias curvature erases islands too, so only the verdict says that the rule is a memory.
     """
     require_number("eta", eta, -1, 1)
     require_integer("seed", seed, 0, MAX_SEED)

@@ -53,7 +53,7 @@ class Bench:
     ) -> NDArray[np.float64] | str:
         """For each sign, the steps until its slowest island is gone; or what went wrong."""
         label = np.array(noise, dtype=np.float64).view(np.uint64).tolist()
-        # A cell with hidden channels costs forty times as much, and a large lattice averages itself.
+        # Hidden channels cost forty times as much, and a large lattice averages itself.
         replicas = 1 if self.rule.channels > 1 and side > SIDES[0] else None
         trials = IslandTrials(
             self.rule,

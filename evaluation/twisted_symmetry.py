@@ -37,7 +37,7 @@ def orbits(symmetry: str) -> list[tuple[int, ...]]:
 
 
 def symmetrized(rule: Rule, symmetry: str) -> Rule:
-    """The rule with the symmetry, and with the output of `rule` at the first entry of each orbit."""
+    """The symmetric rule that agrees with `rule` at the first entry of each orbit."""
     table = rule.table.copy()
     for orbit in orbits(symmetry):
         table[list(orbit)] = table[orbit[0]] ^ (np.arange(len(orbit)) & 1)

@@ -113,7 +113,7 @@ def _at_small_noise(bench: Bench, eta: float) -> Scaling:
     trial = bench.scaling((SMALL_NOISE, eta))
     if trial.linear:
         return trial
-    # A weak memory needs less noise; but then a marginal rule gives itself away only at large sizes.
+    # A weak memory needs less noise, at which only large islands give a marginal rule away.
     weaker = bench.scaling((TINY_NOISE, eta), min_side=SIDES[2])
     return weaker if weaker.linear else trial
 

@@ -38,7 +38,7 @@ def load_task(config: object, *, with_rule: bool) -> Task:
         raise InputError(f"task={name} takes no rule; leave out rule=")
     if entry_point is None:
         raise InputError(
-            f"task={name} needs a rule; give a name, a rule string, a file or a folder, as in rule=C"
+            f"task={name} needs a rule; give a name, a rule string, a file or a folder: rule=C"
         )
     function = getattr(module, entry_point)
     _require_keys(name, function, keys)

@@ -20,7 +20,12 @@ _PICTURED_NOISE = (0.02, 1.0)
 
 
 def measure(
-    named: NamedRule, context: Context, *, sizes: Sequence[int] | None, shapes: Sequence[str], groups: int
+    named: NamedRule,
+    context: Context,
+    *,
+    sizes: Sequence[int] | None,
+    shapes: Sequence[str],
+    groups: int,
 ) -> Findings:
     require_search(sizes, shapes, groups)
     rule, seed, engine = named.rule, context.seed, context.engine

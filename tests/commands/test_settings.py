@@ -27,6 +27,7 @@ VALUES = [*SINGLE, [], *([value] for value in SINGLE), *([value] * 2 for value i
 # By the last word of the key. A key that takes a flag may also be true.
 LEGITIMATE = {
     "seed": [0],
+    "kicks": [0],
     "eta": [0, -1],
     "sign": [-1],
     "p": [0, [0], [0, 0]],

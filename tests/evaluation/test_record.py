@@ -13,6 +13,12 @@ from evaluation.verdict import classify
 from nca import InputError, Rule
 from nca.rules import load_rules
 
+RECORDS = {
+    "record": ("sync", 0.1404),
+    "record_certified": ("sync", 0.1394),
+    "record_async": ("async", 0.0990),
+}
+
 
 def worst(rule):
     return min(quick_thresholds(rule), key=lambda threshold: threshold.p_c)
@@ -56,3 +62,39 @@ def test_the_task_reports_its_best_climb_and_repeats_itself():
 def test_a_start_that_is_not_monotone_is_refused_for_a_monotone_search():
     with pytest.raises(InputError, match="monotone"):
         search_record([Rule.parse("C")], monotone=True)
+
+
+def test_the_records_are_memories_and_one_is_proved():
+    verdicts = {name: classify(Rule.parse(name)) for name in RECORDS}
+    assert all(one.sync.memory and one.asynchronous.memory for one in verdicts.values())
+    assert verdicts["record_certified"].certified
+
+
+@pytest.mark.parametrize("name", ["record", "record_certified"])
+def test_a_record_erases_large_islands_far_above_the_published_rules(name):
+    points = [(0.135, 1), (0.135, -1), (0.15, 1)]
+    found = erases(Rule.parse(name), points, size=128, shapes=SHAPES, replicas=3, seed=99)
+    assert found.tolist() == [True, True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RECORDS)
+def test_the_records_have_their_documented_thresholds(name):
+    update, documented = RECORDS[name]
+    found = min(
+        (
+            erasure_threshold(
+                Rule.parse(name), eta=eta, update=update, sizes=[128], shapes=SHAPES, seed=99
+            )
+            for eta in (1, -1)
+        ),
+        key=lambda threshold: threshold.p_c,
+    )
+    # Both figures have a sampling error, of which four groups give only a rough estimate.
+    assert abs(found.p_c - documented) < 4 * np.sqrt(2) * max(found.error, 0.0004)
+
+
+@pytest.mark.slow
+def test_no_published_rule_comes_near_the_record(authors_rules):
+    for rule in authors_rules.values():
+        assert not erases(rule, [(0.1, 1), (0.1, -1)], shapes=SHAPES).all()

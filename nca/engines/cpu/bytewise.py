@@ -1,6 +1,6 @@
 """A byte a cell: for hidden channels, and for asynchronous replicas that share no order."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray

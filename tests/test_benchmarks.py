@@ -1,7 +1,10 @@
 """The baselines must do the work that they are timed on."""
 
 import shutil
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,3 +33,12 @@ def test_a_baseline_has_the_noise_of_the_reference(baseline, update):
     theirs = baseline(rule, START, 3, **noise).mean(axis=(1, 2))
     ours = simulate(rule, START, 3, update=update, engine="reference", **noise).mean(axis=(1, 2))
     assert abs(theirs.mean() - ours.mean()) < 4 * np.sqrt((theirs.var() + ours.var()) / 400)
+
+
+@pytest.mark.slow
+def test_the_command_prints_its_table():
+    root = Path(__file__).resolve().parents[1]
+    command = [sys.executable, "-m", "benchmarks", "--quick"]
+    printed = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout
+    for row in ("plain C", "NumPy", "PyTorch", "2048×2048", "two threads", "recipe=paper"):
+        assert row in printed

@@ -29,6 +29,7 @@ from nca.errors import InputError, shown, suggestion
 
 CONFIG_PACKAGE = "nca.conf"
 MAX_JOBS = 1_000_000
+NO_SWEEPER = "hydra.sweeper cannot be set; give the values to sweep over as key=a,b"
 
 Job = Callable[[DictConfig], Any]
 
@@ -63,6 +64,8 @@ class Launch:
         overrides = list(self.overrides if overrides is None else overrides)
         parsed = self._parse(overrides)
         for override in parsed:
+            if override.key_or_group.startswith("hydra.sweeper.params"):
+                raise InputError(NO_SWEEPER)
             if override.is_sweep_override() and not sweep:
                 raise InputError(
                     f"{shown(override.input_line)} gives several values; add -m to sweep over "

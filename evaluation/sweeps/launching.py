@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 from evaluation.commands.arguments import verbatim
 from evaluation.commands.console import note
 from evaluation.commands.folders import LOCK_NAME
-from evaluation.commands.launch import Launch, Refusal
+from evaluation.commands.launch import NO_SWEEPER, Launch, Refusal
 from evaluation.results import RESULT_NAME
 from evaluation.runs.run import record_failure
 from evaluation.sweeps.packs import Packs
@@ -27,7 +27,7 @@ _DIED = "its process died, perhaps for lack of memory; lower the sizes of the po
 
 def require_supported(hydra: DictConfig) -> None:
     if hydra.sweeper.get("params") or not hydra.sweeper._target_.endswith("BasicSweeper"):
-        raise InputError("hydra.sweeper cannot be set; give the values to sweep over as key=a,b")
+        raise InputError(NO_SWEEPER)
     if hydra.sweep._get_node("subdir") != "${hydra.job.num}":
         raise InputError(
             "hydra.sweep.subdir cannot be set, as a run's folder is named for its settings and "

@@ -13,7 +13,7 @@ from evaluation.results import RESULT_NAME
 from evaluation.runs.folder import locked
 from evaluation.runs.run import train
 from evaluation.sweeps.plan import Plan, PlannedRun
-from evaluation.sweeps.worker import follow
+from evaluation.sweeps.worker import end_if_orphaned, follow
 from evaluation.tracking.destination import Destination
 from evaluation.tracking.runs import Notify
 from nca.errors import InputError
@@ -60,6 +60,8 @@ class Packs:
                 return False
             if ended():
                 return True
+            if self.parent not in (None, os.getpid()):
+                end_if_orphaned(self.parent)  # the lock may be free because its holder just did
             request = self.plan.request(run)
             request = replace(request, destination=grouped(request.destination, self.folder))
             try:

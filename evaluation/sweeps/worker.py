@@ -22,14 +22,19 @@ def thread_limits(threads: int) -> dict[str, str]:
     return dict.fromkeys(_THREAD_VARIABLES, str(threads))
 
 
+def end_if_orphaned(parent: int) -> None:
+    if os.getppid() != parent:
+        os._exit(1)
+
+
 @cache
 def follow(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it ends: an orphan would hold its run's lock."""
 
     def end_with_parent() -> None:
-        while os.getppid() == parent:
+        while True:
+            end_if_orphaned(parent)
             time.sleep(0.2)
-        os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()

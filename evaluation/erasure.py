@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.island_trials import IslandTrials, keeps_both_signs, require_shapes
+from evaluation.island_trials import IslandTrials, keeps_both_signs, require_shapes, stream_of
 from evaluation.progress import Progress, part, silent
 from evaluation.threshold import Threshold
 from nca.engines.dynamics import MAX_SEED, Seed
@@ -54,9 +54,7 @@ def erases(
     trials = IslandTrials(rule, size, size**2 / 4, shapes, replicas, update, alpha, engine)
     if len(points) == 0:
         return np.zeros(0, dtype=bool)
-    labels = np.array(points, dtype=np.float64).view(np.uint64).tolist()
-    noises = [(p, eta, (seed, *label)) for (p, eta), label in zip(points, labels, strict=True)]
-    return _erased(trials, noises)
+    return _erased(trials, [(p, eta, (seed, *stream_of(p, eta))) for p, eta in points])
 
 
 class _EdgeSearch:
@@ -64,7 +62,7 @@ class _EdgeSearch:
 
     def __init__(self, trials: IslandTrials, eta: float, seed: int) -> None:
         self._trials, self._eta = trials, eta
-        self._stream = (seed, trials.size, int(np.float64(eta + 0.0).view(np.uint64)))
+        self._stream = (seed, trials.size, *stream_of(eta + 0.0))  # −0.0 becomes 0.0
         self._dither = np.random.default_rng(self._stream)
         self._calls = 0
 

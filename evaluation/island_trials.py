@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nca.engines import Ensemble, Simulation
 from nca.engines.dynamics import ORDER_GROUP, Seed
 from nca.engines.islands import SHAPES, island, uniform
-from nca.errors import InputError, require_choice, shown
+from nca.errors import require_choices
 from nca.rules import AnyRule
 
 SIGNS = (1, -1)  # of the island; the sea around it holds the stored bit
@@ -78,13 +78,15 @@ class IslandRun:
         return (1 + magnetizations * np.reshape(SIGNS, (2, 1, 1))) / 2
 
 
+def stream_of(*values: float) -> list[int]:
+    """The bits of some numbers, to name a stream within a seed."""
+    return np.array(values, dtype=np.float64).view(np.uint64).tolist()
+
+
 def keeps_both_signs(background: NDArray[np.float64]) -> NDArray[np.bool_]:
     """From the wrong densities (…, signs) of the uniform starts: are there two distinct phases?"""
     return (background < 0.5).all(axis=-1) & (1 - background.sum(axis=-1) >= _MIN_CONTRAST)
 
 
 def require_shapes(shapes: Sequence[str]) -> None:
-    if isinstance(shapes, str) or not isinstance(shapes, Sequence) or not shapes:
-        raise InputError(f"shapes={shown(shapes)} is not possible; give a list, as [square,disc]")
-    for shape in shapes:
-        require_choice("shapes", shape, SHAPES)
+    require_choices("shapes", shapes, SHAPES, example="[square,disc]")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.island_trials import IslandTrials, keeps_both_signs
+from evaluation.island_trials import IslandTrials, keeps_both_signs, stream_of
 from nca.engines.islands import SHAPES
 from nca.rules import AnyRule
 
@@ -52,7 +52,7 @@ class Bench:
         groups: int = 1,
     ) -> NDArray[np.float64] | str:
         """For each sign, the steps until its slowest island is gone; or what went wrong."""
-        label = np.array(noise, dtype=np.float64).view(np.uint64).tolist()
+        label = stream_of(*noise)
         # Hidden channels cost forty times as much, and a large lattice averages itself.
         replicas = 1 if self.rule.channels > 1 and side > SIDES[0] else None
         trials = IslandTrials(

@@ -30,10 +30,9 @@ Losses = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Round:
-    """The rule after a round, the entries that the round flipped, and the p at which it worked."""
+    """The rule after a round, and the p at which it just still erases islands."""
 
     rule: Rule
-    flips: Flips
     p: float
 
 
@@ -138,4 +137,4 @@ def polish(
         flips = ((), *candidates)[int(np.argmin([_score(base), *_score(losses)]))]
         rule = rule.flipped(flips)
         p = arena.working_noise(rule, max(0.0, p - 0.006), p + 0.026)
-        yield Round(rule, flips, p)
+        yield Round(rule, p)

@@ -12,7 +12,7 @@ from evaluation.progress import Progress, silent
 from evaluation.twisted_symmetry import SYMMETRIES, orbits, symmetrized
 from nca import InputError, Rule
 from nca.engines import UPDATES
-from nca.errors import require_choice, require_flag, require_integer, shown
+from nca.errors import require_choice, require_choices, require_flag, require_integer
 
 MAX_STARTS = 100
 _STALL, _GAIN = 3, 0.001  # a climb ends when this many rounds have gained less than this
@@ -43,10 +43,7 @@ def _kicked(rule: Rule, symmetry: str, monotone: bool, rng: np.random.Generator)
 
 def _require_search(starts: Sequence[Rule], symmetries: Sequence[str], monotone: bool) -> None:
     require_flag("monotone", monotone)
-    if isinstance(symmetries, str) or not isinstance(symmetries, Sequence) or not symmetries:
-        raise InputError(f"symmetries={shown(symmetries)} is not possible; give a list, as [none]")
-    for symmetry in symmetries:
-        require_choice("symmetries", symmetry, SYMMETRIES)
+    require_choices("symmetries", symmetries, SYMMETRIES, example="[none]")
     if not 1 <= len(starts) <= MAX_STARTS:
         raise InputError(f"there are {len(starts)} rules to start from; give 1 to {MAX_STARTS}")
     if not all(isinstance(start, Rule) and start.channels == 1 for start in starts):

@@ -91,11 +91,6 @@ class Verdict:
         ]
 
 
-def is_decidable(rule: AnyRule) -> bool:
-    """Whether Toom's theorem decides the rule under synchronous updates."""
-    return isinstance(rule, Rule) and rule.channels == 1 and rule.monotone
-
-
 def exact_decision(rule: Rule) -> Decision:
     """Toom's theorem: a monotone rule is a memory when it and its dual both erode."""
     plus, minus = erosion(rule), erosion(rule.dual())
@@ -176,7 +171,7 @@ def decide(
     engine: str = "auto",
     windows: bool = True,
 ) -> Decision:
-    if update == "sync" and isinstance(rule, Rule) and is_decidable(rule):
+    if update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone:
         return exact_decision(rule)
     return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
 

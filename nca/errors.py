@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 
 
@@ -29,6 +29,13 @@ def suggestion(name: object, known: Collection[str]) -> str:
 def require_choice(name: str, value: object, known: Collection[str]) -> None:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name}={shown(value)} is unknown; {suggestion(value, known)}")
+
+
+def require_choices(name: str, values: object, known: Collection[str], *, example: str) -> None:
+    if isinstance(values, str) or not isinstance(values, Sequence) or not values:
+        raise InputError(f"{name}={shown(values)} is not possible; give a list, as {example}")
+    for value in values:
+        require_choice(name, value, known)
 
 
 def require_number(

@@ -10,8 +10,8 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from evaluation.tracking.records import CHECKPOINT_NAME
 from nca.atomic import atomic_file
+from nca.runs.tracking.records import CHECKPOINT_NAME
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):

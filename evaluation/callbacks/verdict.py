@@ -5,11 +5,11 @@ from typing import Any, cast
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from evaluation.history import island_history
+from evaluation.analysis.history import island_history
 from evaluation.report.figures.frames import strip_png
 from evaluation.runs.judgement import judge
 from evaluation.tasks.findings import Findings
-from evaluation.verdict import decide
+from evaluation.verdict.decision import decide
 from nca.rules import AnyRule, Rule
 from nca.training.module import MemoryTraining
 

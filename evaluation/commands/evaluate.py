@@ -11,8 +11,8 @@ from evaluation.commands.entry import run_command
 from evaluation.commands.evaluation_run import closing_lines, evaluate
 from evaluation.commands.evaluation_sweep import sweep
 from evaluation.commands.request import claimed, read_request
-from evaluation.tracking.destination import Destination
-from evaluation.tracking.evaluations import background_logger
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.evaluations import background_logger
 
 
 def main(argv: Sequence[str] | None = None) -> int:

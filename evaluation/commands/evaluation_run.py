@@ -8,13 +8,13 @@ from typing import Any
 from evaluation.commands.console import note, place, progress_bar
 from evaluation.commands.overview import OVERVIEW_NAME, overview_lines, overview_rows
 from evaluation.commands.request import Request
-from evaluation.results import RESULT_NAME, plain, write_result
-from evaluation.tables import write_csv
 from evaluation.tasks.findings import Context
 from evaluation.tasks.runner import Shelf, measure_each, measure_together
-from evaluation.tracking.records import summary
 from nca.errors import InputError
 from nca.rules import NamedRule
+from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.tables import write_csv
+from nca.runs.tracking.records import summary
 
 SECONDS_BETWEEN_SAVES = 30.0
 METRICS_NAME = "metrics.csv"

@@ -16,12 +16,12 @@ from evaluation.commands.evaluation_run import Result, closing_lines, evaluate, 
 from evaluation.commands.folders import output_folder
 from evaluation.commands.launch import Launch, Refusal
 from evaluation.commands.request import claimed, read_request
-from evaluation.results import read_result
 from evaluation.tasks.runner import Shelf
-from evaluation.tracking.evaluations import log_evaluation
 from nca.capacity import THREADS_VARIABLE, thread_count
 from nca.errors import InputError, shown
 from nca.rules.named import MAX_NAME_LENGTH
+from nca.runs.results import read_result
+from nca.runs.tracking.evaluations import log_evaluation
 
 MAX_JOBS = 10_000
 _FOLDER_KEY = "hydra.sweep.dir"

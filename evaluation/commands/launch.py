@@ -24,8 +24,8 @@ from omegaconf import DictConfig, OmegaConf
 from evaluation.commands.console import debugging, quiet_libraries
 from evaluation.commands.failures import explain
 from evaluation.commands.folders import output_folder
-from evaluation.flat import flatten
 from nca.errors import InputError, shown, suggestion
+from nca.runs.flat import flatten
 
 CONFIG_PACKAGE = "nca.conf"
 MAX_JOBS = 1_000_000

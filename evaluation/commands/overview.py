@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from evaluation.commands.console import table_lines
-from evaluation.headline import headline, threshold_name
+from nca.runs.headline import headline, threshold_name
 
 OVERVIEW_NAME = "overview.csv"
 MAX_PRINTED_ROWS = 60

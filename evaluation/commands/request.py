@@ -11,15 +11,15 @@ from omegaconf import DictConfig, OmegaConf
 
 from evaluation.commands.arguments import split_rules
 from evaluation.commands.folders import exclusive, require_writable
-from evaluation.results import RESULT_NAME, read_result
 from evaluation.runs.folder import PLAN_NAME, SETTINGS_NAME
 from evaluation.tasks.dispatch import Task, load_task
-from evaluation.tracking.destination import Destination
-from evaluation.tracking.records import CHECKPOINT_NAME
 from nca.engines.dynamics import MAX_SEED
 from nca.engines.selection import require_engine
 from nca.errors import InputError, require_integer, shown
 from nca.rules import NamedRule, load_rules
+from nca.runs.results import RESULT_NAME, read_result
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.records import CHECKPOINT_NAME
 
 SHARED_COUNTS = Path("outputs/counts")
 # A run or sweep has one of these before it has a result.

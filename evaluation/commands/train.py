@@ -12,14 +12,14 @@ from evaluation.commands.console import note, place, progress_bar, say
 from evaluation.commands.entry import run_command
 from evaluation.commands.evaluation_run import closing_lines
 from evaluation.commands.train_sweep import sweep
-from evaluation.results import read_result
 from evaluation.runs.folder import Result, claim, ended_result, locked
 from evaluation.runs.identity import plain_config, register_folder_name
 from evaluation.runs.request import Request, read_request
 from evaluation.runs.run import train
-from evaluation.tracking.records import CHECKPOINT_NAME
-from evaluation.tracking.runs import offline_notice
 from nca.errors import InputError
+from nca.runs.results import read_result
+from nca.runs.tracking.records import CHECKPOINT_NAME
+from nca.runs.tracking.runs import offline_notice
 from nca.training.divergence import DivergenceError
 
 

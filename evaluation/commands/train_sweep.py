@@ -6,7 +6,6 @@ from evaluation.commands.console import note, place, say
 from evaluation.commands.folders import output_folder
 from evaluation.commands.launch import Launch
 from evaluation.report.page import REPORT_NAME, write_report
-from evaluation.results import RESULT_NAME, plain, write_result
 from evaluation.runs.folder import (
     PLAN_NAME,
     Result,
@@ -21,10 +20,11 @@ from evaluation.sweeps.plan import Plan, make_plan, write_plan
 from evaluation.sweeps.standings import Gathered, gather, standings
 from evaluation.sweeps.watch import Tally, watching
 from evaluation.tasks.runner import Shelf
-from evaluation.tracking.destination import Destination
-from evaluation.tracking.records import log_result
-from evaluation.tracking.runs import offline_notice, wandb_run
 from nca.errors import InputError
+from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.records import log_result
+from nca.runs.tracking.runs import offline_notice, wandb_run
 
 
 def sweep(launch: Launch) -> None:

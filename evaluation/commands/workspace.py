@@ -7,9 +7,9 @@ from importlib.util import find_spec
 from evaluation.commands.arguments import Parser
 from evaluation.commands.console import one_line, say
 from evaluation.commands.entry import exit_status
-from evaluation.tracking.destination import Destination
-from evaluation.tracking.runs import login_standing
 from nca.errors import InputError
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.runs import login_standing
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +29,7 @@ def _create(argv: Sequence[str]) -> None:
     if find_spec("wandb_workspaces") is None:
         raise InputError("wandb-workspaces is missing; pip install 'memory-nca[workspace]'")
     standing = login_standing()
-    from evaluation.tracking.views import views
+    from nca.runs.tracking.views import views
 
     if flags.dry_run:
         for view in views(destination.entity or "", destination.project):
@@ -44,7 +44,7 @@ def _create(argv: Sequence[str]) -> None:
 def _save(destination: Destination) -> None:
     import wandb
 
-    from evaluation.tracking.views import views
+    from nca.runs.tracking.views import views
 
     try:
         entity = destination.entity or wandb.Api().default_entity

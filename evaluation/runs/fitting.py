@@ -19,14 +19,14 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from evaluation.callbacks.checkpoint import AtomicCheckpointIO, intact
 from evaluation.callbacks.stopwatch import Stopwatch
 from evaluation.callbacks.verdict import VerdictCallback
-from evaluation.progress import Progress
-from evaluation.runs.loggers import loggers
 from evaluation.runs.request import FIXED_TRAINER_ARGUMENTS, Request
 from evaluation.tasks.findings import Findings
-from evaluation.tracking.records import CHECKPOINT_NAME
-from evaluation.tracking.runs import Notify
 from nca.errors import InputError, require_choice
+from nca.progress import Progress
 from nca.rules import AnyRule
+from nca.runs.tracking.records import CHECKPOINT_NAME
+from nca.runs.tracking.runs import Notify
+from nca.training.loggers import loggers
 from nca.training.module import MemoryTraining
 
 if TYPE_CHECKING:

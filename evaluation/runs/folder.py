@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from evaluation.commands.folders import exclusive
-from evaluation.results import RESULT_NAME
 from evaluation.runs.identity import defining_settings
-from evaluation.tracking.records import CHECKPOINT_NAME
 from nca.atomic import write_text
 from nca.errors import InputError, shown
-from nca.rules.decoding import parse_json, read_text
-from nca.rules.result_file import checked_result
-from nca.rules.storage import FORMAT, require_format
+from nca.rules.formats.decoding import parse_json, read_text
+from nca.rules.formats.result_file import checked_result
+from nca.rules.formats.storage import FORMAT, require_format
+from nca.runs.results import RESULT_NAME
+from nca.runs.tracking.records import CHECKPOINT_NAME
 
 SETTINGS_NAME = "settings.json"
 PLAN_NAME = "plan.json"  # marks a sweep's folder, as the settings mark a run's

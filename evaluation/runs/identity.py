@@ -8,12 +8,16 @@ from typing import Any, cast
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
-from evaluation.flat import flatten
+from nca.compatibility import released_path
 from nca.rules.named import file_stems
+from nca.runs.flat import flatten
 
 _CHOICES = ("recipe", "experiment")
 # These change neither the rule nor what is measured on it.
 _INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callbacks.checkpoint")
+# Keys that came after format 1, each with the value under which a run is what it was before. With
+# that value a key is left out, so that adding it to the configs renames no folder.
+_LATER_KEYS: dict[str, Any] = {}
 
 
 def plain_config(config: DictConfig, choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,10 +28,13 @@ def plain_config(config: DictConfig, choices: Mapping[str, Any]) -> dict[str, An
 
 
 def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Two runs that agree in these give the same result."""
+    """Two runs that agree in these give the same result. They are spelt as in format 1."""
     prefixes = tuple(f"{key}." for key in _INCIDENTAL)
-    flat = flatten(config, ".")
-    return {key: value for key, value in flat.items() if not f"{key}.".startswith(prefixes)}
+    return {
+        key: released_path(value) if key.endswith("._target_") and isinstance(value, str) else value
+        for key, value in flatten(config, ".").items()
+        if not f"{key}.".startswith(prefixes) and (key, value) not in _LATER_KEYS.items()
+    }
 
 
 def folder_name(config: Mapping[str, Any], swept: tuple[str, ...] = ()) -> str:

@@ -1,9 +1,9 @@
 """What a census needs to know of a rule: its verdict and, for a memory, quick thresholds."""
 
-from evaluation.erasure import quick_thresholds
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Findings
-from evaluation.verdict import classify
+from evaluation.thresholds.erasure import quick_thresholds
+from evaluation.verdict.decision import classify
 from nca.rules import AnyRule
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from evaluation.tracking.destination import Destination
 from nca.engines.selection import ENGINES, require_engine
 from nca.errors import InputError, require_choice, require_integer, shown, suggestion
 from nca.rules.named import MAX_RULES
+from nca.runs.tracking.destination import Destination
 from nca.training.checked import choice, flag, integer, number, read_section
 from nca.training.settings import MAX_EPOCHS, Settings
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from evaluation.commands.failures import explain
-from evaluation.progress import Progress, silent
 from evaluation.report.page import write_report
-from evaluation.results import plain, write_result
 from evaluation.runs.folder import Result, claim
 from evaluation.runs.request import Request
 from evaluation.tasks.runner import Shelf
-from evaluation.tracking.records import log_result
-from evaluation.tracking.runs import Notify, wandb_run
 from nca.atomic import write_text
+from nca.progress import Progress, silent
 from nca.rules import NamedRule, save_rule
+from nca.runs.results import plain, write_result
+from nca.runs.tracking.records import log_result
+from nca.runs.tracking.runs import Notify, wandb_run
 from nca.training.divergence import DivergenceError
 
 if TYPE_CHECKING:

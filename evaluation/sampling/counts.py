@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from evaluation.progress import Progress, silent
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_integer
+from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
 Tally = Mapping[str, float]  # sums over samples, so that the tallies of two batches add

@@ -18,7 +18,7 @@ from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from nca.atomic import write_text
 from nca.errors import InputError
 from nca.rules import AnyRule
-from nca.rules.storage import FORMAT, require_format
+from nca.rules.formats.storage import FORMAT, require_format
 
 SUFFIX = ".counts.json"
 _SECONDS_BETWEEN_WRITES = 2.0

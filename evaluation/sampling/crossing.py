@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from evaluation.progress import Progress, part
 from evaluation.sampling.ladder import noise_at
 from evaluation.sampling.least_squares import weighted_fit
+from nca.progress import Progress, part
 
 # The disorder of a lattice of some size at some p, with its error. It rises smoothly with p; in a
 # memory it falls with size. None where the samples cannot tell it from perfect order.

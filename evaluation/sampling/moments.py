@@ -12,8 +12,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.intervals import TAIL, Z
 from evaluation.sampling.counts import Tally
+from evaluation.sampling.intervals import TAIL, Z
 
 
 def moment_sums(values: Mapping[str, NDArray], group: int) -> dict[str, float]:

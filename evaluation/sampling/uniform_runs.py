@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evaluation.lists import listed
-from evaluation.progress import Progress
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
+from evaluation.sampling.lists import listed
 from nca.engines import ENGINES, Ensemble, Simulation
 from nca.engines.dynamics import MAX_SEED, ORDER_GROUP, Scheme
 from nca.engines.islands import uniform
 from nca.errors import InputError, require_choice, require_integer, require_number, shown
+from nca.progress import Progress
 from nca.rules import AnyRule, Rule
 
 MAX_SIZE = 1024

@@ -13,13 +13,13 @@ from evaluation.commands.arguments import verbatim
 from evaluation.commands.console import note
 from evaluation.commands.folders import LOCK_NAME
 from evaluation.commands.launch import NO_SWEEPER, Launch, Refusal
-from evaluation.results import RESULT_NAME
 from evaluation.runs.run import record_failure
 from evaluation.sweeps.packs import Packs
 from evaluation.sweeps.plan import Plan
 from evaluation.sweeps.worker import thread_limits
 from nca.capacity import thread_count
 from nca.errors import InputError, require_integer
+from nca.runs.results import RESULT_NAME
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
 _DIED = "its process died, perhaps for lack of memory; lower the sizes of the pool or the model"

@@ -9,14 +9,14 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from evaluation.results import RESULT_NAME
 from evaluation.runs.folder import locked
 from evaluation.runs.run import train
 from evaluation.sweeps.plan import Plan, PlannedRun
 from evaluation.sweeps.worker import end_if_orphaned, follow
-from evaluation.tracking.destination import Destination
-from evaluation.tracking.runs import Notify
 from nca.errors import InputError
+from nca.runs.results import RESULT_NAME
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.runs import Notify
 
 _SECONDS_BETWEEN_TRIES = 0.2
 

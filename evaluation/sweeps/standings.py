@@ -7,15 +7,15 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from evaluation.census import Census, take_census
+from evaluation.analysis.census import Census, take_census
+from evaluation.analysis.landscape import landscape_points
 from evaluation.commands.console import table_lines
 from evaluation.commands.overview import overview_lines, overview_rows
-from evaluation.headline import headline
-from evaluation.landscape import landscape_points
 from evaluation.runs.folder import stored_result
 from evaluation.sweeps.plan import Plan, PlannedRun
 from evaluation.tasks.findings import Findings
 from nca.rules import NamedRule, Rule
+from nca.runs.headline import headline
 
 LEADERS_SHOWN = 10
 

@@ -10,9 +10,9 @@ from datetime import timedelta
 from pathlib import Path
 
 from evaluation.commands.console import note, progress_bar
-from evaluation.results import RESULT_NAME
 from evaluation.runs.folder import Result, stored_result
 from evaluation.sweeps.plan import PlannedRun
+from nca.runs.results import RESULT_NAME
 
 SECONDS_BETWEEN_LOOKS = 1.0
 SECONDS_BETWEEN_LINES = 60.0  # where there is no terminal for a bar

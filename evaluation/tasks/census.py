@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from evaluation.results import plain, rule_entry
 from evaluation.runs.folder import PLAN_NAME
 from evaluation.runs.judgement import judge
 from evaluation.sweeps.plan import read_plan
 from evaluation.sweeps.standings import Gathered, gather, standings
 from evaluation.tasks.findings import Context, Findings
 from nca.rules import NamedRule
+from nca.runs.results import plain, rule_entry
 
 
 def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:

@@ -1,7 +1,7 @@
 """task=classify: a rule's properties, and whether it is a memory."""
 
 from evaluation.tasks.findings import Context, Findings
-from evaluation.verdict import Verdict, classify
+from evaluation.verdict.decision import Verdict, classify
 from nca.rules import AnyRule, NamedRule, Rule
 from nca.rules.catalogue import voting_set
 

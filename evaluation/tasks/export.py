@@ -9,8 +9,9 @@ from evaluation.tasks.findings import Context, Findings
 from nca import Ensemble, InputError, Rule, Simulation
 from nca.engines.islands import SHAPES, island
 from nca.errors import require_choice, require_integer, shown
-from nca.rules import NamedRule, golly
-from nca.rules.authors import authors_json
+from nca.rules import NamedRule
+from nca.rules.formats import golly
+from nca.rules.formats.authors import authors_json
 from nca.rules.named import file_stems
 
 MAX_SIZE = 1024

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from evaluation.progress import Progress, silent
+from nca.progress import Progress, silent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

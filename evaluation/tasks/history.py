@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from evaluation.history import (
+from evaluation.analysis.history import (
     MAX_REPLICAS,
     ErasureTime,
     checked_sides,
@@ -12,8 +12,6 @@ from evaluation.history import (
     erasure_times,
     island_history,
 )
-from evaluation.permanent_islands import MAX_SIDE, permanent_islands
-from evaluation.progress import part
 from evaluation.report.figures.frames import animation_gif
 from evaluation.report.figures.history import (
     erasure_time_figure,
@@ -21,7 +19,9 @@ from evaluation.report.figures.history import (
     strip_figure,
 )
 from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict.permanent_islands import MAX_SIDE, permanent_islands
 from nca.errors import require_integer
+from nca.progress import part
 from nca.rules import NamedRule
 
 _ISLANDS_SHOWN = 6

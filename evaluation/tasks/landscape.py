@@ -5,17 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from evaluation.erasure import quick_thresholds
-from evaluation.headline import headline
-from evaluation.landscape import Landscape, landscape
-from evaluation.progress import part
+from evaluation.analysis.landscape import Landscape, landscape
 from evaluation.report.figures.landscape import distances_figure, map_figure
-from evaluation.results import RESULT_NAME, read_result
 from evaluation.tasks.findings import Context, Findings
-from evaluation.verdict import decide
+from evaluation.thresholds.erasure import quick_thresholds
+from evaluation.verdict.decision import decide
 from nca import InputError, Rule
 from nca.errors import require_choice, require_flag
+from nca.progress import part
 from nca.rules import NamedRule
+from nca.runs.headline import headline
+from nca.runs.results import RESULT_NAME, read_result
 
 
 def measure_set(

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from evaluation.lifetime import Lifetime, lifetimes
 from evaluation.report.figures.lifetime import lifetime_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
+from evaluation.thresholds.lifetime import Lifetime, lifetimes
 from nca.rules import NamedRule
 
 

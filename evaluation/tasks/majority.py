@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from evaluation.majority import block_votes, vote
 from evaluation.report.figures.majority import block_votes_figure, vote_figure
 from evaluation.tasks.findings import Context, Findings
+from evaluation.verdict.majority import block_votes, vote
 
 
 def measure_alone(context: Context, *, offsets: Sequence[Sequence[int]]) -> Findings:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 
-from evaluation.lists import listed
-from evaluation.mean_field import MeanField, mean_field
-from evaluation.phase_diagram import PhaseDiagram, phase_diagram
+from evaluation.analysis.mean_field import MeanField, mean_field
 from evaluation.report.figures.mean_field import boundary_figure, free_energy_figure
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.lists import listed
 from evaluation.tasks.findings import Context, Findings
+from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from nca.engines import UPDATES
 from nca.rules import NamedRule
 

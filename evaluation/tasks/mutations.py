@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from evaluation.mutations import mutations
+from evaluation.analysis.mutations import mutations
 from evaluation.report.figures.mutations import mutations_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from evaluation.lists import listed
-from evaluation.paper import exact, figure1, figure2, figure3, table1, verdicts
-from evaluation.paper.claims import OUTCOMES, Claim, claims_table, markdown_table
-from evaluation.paper.study import PRESETS, Study, authors_memories
-from evaluation.progress import part
+from evaluation.sampling.lists import listed
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.reproduction import exact, figure1, figure2, figure3, table1, verdicts
+from evaluation.tasks.reproduction.claims import OUTCOMES, Claim, claims_table, markdown_table
+from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories
 from nca.errors import require_choice
+from nca.progress import part
 
 PARTS = {
     "exact": exact.run,

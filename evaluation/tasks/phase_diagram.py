@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.mean_field import mean_field
-from evaluation.phase_diagram import PhaseDiagram, phase_diagram
+from evaluation.analysis.mean_field import mean_field
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
-from evaluation.verdict import decide
+from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
+from evaluation.verdict.decision import decide
 from nca.rules import NamedRule, Rule
 
 

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from evaluation.plog import failure_curves
-from evaluation.plog_fit import LEAST_FAILURES, POOR_FIT, ScalingFit, fit_scaling, require_below
 from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.findings import Context, Findings
+from evaluation.thresholds.plog import failure_curves
+from evaluation.thresholds.plog_fit import (
+    LEAST_FAILURES,
+    POOR_FIT,
+    ScalingFit,
+    fit_scaling,
+    require_below,
+)
 from nca.rules import NamedRule
 
 

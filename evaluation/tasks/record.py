@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import cast
 
-from evaluation.erasure import erasure_threshold, require_sizes
-from evaluation.polish import SHAPES
-from evaluation.progress import part
-from evaluation.record import search_record
-from evaluation.results import rule_entry
+from evaluation.search.polish import SHAPES
+from evaluation.search.record import search_record
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Context, Findings
-from evaluation.verdict import classify
+from evaluation.thresholds.erasure import erasure_threshold, require_sizes
+from evaluation.verdict.decision import classify
+from nca.progress import part
 from nca.rules import NamedRule, Rule
+from nca.runs.results import rule_entry
 
 
 def measure_set(

@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from evaluation.progress import part
-from evaluation.results import rule_entry
-from evaluation.tables import write_csv
 from evaluation.tasks.dispatch import Task
 from evaluation.tasks.findings import Context, Findings
 from nca.atomic import atomic_file
 from nca.errors import InputError
+from nca.progress import part
 from nca.rules import NamedRule, save_rule
 from nca.rules.named import file_stems
+from nca.runs.results import rule_entry
+from nca.runs.tables import write_csv
 
 Entry = dict[str, Any]
 

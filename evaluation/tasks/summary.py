@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import product
 
-from evaluation.erasure import erasure_threshold, require_search
-from evaluation.history import island_history
-from evaluation.mean_field import mean_field
-from evaluation.progress import part
+from evaluation.analysis.history import island_history
+from evaluation.analysis.mean_field import mean_field
 from evaluation.report.figures.frames import strip_png
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Context, Findings
-from evaluation.threshold import Threshold
-from evaluation.verdict import classify
+from evaluation.thresholds.erasure import erasure_threshold, require_search
+from evaluation.thresholds.threshold import Threshold
+from evaluation.verdict.decision import classify
+from nca.progress import part
 from nca.rules import NamedRule, Rule
 
 BIASES = (1.0, 0.0, -1.0)

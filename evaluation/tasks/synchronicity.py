@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from evaluation.analysis.synchronicity import patterns, primed, require_patterns, synchronicity
 from evaluation.report.figures.synchronicity import patterns_figure, takeover_figure
 from evaluation.sampling.counts_store import open_counts
-from evaluation.synchronicity import patterns, primed, require_patterns, synchronicity
 from evaluation.tasks.findings import Context, Findings
 from nca.rules import NamedRule
 

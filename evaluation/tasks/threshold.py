@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from evaluation.binder import binder_threshold
-from evaluation.erasure import erasure_threshold
-from evaluation.erasure_curves import erasure_curves
-from evaluation.memory_gate import if_memory
-from evaluation.plog_crossing import plog_threshold
 from evaluation.report.figures.threshold import threshold_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.crossing import Crossing
 from evaluation.tasks.findings import Context, Findings
-from evaluation.threshold import Threshold
+from evaluation.thresholds.binder import binder_threshold
+from evaluation.thresholds.erasure import erasure_threshold
+from evaluation.thresholds.erasure_curves import erasure_curves
+from evaluation.thresholds.memory_gate import if_memory
+from evaluation.thresholds.plog_crossing import plog_threshold
+from evaluation.thresholds.threshold import Threshold
 from nca.errors import InputError, require_choice, require_number, shown, suggestion
 from nca.rules import NamedRule
 

@@ -1,11 +1,11 @@
 """Rules as values: tables, networks in binary mode, the catalogue, text and files."""
 
 from nca.rules.catalogue import catalogue, majority
+from nca.rules.formats.sources import NamedRule, load_rules
+from nca.rules.formats.storage import save_rule
 from nca.rules.neighbourhood import OFFSETS
 from nca.rules.network import AnyRule, Layer, NetworkRule
 from nca.rules.rule import Rule
-from nca.rules.sources import NamedRule, load_rules
-from nca.rules.storage import save_rule
 
 __all__ = [
     "OFFSETS",

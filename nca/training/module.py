@@ -12,8 +12,8 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from nca.errors import InputError
+from nca.rules.formats.storage import FORMAT, require_format, to_arrays
 from nca.rules.network import AnyRule, NetworkRule
-from nca.rules.storage import FORMAT, require_format, to_arrays
 from nca.training.continuous import continuous_rollout
 from nca.training.discrete import discrete_rollout
 from nca.training.divergence import DivergenceError

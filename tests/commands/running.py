@@ -12,7 +12,7 @@ import pytest
 
 from evaluation import tasks
 from evaluation.commands import evaluate as command
-from evaluation.results import read_result
+from nca.runs.results import read_result
 from tests.offline_wandb import isolated_environment
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -9,10 +9,10 @@ import pytest
 
 from evaluation.commands import evaluation_run
 from evaluation.commands.folders import exclusive
-from evaluation.results import read_result
 from nca import Rule
 from nca.rules import load_rules, save_rule
-from nca.rules.golly import map_string
+from nca.rules.formats.golly import map_string
+from nca.runs.results import read_result
 from tests.commands.running import evaluate
 
 C = Rule.parse("C")

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from evaluation.report.page import write_report
-from evaluation.results import read_result
-from evaluation.tracking.records import summary
 from nca import Rule
+from nca.runs.results import read_result
+from nca.runs.tracking.records import summary
 from tests.commands.running import ROOT, evaluate
 
 FIXTURE = ROOT / "tests" / "fixtures" / "format1" / "evaluation"

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.commands.overview import MAX_PRINTED_COLUMNS, overview_lines
-from evaluation.flat import flatten
-from evaluation.headline import headline, threshold_name
-from evaluation.results import plain, read_result, write_result
-from evaluation.threshold import Threshold
+from evaluation.thresholds.threshold import Threshold
+from nca.runs.flat import flatten
+from nca.runs.headline import headline, threshold_name
+from nca.runs.results import plain, read_result, write_result
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 NESTED = st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner))

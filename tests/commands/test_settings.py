@@ -12,11 +12,11 @@ from omegaconf import OmegaConf
 
 from evaluation.commands.launch import open_launch
 from evaluation.commands.request import read_request
-from evaluation.flat import flatten
 from evaluation.tasks.dispatch import load_task
 from evaluation.tasks.findings import Context
 from nca import InputError, Simulation
 from nca.rules import load_rules
+from nca.runs.flat import flatten
 from tests.commands.running import ROOT, evaluate
 
 TASKS = sorted(path.stem for path in (ROOT / "conf" / "task").glob("*.yaml"))

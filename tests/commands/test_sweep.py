@@ -5,9 +5,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from submitit.core.utils import FailedJobError
 
 from evaluation.commands.launch import Launch
-from evaluation.results import read_result
 from nca import Rule
 from nca.rules import load_rules
+from nca.runs.results import read_result
 from tests.commands.running import evaluate, evaluate_in_new_process
 from tests.offline_wandb import read_runs
 

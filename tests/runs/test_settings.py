@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.commands.launch import open_launch
-from evaluation.flat import flatten
 from evaluation.runs.identity import folder_name, plain_config
 from evaluation.runs.request import read_request
 from nca import InputError
+from nca.runs.flat import flatten
 from tests.runs.training import command_line, sweep, train
 
 

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from evaluation.commands import train as command
-from evaluation.results import read_result
 from nca import Rule
+from nca.runs.results import read_result
 from tests.commands.running import captured, evaluate
 from tests.offline_wandb import read_runs
 from tests.runs.training import WITH_FAULTS, cue, starts, train, weights

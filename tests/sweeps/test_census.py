@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation.census import take_census
-from evaluation.results import rule_entry
+from evaluation.analysis.census import take_census
 from evaluation.sweeps import watch
 from evaluation.sweeps.plan import read_plan
 from nca import Rule
 from nca.rules import NamedRule
+from nca.runs.results import rule_entry
 from tests.commands.running import evaluate
 from tests.runs.training import await_
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from evaluation.results import read_result
+from nca.runs.results import read_result
 from tests.commands import running
 from tests.runs.training import command_line, sweep, weights
 

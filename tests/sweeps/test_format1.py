@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from evaluation.report.page import write_report
-from evaluation.results import read_result
 from nca.rules import load_rules
+from nca.runs.results import read_result
 from tests.commands.running import evaluate
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format1"

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from evaluation.results import read_result
+from nca.runs.results import read_result
 from tests.runs.training import (
     FAULT_STEP,
     WITH_FAULTS,

@@ -2,8 +2,8 @@ import csv
 import json
 from pathlib import Path
 
-from evaluation.results import read_result
 from nca.rules import load_rules
+from nca.runs.results import read_result
 from tests.commands.running import evaluate
 from tests.offline_wandb import read_runs
 from tests.runs.training import FAULT_STEP, WITH_FAULTS, cue, starts, sweep, train, weights

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor, ImageDraw
 
-from evaluation.history import History
+from evaluation.analysis.history import History
 from evaluation.report.figures.palette import SPIN_COLOURS
 
 _PAPER, _INK = 2, 1  # places in the palette, after the spins −1 and +1

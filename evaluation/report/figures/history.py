@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from evaluation.history import ErasureTime, History
-from evaluation.permanent_islands import PermanentIsland
+from evaluation.analysis.history import ErasureTime, History
 from evaluation.report.figures.style import COLOURS, MARKERS, SPINS, literal, new_figure
+from evaluation.verdict.permanent_islands import PermanentIsland
 
 
 def draw_spins(axis: Axes, spins: NDArray[np.integer]) -> None:

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from evaluation.landscape import Distances, Landscape
+from evaluation.analysis.landscape import Distances, Landscape
 from evaluation.report.figures.style import COLOURS, new_figure
 
 _BIN = 8  # entries

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from evaluation.lifetime import Lifetime, Lifetimes
 from evaluation.report.figures.curves import (
     curves_by,
     draw_bounds,
@@ -15,6 +14,7 @@ from evaluation.report.figures.curves import (
     set_title,
 )
 from evaluation.report.figures.style import new_figure
+from evaluation.thresholds.lifetime import Lifetime, Lifetimes
 
 
 def lifetime_figure(name: str, found: Lifetimes) -> Figure:

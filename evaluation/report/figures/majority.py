@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from evaluation.majority import Vote
 from evaluation.report.figures.style import COLOURS, new_figure
+from evaluation.verdict.majority import Vote
 
 _COLUMNS = 32
 

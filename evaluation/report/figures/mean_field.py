@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from evaluation.mean_field import BIASES, FixedPoint, MeanField
+from evaluation.analysis.mean_field import BIASES, FixedPoint, MeanField
 from evaluation.report.figures.style import COLOURS, literal, new_figure
 
 _DASHES = ("-", "--", "-.", ":")

@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evaluation.mutations import Mutations
+from evaluation.analysis.mutations import Mutations
 from evaluation.report.figures.curves import draw_intervals
 from evaluation.report.figures.style import MARKERS, literal, new_figure
 

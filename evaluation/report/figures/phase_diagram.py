@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from evaluation.phase_diagram import PhaseDiagram
 from evaluation.report.figures.curves import legend, set_title
 from evaluation.report.figures.style import COLOURS, new_figure
+from evaluation.thresholds.phase_diagram import PhaseDiagram
 
 Ranges = Sequence[tuple[float, float, float]]  # (η, lowest p, highest p)
 

@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evaluation.plog import FailureCurves, FailureRate
-from evaluation.plog_fit import ScalingFit, fitted_points
 from evaluation.report.figures.curves import (
     curves_by,
     draw_bounds,
@@ -17,6 +15,8 @@ from evaluation.report.figures.curves import (
     set_title,
 )
 from evaluation.report.figures.style import new_figure
+from evaluation.thresholds.plog import FailureCurves, FailureRate
+from evaluation.thresholds.plog_fit import ScalingFit, fitted_points
 
 
 def draw_failure_rates(

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from evaluation.analysis.synchronicity import Synchronicity
 from evaluation.report.figures.curves import curves_by, draw_intervals, legend
 from evaluation.report.figures.history import draw_spins
 from evaluation.report.figures.style import COLOURS, literal, new_figure
-from evaluation.synchronicity import Synchronicity
 
 Patterns = Sequence[tuple[float, NDArray[np.int8]]]
 

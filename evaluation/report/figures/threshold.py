@@ -6,11 +6,11 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evaluation.intervals import Z
 from evaluation.report.figures.curves import curves_by, draw_intervals, legend, set_title
 from evaluation.report.figures.plog import draw_failure_rates
 from evaluation.report.figures.style import new_figure
-from evaluation.threshold import Threshold
+from evaluation.sampling.intervals import Z
+from evaluation.thresholds.threshold import Threshold
 
 # For each method: the axis label, and a point's value with its 95% interval.
 _CURVES: dict[str, tuple[str, Any]] = {

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from PIL import Image
 
 from evaluation.tasks.findings import Findings
-from evaluation.threshold import Threshold
+from evaluation.thresholds.threshold import Threshold
 from nca.errors import InputError
 
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation.plog import failure_curves
 from evaluation.sampling.counts import Batch, Counts, Problem, collect
 from evaluation.sampling.counts_store import SUFFIX, open_counts
 from evaluation.sampling.uniform_runs import UniformRuns
+from evaluation.thresholds.plog import failure_curves
 from nca import InputError, Rule
 
 TOOM = Rule.parse("toom")

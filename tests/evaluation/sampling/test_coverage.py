@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evaluation.binder import cumulant
-from evaluation.intervals import Z
-from evaluation.lifetime import lifetimes
-from evaluation.plog import failure_curves
 from evaluation.sampling.counts import Counts
+from evaluation.sampling.intervals import Z
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.uniform_runs import UniformRuns
+from evaluation.thresholds.binder import cumulant
+from evaluation.thresholds.lifetime import lifetimes
+from evaluation.thresholds.plog import failure_curves
 from nca import Rule
 from nca.engines.islands import uniform
 from tests.markov import Chain

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation.crossing_threshold import from_crossings
-from evaluation.progress import silent
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import LOWEST_RUNG, first_rung, noise_at
 from evaluation.sampling.least_squares import weighted_fit
-from evaluation.threshold import Threshold
+from evaluation.thresholds.crossing_threshold import from_crossings
+from evaluation.thresholds.threshold import Threshold
+from nca.progress import silent
 
 BLANK = Threshold("plog", "sync", 0.0, None, None)
 

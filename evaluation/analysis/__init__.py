@@ -1,0 +1,1 @@
+"""What else is measured on a rule, or on a set of rules."""

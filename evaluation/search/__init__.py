@@ -1,0 +1,1 @@
+"""The search for the rule with the highest threshold."""

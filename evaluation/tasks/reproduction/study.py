@@ -1,0 +1,115 @@
+"""What the parts of a reproduction share: effort, seed, counts and the authors' rules."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from evaluation.sampling.counts_store import open_counts
+from nca import InputError, Rule
+from nca.errors import shown
+from nca.progress import Progress, part, silent
+from nca.rules import catalogue, load_rules
+
+Settings = Mapping[str, Any]  # keyword arguments of a measurement, which are also its task's keys
+
+LEARNED = 37
+NEEDS_AUTHORS = "needs the authors' rules; give their ca_rules.json as task.authors"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """At full bias failures are rare, so `crossing_biased` keeps to smaller lattices.
+
+    `sliver` is D's phase diagram, whose tip is too thin for the usual grid.
+    """
+
+    erasure: Settings
+    crossing: Settings
+    crossing_biased: Settings
+    binder: Settings
+    plog: Settings
+    phase_diagram: Settings
+    sliver: Settings
+    synchronicity: Settings
+    mutations: Settings
+
+
+_FLIPS = (0, 10, 25, 40, 50, 60, 75, 100)
+PRESETS = {
+    "full": Effort(
+        erasure={},
+        crossing={"sizes": (8, 16, 32)},
+        crossing_biased={"sizes": (8, 12, 16), "failures": 1000, "shots": 150_000},
+        binder={"sizes": (8, 16, 32)},
+        plog={"sizes": (8, 16, 32)},
+        phase_diagram={},
+        sliver={"eta_step": 0.005},
+        synchronicity={},
+        mutations={"flips": _FLIPS, "mutants": 5000},
+    ),
+    "quick": Effort(
+        erasure={"sizes": (24, 48), "groups": 3},
+        crossing={"sizes": (8, 12, 16), "failures": 300, "shots": 8000},
+        crossing_biased={"sizes": (6, 9, 12), "failures": 300, "shots": 8000},
+        binder={"sizes": (6, 9, 12)},
+        plog={"sizes": (8, 12, 16), "shots": 20_000},
+        phase_diagram={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.1},
+        sliver={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.05},
+        synchronicity={"sizes": (24, 48), "replicas": 128},
+        mutations={"flips": _FLIPS, "mutants": 150},
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`authors` has their learned memories, or is empty."""
+
+    effort: Effort
+    authors: Sequence[Rule] = ()
+    seed: int = 0
+    engine: str = "auto"
+    counts: Path | None = None
+    progress: Progress = silent
+
+    @property
+    def chance(self) -> Settings:
+        """The arguments that every simulation takes."""
+        return {"seed": self.seed, "engine": self.engine}
+
+    @contextmanager
+    def sampling(self, rule: Rule, step: int, steps: int) -> Iterator[Settings]:
+        """The arguments of a resumable scan, which is one of this part's `steps`."""
+        with open_counts(self.counts, rule) as counts:
+            yield {**self.chance, "counts": counts, "progress": part(self.progress, step, steps)}
+
+
+def task_keys(settings: Settings) -> str:
+    """The settings as they follow a task on the command line."""
+    words = []
+    for key, value in settings.items():
+        text = f"[{','.join(map(str, value))}]" if isinstance(value, tuple) else value
+        words.append(f" task.{key}={text}")
+    return "".join(words)
+
+
+def authors_memories(file: object) -> list[Rule]:
+    """The learned memories in the authors' file: its entries named Rule14, Rule28, …, and D."""
+    if not isinstance(file, str) or not file:
+        raise InputError(f"authors={shown(file)} is not possible; give the path of ca_rules.json")
+    found = {
+        named.rule: None
+        for named in load_rules(Path(file))
+        if isinstance(named.rule, Rule)
+        and named.rule.channels == 1
+        and (re.fullmatch(r"Rule\d+", named.name) or named.rule == catalogue()["D"])
+    }
+    if len(found) != LEARNED:
+        raise InputError(
+            f"{file} holds {len(found)} of the {LEARNED} learned memories; give the authors' own "
+            "ca_rules.json, or leave out task.authors"
+        )
+    return list(found)

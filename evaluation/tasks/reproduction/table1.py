@@ -1,0 +1,93 @@
+"""Table I by two estimators, and the Binder crossing where the rule's symmetry allows it."""
+
+from evaluation.tasks.reproduction.claims import Claim, Part, matches, outcome
+from evaluation.tasks.reproduction.study import Study, task_keys
+from evaluation.thresholds.binder import binder_threshold
+from evaluation.thresholds.erasure import erasure_threshold
+from evaluation.thresholds.plog_crossing import plog_threshold
+from evaluation.thresholds.threshold import Threshold
+from nca.rules import catalogue
+
+_BIASES = (1, 0, -1)
+# The paper's thresholds in percent, at each of _BIASES.
+_PRINTED = {
+    ("A", "async"): (4, 26, 4),
+    ("B", "async"): (4, 22, 3),
+    ("C", "async"): (8, 26, 10),
+    ("A", "sync"): (5, 32, 5),
+    ("B", "sync"): (6, 32, 5),
+    ("C", "sync"): (9, 34, 11),
+}
+_UNBIASED = {("toom", "async"): 14} | {key: row[1] for key, row in _PRINTED.items() if "A" in key}
+_STEPS = len(_PRINTED) * len(_BIASES) + len(_UNBIASED)
+
+
+def run(study: Study) -> Part:
+    steps = iter(range(_STEPS))
+    claims, rows = [], []
+    for (name, update), printed in _PRINTED.items():
+        checks, words = [], []
+        for eta, percent in zip(_BIASES, printed, strict=True):
+            estimates = _estimates(study, name, update, eta, next(steps))
+            rows += [_row(name, percent, threshold) for threshold in estimates]
+            fits = {one.method: _matches(percent, one) for one in estimates if one.p_c}
+            matched = " and ".join(method for method, fit in fits.items() if fit)
+            refuted = set(fits.values()) == {False}
+            checks.append(bool(matched) if matched or refuted else None)
+            words.append(matched or ("none" if refuted else "undecided"))
+        claims.append(
+            Claim(
+                f"Table I, {name} {update}: {' / '.join(map(str, printed))}% at η = 1 / 0 / −1",
+                f"matched by: {' / '.join(words)}",
+                outcome(*checks),
+                f"rule={name} task=threshold task.update={update} task.eta=1"
+                + task_keys(study.effort.erasure),
+            )
+        )
+    for (name, update), percent in _UNBIASED.items():
+        rule, settings = catalogue()[name], study.effort.binder
+        with study.sampling(rule, next(steps), _STEPS) as sampling:
+            threshold = binder_threshold(rule, update=update, **settings, **sampling).threshold
+        rows.append(_row(name, percent, threshold))
+        claims.append(
+            Claim(
+                f"{name.title()} {update} loses its order at {percent}% at η=0",
+                f"Binder crossing: {threshold}",
+                outcome(_matches(percent, threshold)),
+                f"rule={name} task=threshold task.method=binder task.update={update}"
+                + task_keys(settings),
+            )
+        )
+    return Part(claims, {"table1": rows})
+
+
+def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> list[Threshold]:
+    rule, effort = catalogue()[name], study.effort
+    crossing = effort.crossing_biased if eta else effort.crossing
+    with study.sampling(rule, step, _STEPS) as sampling:
+        return [
+            erasure_threshold(rule, eta=eta, update=update, **effort.erasure, **study.chance),
+            plog_threshold(rule, eta=eta, update=update, **crossing, **sampling).threshold,
+        ]
+
+
+def _matches(percent: int, threshold: Threshold) -> bool | None:
+    return matches(percent / 100, 0.01, threshold.p_c, threshold.error)
+
+
+def _row(name: str, percent: int, threshold: Threshold) -> dict[str, object]:
+    keys = ("update", "eta", "method", "sizes", "p_c", "error", "note")
+    return {"name": name, "paper": percent / 100} | {key: getattr(threshold, key) for key in keys}
+
+
+def side_by_side(rows: list[dict]) -> list[dict[str, str]]:
+    """The rows of `table1` in percent, with a column for each estimator."""
+    cells: dict[tuple, dict[str, str]] = {}
+    for row in rows:
+        place = {"rule": row["name"], "update": row["update"], "η": f"{row['eta']:g}"}
+        blank = {"paper": f"{100 * row['paper']:.0f}", "erasure": "", "plog": "", "binder": ""}
+        figure = "none" if row["p_c"] is None else f"{row['p_c']:.1%} ± {row['error']:.1%}"
+        cells.setdefault(tuple(place.values()), place | blank)[row["method"]] = figure.replace(
+            "%", ""
+        )
+    return list(cells.values())

@@ -1,0 +1,119 @@
+"""The threshold as the crossing of Binder cumulants, U = 1 − ⟨m⁴⟩/3⟨m²⟩², in the steady state.
+
+U is 2/3 in an ordered phase and 0 in a disordered one, and at a continuous transition it does not
+depend on the size. That holds only where +1 and −1 are alike: a self-dual rule at η = 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from evaluation.sampling.counts import Batch, Counts, Tally
+from evaluation.sampling.crossing import Crossing, crossings
+from evaluation.sampling.ladder import first_rung
+from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
+from evaluation.thresholds.crossing_threshold import crossing_threshold
+from evaluation.thresholds.memory_gate import with_note
+from evaluation.thresholds.threshold import Threshold
+from nca.engines.dynamics import ORDER_GROUP
+from nca.errors import InputError, require_integer, require_number
+from nca.progress import Progress, silent
+from nca.rules import AnyRule
+
+MAX_REPLICAS = 10**8
+ORDERED = 2 / 3
+_NEAR_CRITICAL = 0.61  # U at the Ising transition; it only tells the search where to begin
+_RECORDS = 32
+_GROUPS = 8
+_UNSETTLED = 4  # standard errors of drift in ⟨m²⟩
+
+
+@dataclass(frozen=True)
+class Cumulant:
+    """`trend` is the fall of ⟨m²⟩ while it was measured, in standard errors."""
+
+    size: int
+    p: float
+    cumulant: float
+    error: float
+    trend: float
+    replicas: int
+
+
+@dataclass(frozen=True)
+class BinderEstimate:
+    threshold: Threshold
+    crossings: tuple[Crossing, ...] = ()
+    points: tuple[Cumulant, ...] = ()
+
+
+def binder_threshold(
+    rule: AnyRule,
+    *,
+    eta: float = 0.0,
+    update: str = "sync",
+    alpha: float = 1.0,
+    sizes: Sequence[int] = (8, 16, 32),
+    settle: float = 2.0,
+    replicas: int = 4096,
+    group: int = ORDER_GROUP,
+    seed: int = 0,
+    engine: str = "auto",
+    counts: Counts | None = None,
+    progress: Progress = silent,
+) -> BinderEstimate:
+    """Each replica runs `settle`·L²/α steps from a uniform start, and is watched twice as long."""
+    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
+    sizes = checked_sizes(sizes, least=3)
+    require_number("settle", settle, 0, 1000, above_low=True)
+    require_integer("replicas", replicas, 1, MAX_REPLICAS)
+    if not runs.symmetric:
+        cause = f"eta={eta:g} favours one sign" if eta else "this rule is not self-dual"
+        raise InputError(
+            f"the Binder cumulant needs spin-flip symmetry, and {cause}; "
+            "use method=erasure or method=plog"
+        )
+    points: dict[tuple[int, float], Cumulant] = {}
+
+    def disorder(size: int, p: float) -> tuple[float, float] | None:
+        at = points[size, p] = cumulant(runs, size, p, settle, replicas)
+        if not (at.cumulant < ORDERED and at.error > 0):
+            return None
+        # On this scale the curves are close to straight lines.
+        return math.log(ORDERED - at.cumulant), at.error / (ORDERED - at.cumulant)
+
+    def reached(p: float) -> bool:
+        return cumulant(runs, sizes[-2], p, settle, 1).cumulant < _NEAR_CRITICAL
+
+    def search() -> tuple[Crossing, ...]:
+        stride = 2.0 ** round(math.log2(32 / sizes[-1]))  # the critical window narrows as 1/L
+        return crossings(disorder, sizes, first_rung(reached), stride, progress)
+
+    threshold, found = crossing_threshold("binder", runs, sizes, search)
+    if threshold.p_c is not None and any(abs(at.trend) > _UNSETTLED for at in points.values()):
+        threshold = with_note(threshold, "not in the steady state: ⟨m²⟩ still drifts; raise settle")
+    return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
+
+
+def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
+    every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
+
+    def draw(batch: Batch) -> Tally:
+        simulation = runs.simulation(batch, _GROUPS)
+        simulation.advance(every * _RECORDS // 2)
+        squares = simulation.trace(_RECORDS, every=every) ** 2
+        early, late = squares.reshape(2, _RECORDS // 2, -1).mean(axis=1)
+        # A replica's records are correlated, so its means over time are the samples.
+        means = {"m2": (early + late) / 2, "m4": (squares**2).mean(axis=0), "fall": early - late}
+        return moment_sums(means, runs.shared_order)
+
+    [tally] = runs.collect(
+        "binder", [(size, p)], draw, lambda own: own["replicas"] / replicas, silent, every=every
+    )
+    total = int(tally["replicas"])
+    m2, m4, fall = (tally[name] / total for name in ("m2", "m4", "fall"))
+    error = Scatter.of(tally, {"m2": 2 * m4 / (3 * m2**3), "m4": -1 / (3 * m2**2)}).error
+    fall_error = Scatter.of(tally, {"fall": 1}).error
+    trend = fall / fall_error if fall_error else 0.0
+    return Cumulant(size, p, 1 - m4 / (3 * m2**2), error, trend, total)

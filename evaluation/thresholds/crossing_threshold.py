@@ -1,0 +1,58 @@
+"""From the crossings of curves to a threshold, for the estimators that watch uniform starts.
+
+Such curves show nothing of a lower edge, nor of a bias at which islands are never erased. The
+erasure test decides both matters.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from evaluation.sampling.crossing import Crossing
+from evaluation.sampling.uniform_runs import BLINKS, UniformRuns
+from evaluation.thresholds.erasure import erasure_threshold
+from evaluation.thresholds.memory_gate import if_memory, with_note
+from evaluation.thresholds.threshold import Threshold
+
+_ISLAND_SIZES = (32, 48)
+
+
+def crossing_threshold(
+    method: str,
+    runs: UniformRuns,
+    sizes: tuple[int, ...],
+    search: Callable[[], tuple[Crossing, ...]],
+) -> tuple[Threshold, tuple[Crossing, ...]]:
+    """The last crossing, with its drift from the one before in the error, and all the crossings.
+
+    `search` is not called for a rule that is no memory.
+    """
+    blank = Threshold(method, runs.update, float(runs.eta), None, None, runs.alpha, sizes)
+    if runs.blinks():
+        return replace(blank, note=BLINKS), ()
+    seeded: dict[str, Any] = {"seed": runs.seed, "engine": runs.engine}
+    found: list[Crossing] = []
+
+    def estimate() -> Threshold:
+        setting: dict[str, Any] = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
+        islands = erasure_threshold(runs.rule, sizes=_ISLAND_SIZES, **setting | seeded)
+        if islands.p_c is None:
+            return replace(blank, note=islands.note)
+        found.extend(search())
+        threshold = from_crossings(blank, found)
+        if threshold.p_c is None or islands.p_low is None:
+            return threshold
+        threshold = replace(threshold, p_low=islands.p_low, p_low_error=islands.p_low_error)
+        return with_note(threshold, "the lower edge is that of the erasure test")
+
+    return if_memory(runs.rule, blank, estimate, **seeded), tuple(found)
+
+
+def from_crossings(blank: Threshold, found: Sequence[Crossing]) -> Threshold:
+    before, last = found[-2:]
+    if last.p is None or last.error is None:
+        return replace(blank, note=str(last))
+    if before.p is None:
+        return replace(blank, note=f"{before}; so the drift with L is unknown: give larger sizes")
+    return replace(blank, p_c=last.p, error=math.hypot(last.error, last.p - before.p))

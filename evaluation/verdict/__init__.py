@@ -1,0 +1,1 @@
+"""Is a rule a memory? The proof, and the trial by simulation."""

@@ -1,0 +1,189 @@
+"""Is a rule a memory? Proved where Toom's theorem applies, and simulated elsewhere."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from evaluation.verdict.eroder import Erosion, erosion
+from evaluation.verdict.linear_erasure import SIDES, Bench, Noise, Scaling
+from nca.engines import UPDATES
+from nca.engines.dynamics import MAX_SEED
+from nca.errors import require_choice, require_integer
+from nca.progress import Progress, silent
+from nca.rules import AnyRule, Rule
+
+SMALL_NOISE, TINY_NOISE = 0.007, 0.002
+WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
+WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
+_SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on after it
+_SCOUT_PATIENCE = 16  # steps a unit of side
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The verdict under one update scheme; `memory` is None where the evidence does not decide.
+
+    `method` is "exact", with the `certificate` for islands of +1 and of −1, or "simulation", with
+    its `trials`. `window` is a (p, η) at which a rule that fails at small noise is a memory.
+    """
+
+    memory: bool | None
+    method: str
+    reason: str
+    window: Noise | None = None
+    certificate: tuple[Erosion, Erosion] | None = None
+    trials: tuple[Scaling, ...] = ()
+
+    def numbers(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"method": self.method, "reason": self.reason}
+        if self.window:
+            found["window"] = [list(self.window)]
+        if self.certificate:
+            plus, minus = self.certificate
+            found["certificate"] = {"plus": plus.numbers(), "minus": minus.numbers()}
+        if self.trials:
+            found["trials"] = [asdict(trial) for trial in self.trials]
+        return found
+
+    def __str__(self) -> str:
+        if self.memory is None:
+            return "undecided"
+        kind = "a noise-stabilized memory" if self.window else "a memory"
+        proof = "proved" if self.method == "exact" else "by simulation"
+        return f"{kind if self.memory else 'no memory'}, {proof}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`monotone` and `self_dual` are None for a network, which has no table to inspect."""
+
+    sync: Decision
+    asynchronous: Decision
+    monotone: bool | None
+    self_dual: bool | None
+
+    @property
+    def certified(self) -> bool:
+        return self.sync.method == "exact"
+
+    @property
+    def noise_stabilized(self) -> bool:
+        """Whether the rule is a memory, but under neither scheme at small noise."""
+        memories = [one for one in (self.sync, self.asynchronous) if one.memory]
+        return bool(memories) and all(one.window for one in memories)
+
+    def numbers(self) -> dict[str, Any]:
+        return {
+            "monotone": self.monotone,
+            "self_dual": self.self_dual,
+            "memory": {"sync": self.sync.memory, "async": self.asynchronous.memory},
+            "certified": self.certified,
+            "noise_stabilized": self.noise_stabilized,
+            "evidence": {"sync": self.sync.numbers(), "async": self.asynchronous.numbers()},
+        }
+
+    def lines(self) -> list[str]:
+        return [
+            f"{scheme} updates: {decision}. {decision.reason}"
+            for scheme, decision in (
+                ("Synchronous", self.sync),
+                ("Asynchronous", self.asynchronous),
+            )
+        ]
+
+
+def exact_decision(rule: Rule) -> Decision:
+    """Toom's theorem: a monotone rule is a memory when it and its dual both erode."""
+    plus, minus = erosion(rule), erosion(rule.dual())
+    reason = f"For islands of +1 it {plus}. For islands of −1 it {minus}."
+    if plus.erodes != minus.erodes:
+        reason += " The proof is about small noise; task=phase_diagram may show a window at more."
+    return Decision(plus.erodes and minus.erodes, "exact", reason, certificate=(plus, minus))
+
+
+def _at(trial: Scaling) -> str:
+    return f"At p={trial.p:g}, η={trial.eta:+g}, {trial.reason}."
+
+
+def _at_small_noise(bench: Bench, eta: float) -> Scaling:
+    trial = bench.scaling((SMALL_NOISE, eta))
+    if trial.linear:
+        return trial
+    # A weak memory needs less noise, at which only large islands give a marginal rule away.
+    weaker = bench.scaling((TINY_NOISE, eta), min_side=SIDES[2])
+    return weaker if weaker.linear else trial
+
+
+def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
+    """The noises under which islands go soonest, the weakest first."""
+    noises = [(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
+    for side, kept in _SCOUTS:
+        timed = []
+        for noise in noises:
+            times = bench.erasure_times(side, noise, _SCOUT_PATIENCE * side, ("disc",))
+            if not isinstance(times, str):
+                timed.append((times.max(), noise))
+        noises = [noise for _, noise in sorted(timed)[:kept]]
+    return sorted(noises)
+
+
+def simulated_decision(
+    rule: AnyRule, *, update: str, seed: int = 0, engine: str = "auto", windows: bool = True
+) -> Decision:
+    """A memory erases islands in linear time at small p, under the full bias of either sign.
+
+    With `windows`, a rule that does not is searched for a (p, η) at which it does.
+    """
+    require_choice("update", update, UPDATES)
+    require_integer("seed", seed, 0, MAX_SEED)
+    bench = Bench(rule, update, seed, engine)
+    signs = (1.0,) if isinstance(rule, Rule) and rule.self_dual else (1.0, -1.0)
+    trials: list[Scaling] = []
+    for eta in signs:
+        trials.append(_at_small_noise(bench, eta))
+        if trials[-1].linear is False:
+            break
+    if all(trial.linear for trial in trials):
+        slowest = max(trials, key=lambda trial: max(trial.times[-1]))
+        reason = f"Islands of both signs go in linear time under adverse bias. {_at(slowest)}"
+        return Decision(True, "simulation", reason, trials=tuple(trials))
+
+    failure = next(trial for trial in reversed(trials) if not trial.linear)
+    memory, reason = failure.linear, _at(failure)
+    for noise in _window_candidates(bench, signs) if windows else ():
+        # The best of many noises may be a lucky one, so it has to hold for larger islands.
+        trial = bench.scaling(noise, min_side=SIDES[2])
+        trials.append(trial)
+        if trial.linear:
+            reason = f"{_at(failure)} More noise helps. {_at(trial)}"
+            return Decision(True, "simulation", reason, window=noise, trials=tuple(trials))
+        if trial.linear is None and memory is False:
+            memory, reason = None, f"{reason} {_at(trial)}"
+    if windows and memory is False:
+        reason += " No noise-stabilized window was found."
+    return Decision(memory, "simulation", reason, trials=tuple(trials))
+
+
+def decide(
+    rule: AnyRule,
+    *,
+    update: str = "sync",
+    seed: int = 0,
+    engine: str = "auto",
+    windows: bool = True,
+) -> Decision:
+    if update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone:
+        return exact_decision(rule)
+    return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
+
+
+def classify(
+    rule: AnyRule, *, seed: int = 0, engine: str = "auto", progress: Progress = silent
+) -> Verdict:
+    """The verdicts under synchronous and asynchronous updates."""
+    sync = decide(rule, update="sync", seed=seed, engine=engine)
+    progress(0.3)
+    asynchronous = decide(rule, update="async", seed=seed, engine=engine)
+    progress(1.0)
+    if isinstance(rule, Rule):
+        return Verdict(sync, asynchronous, rule.monotone, rule.self_dual)
+    return Verdict(sync, asynchronous, None, None)

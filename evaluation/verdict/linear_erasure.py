@@ -1,0 +1,118 @@
+"""Does a rule erase islands in a time that is linear in their size, under a given noise?
+
+Doubling an island doubles the time that a memory needs. Shrinking by curvature takes four times as
+long, and loses against any bias once the island is large enough.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evaluation.sampling.island_trials import IslandTrials, keeps_both_signs, stream_of
+from nca.engines.islands import SHAPES
+from nca.rules import AnyRule
+
+SIDES = (16, 32, 64, 128)  # an island has the area of a square of this side
+LINEAR, CURVED = 2.7, 3.4  # ratios of the times at two sides; between them nothing is decided
+_ROOM = 3  # lattice over island: an island may spread before it shrinks, and must not wrap
+_PATIENCE = 40  # steps a unit of the smallest side
+_GONE, _RUNAWAY = 0.05, 3.0  # excess of wrong spins, over the island's area
+
+Noise = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """`times` has, for each side that was erased, the steps that each sign's slowest shape took."""
+
+    linear: bool | None
+    reason: str
+    p: float
+    eta: float
+    times: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Bench:
+    """One rule under one update scheme, with the seed of all its trials."""
+
+    rule: AnyRule
+    update: str
+    seed: int
+    engine: str
+
+    def erasure_times(
+        self,
+        side: int,
+        noise: Noise,
+        patience: float,
+        shapes: Sequence[str] = tuple(SHAPES),
+        groups: int = 1,
+    ) -> NDArray[np.float64] | str:
+        """For each sign, the steps until its slowest island is gone; or what went wrong."""
+        label = stream_of(*noise)
+        # Hidden channels cost forty times as much, and a large lattice averages itself.
+        replicas = 1 if self.rule.channels > 1 and side > SIDES[0] else None
+        trials = IslandTrials(
+            self.rule,
+            _ROOM * side,
+            side**2,
+            shapes,
+            replicas,
+            self.update,
+            1.0,
+            self.engine,
+            speckled=True,
+        )
+        run = trials.start([(*noise, (self.seed, side, group, *label)) for group in range(groups)])
+        times = np.full((2, len(shapes) + 1), np.nan)
+        excess = np.ones_like(times)
+        while run.simulation.time < patience:
+            # Odd, so that a rule that flips every spin is seen in both of its states.
+            stride = max(side // 8, run.simulation.time // 12) | 1
+            wrong = run.wrong(stride).mean(axis=(0, -1))
+            if not keeps_both_signs(wrong[:, 0]):
+                return "a uniform state does not keep its sign"
+            before, excess = excess, (wrong[:, 1:] - wrong[:, :1]) * _ROOM**2
+            if excess.max() > _RUNAWAY:
+                return f"an island of side {side} grows"
+            gone = np.isnan(times) & (excess <= _GONE)
+            overshoot = (_GONE - excess[gone]) / (before[gone] - excess[gone])
+            times[gone] = run.simulation.time - stride * overshoot
+            if not np.isnan(times).any():
+                return times.max(axis=1)
+        return f"an island of side {side} is not gone after {run.simulation.time} steps"
+
+    def scaling(self, noise: Noise, *, min_side: int = SIDES[1]) -> Scaling:
+        """Double the islands, at least to `min_side`, until the ratio of their times is clear.
+
+        Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
+        """
+        times: list[NDArray[np.float64]] = []
+
+        def found(linear: bool | None, reason: str) -> Scaling:
+            rounded = tuple((round(float(up), 1), round(float(down), 1)) for up, down in times)
+            return Scaling(linear, reason, *noise, rounded)
+
+        # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
+        for side in SIDES if self.update == "sync" and self.rule.channels == 1 else SIDES[:-1]:
+            patience = CURVED * times[-1].max() + side / 4 if times else _PATIENCE * side
+            # Replicas that share an order of updates are early or late together.
+            shared = self.update == "async" and self.rule.channels == 1
+            groups = max(1, SIDES[2] // side) if shared else 1
+            outcome = self.erasure_times(side, noise, patience, groups=groups)
+            if isinstance(outcome, str):
+                took = f", though side {side // 2} took {times[-1].max():.0f}" if times else ""
+                return found(False, outcome + took)
+            times.append(outcome)
+            if len(times) == 1:
+                continue
+            ratio = float((times[-1] / times[-2]).max())
+            took = f"islands of side {side} take {ratio:.1f} times as long as those of {side // 2}"
+            if ratio <= LINEAR and side >= min_side:
+                return found(True, took)
+            if ratio >= CURVED and len(times) > 2:
+                return found(False, f"{took}, as when they shrink by curvature")
+        return found(None, f"{took}, which is neither clearly linear nor quadratic")

@@ -1,0 +1,87 @@
+"""Keeps released import paths working, from the table in moved.toml."""
+
+import sys
+import tomllib
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.resources import files
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+_TABLE = tomllib.loads(files("nca").joinpath("moved.toml").read_text(encoding="utf-8"))
+_MODULES: dict[str, str] = _TABLE["modules"]
+_NAMES: dict[str, str] = _TABLE["names"]
+_LEFT_BEHIND = {*_MODULES, *(path.rpartition(".")[0] for path in _NAMES)}
+
+
+def released_path(path: str) -> str:
+    """The dotted path of a class or function as it was released; any other path as it is."""
+    module, _, name = path.rpartition(".")
+    renamed = [old for old, new in _NAMES.items() if new == path]
+    carried = [f"{old}.{name}" for old, new in _MODULES.items() if new == module]
+    return [*renamed, *carried, path][0]
+
+
+def _lookup(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` that finds the names which `module` used to have."""
+    prefix = f"{module}."
+
+    def attribute(name: str) -> Any:
+        if prefix + name in _NAMES:
+            return resolve_name(_NAMES[prefix + name])
+        if module in _MODULES and name == "__all__":
+            own = [path.removeprefix(prefix) for path in _NAMES if path.startswith(prefix)]
+            return [*own, *(one for one in dir(import_module(_MODULES[module])) if one[0] != "_")]
+        if module in _MODULES and not name.startswith("__"):
+            return getattr(import_module(_MODULES[module]), name)
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return attribute
+
+
+class _GoneLoader(Loader):
+    """Loads a module whose file is gone as one that only forwards."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module).setdefault("__getattr__", _lookup(module.__name__))
+
+
+class _RemainingLoader(SourceFileLoader):
+    """Loads a module that still has a file, and forwards the names that have left it."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _GoneLoader().exec_module(module)
+
+
+class _MovedFinder(MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in _LEFT_BEHIND:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:  # an old checkout may leave an empty folder
+            is_package = any(other.startswith(f"{name}.") for other in _LEFT_BEHIND)
+            return ModuleSpec(name, _GoneLoader(), is_package=is_package)
+        spec.loader = _RemainingLoader(name, spec.origin)
+        return spec
+
+
+def install() -> None:
+    """Let `import` find the released paths."""
+    sys.meta_path.insert(0, _MovedFinder())
+
+
+def stand_in_for_module(function: Callable[..., Any], module: str) -> None:
+    """Let a function that is offered under the path of a released `module` serve as both.
+
+    Python would otherwise put the module in the function's place when it is first imported.
+    """
+    forwarding = import_module(module)
+    vars(function).update({name: getattr(forwarding, name) for name in forwarding.__all__})
+    parent, _, name = module.rpartition(".")
+    setattr(sys.modules[parent], name, function)

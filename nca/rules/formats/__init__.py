@@ -1,0 +1,1 @@
+"""Every form that a rule is read from or written to."""

@@ -1,0 +1,1 @@
+"""What both commands share: a run's identity, folder and result; sweeps; wandb."""

@@ -1,0 +1,46 @@
+"""The single figures of a rule's entry in a result, under the names that tables and wandb use."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nca.runs.flat import flatten
+
+VERDICTS = {True: "memory", False: "no memory", None: "undecided"}
+# Not figures, or named by `headline` itself.
+_APART = {"name", "rule", "rule_file", "memory", "evidence", "thresholds", "error", "folder"}
+_LONGEST_WORD = 24
+
+
+def headline(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Verdicts, thresholds and every other single value, with `/` between the parts of a name."""
+    found: dict[str, Any] = {}
+    for update, memory in entry.get("memory", {}).items():
+        found |= {f"memory/{update}": memory, f"verdict/{update}": VERDICTS[memory]}
+    for threshold in entry.get("thresholds", ()):
+        name = threshold_name(threshold)
+        found |= {name: threshold.get("p_c"), f"{name}_error": threshold.get("error")}
+        found[f"{name}_low"] = threshold.get("p_low")
+    edges = [found.get(f"threshold/erasure_sync_{bias}") for bias in ("minus", "plus")]
+    if None not in edges:
+        found["threshold/worst"] = min(edge for edge in edges if edge is not None)
+    found |= single_values({key: value for key, value in entry.items() if key not in _APART})
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def single_values(nested: Mapping[str, Any]) -> dict[str, Any]:
+    """The numbers, flags and short words in `nested`; no lists and no sentences."""
+    return {
+        name: value
+        for name, value in flatten(nested, "/").items()
+        if isinstance(value, int | float)
+        or (isinstance(value, str) and 0 < len(value) <= _LONGEST_WORD)
+    }
+
+
+def threshold_name(threshold: Mapping[str, Any]) -> str:
+    """As threshold/erasure_sync_minus. Signs and points are spelt out, for wandb's expressions."""
+    eta, alpha = threshold["eta"], threshold.get("alpha", 1.0)
+    bias = {-1: "minus", 0: "zero", 1: "plus"}.get(eta, f"eta_{eta:g}")
+    name = f"{threshold['method']}_{threshold['update']}_{bias}"
+    name += "" if alpha == 1 else f"_alpha_{alpha:g}"
+    return f"threshold/{name.replace('-', 'm').replace('.', 'p')}"

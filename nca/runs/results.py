@@ -1,0 +1,51 @@
+"""result.json: one shape for evaluations, training runs and sweeps. docs/results.md has it all."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nca.atomic import write_text
+from nca.rules import NamedRule, NetworkRule, Rule
+from nca.rules.formats.result_file import RESULT_NAME, read_result
+from nca.rules.formats.storage import FORMAT
+
+__all__ = ["RESULT_NAME", "plain", "read_result", "rule_entry", "write_result"]
+
+
+def rule_entry(named: NamedRule) -> dict[str, Any]:
+    """What is known of a rule before any measurement. A network's properties are not decided."""
+    rule = named.rule
+    entry: dict[str, Any] = {"name": named.name, "rule": str(rule), "channels": rule.channels}
+    if isinstance(rule, Rule):
+        entry |= {"monotone": rule.monotone, "self_dual": rule.self_dual}
+    return entry
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. What is not finite becomes null, and a fraction "1/3"."""
+    if isinstance(value, Rule | NetworkRule | Fraction | Path):
+        return str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {item.name: plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    return [plain(item) for item in value]
+
+
+def write_result(folder: Path, result: Mapping[str, Any]) -> dict[str, Any]:
+    """Write `folder`/result.json whole or not at all, and give back what it holds."""
+    stored = {"format": FORMAT} | plain(result)
+    write_text(folder / RESULT_NAME, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
+    return stored

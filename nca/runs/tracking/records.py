@@ -1,0 +1,137 @@
+"""A result and its files as wandb summaries, pictures, tables and artifacts."""
+
+from __future__ import annotations
+
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nca.rules import Rule
+from nca.runs.headline import headline, single_values
+from nca.runs.tracking.runs import Notify, attempt
+
+if TYPE_CHECKING:
+    from wandb import Run
+
+CHECKPOINT_NAME = "last.ckpt"
+MAX_TABLE_ROWS = 10_000  # wandb's own limit
+MAX_PICTURES = 100  # of one name, in a batch; wandb shows 108
+
+Entry = Mapping[str, Any]
+
+
+def rule_id(entry: Entry) -> str:
+    """What every run that finds or measures this rule has in common: its `digest`."""
+    text = entry["rule"]
+    return text.rpartition(":")[2] if ":" in text else Rule(list(map(int, text))).digest
+
+
+def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) -> None:
+    """Log a result of any kind. A part that fails is told to `notify`, and the others go on."""
+    if run is None:
+        return
+    with attempt("log the summary", notify):
+        run.summary.update(summary(result))
+    with attempt("log the pictures", notify):
+        _log_pictures(run, folder, result)
+    with attempt("log the tables", notify):
+        _log_tables(run, folder, result)
+    if _alone(result):
+        with attempt("log the rule", notify):
+            _log_rule(run, folder, result["rules"][0], measured=result["kind"] == "evaluation")
+    if result.get("kind") == "training" and (folder / CHECKPOINT_NAME).exists():
+        with attempt("log the checkpoint", notify):
+            _log_checkpoint(run, folder / CHECKPOINT_NAME)
+
+
+def _alone(result: Entry) -> bool:
+    return len(result.get("rules", ())) == 1 and result.get("kind") != "sweep"
+
+
+def summary(result: Entry) -> dict[str, Any]:
+    """The columns of wandb's table of runs."""
+    values = single_values({k: v for k, v in result.items() if k not in ("config", "format")})
+    if _alone(result):
+        entry = result["rules"][0]
+        values |= headline(entry) | _identity(entry)
+    return values
+
+
+def _identity(entry: Entry) -> dict[str, str]:
+    return {"rule/name": entry["name"], "rule/id": rule_id(entry), "rule/text": entry["rule"]}
+
+
+def _log_pictures(run: Run, folder: Path, result: Entry) -> None:
+    import wandb
+
+    pictures: dict[str, list[wandb.Image]] = {}
+    for owner in [result, *result.get("rules", [])[:MAX_PICTURES]]:
+        for path in (folder / name for name in owner.get("files", ())):
+            if path.suffix in (".png", ".gif"):
+                kind = "pictures" if path.suffix == ".png" else "animations"
+                picture = wandb.Image(str(path), caption=owner.get("name"))
+                pictures.setdefault(f"{kind}/{path.stem}", []).append(picture)
+    if pictures:
+        run.log({key: found if len(found) > 1 else found[0] for key, found in pictures.items()})
+
+
+def _log_tables(run: Run, folder: Path, result: Entry) -> None:
+    entries, alone = result.get("rules", []), _alone(result)
+    names = [*result.get("files", ()), *(entries[0].get("files", ()) if alone else ())]
+    tables = {Path(name).stem: _read_rows(folder / name) for name in names if name.endswith(".csv")}
+    if entries and not alone:
+        tables["rules"] = [_identity(entry) | headline(entry) for entry in entries]
+    if logged := {f"tables/{name}": _table(rows) for name, rows in tables.items() if rows}:
+        run.log(logged)
+
+
+def _read_rows(path: Path) -> list[dict[str, Any]]:
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        rows = islice(csv.DictReader(stream), MAX_TABLE_ROWS)
+        return [{column: _value(cell) for column, cell in row.items()} for row in rows]
+
+
+def _value(cell: str) -> Any:
+    if cell in ("", "True", "False"):
+        return {"": None, "True": True, "False": False}[cell]
+    try:
+        number = json.loads(cell)
+    except ValueError:
+        return cell.removeprefix("'")  # the mark that keeps it text in a spreadsheet
+    return number if isinstance(number, int | float) else cell
+
+
+def _table(rows: Sequence[Mapping[str, Any]]) -> Any:
+    import wandb
+
+    columns: list[Any] = list(dict.fromkeys(key for row in rows for key in row))
+    data = [[row.get(column) for column in columns] for row in rows[:MAX_TABLE_ROWS]]
+    return wandb.Table(columns=columns, data=data, allow_mixed_types=True)
+
+
+def _log_rule(run: Run, folder: Path, entry: Entry, *, measured: bool) -> None:
+    """One artifact for each rule, so that wandb joins the runs that found and measured it."""
+    import wandb
+
+    artifact = wandb.Artifact(f"rule-{rule_id(entry)}", type="rule")
+    if "rule_file" in entry:
+        artifact.add_file(str(folder / entry["rule_file"]), name="rule.npz", skip_cache=True)
+    else:
+        path = Path(run.dir) / "rule.txt"
+        path.write_text(f"{entry['rule']}\n", encoding="utf-8")
+        artifact.add_file(str(path), skip_cache=True)
+    if measured and not run.offline:
+        run.use_artifact(artifact)
+    else:
+        run.log_artifact(artifact)  # offline, wandb cannot record an input
+
+
+def _log_checkpoint(run: Run, path: Path) -> None:
+    import wandb
+
+    artifact = wandb.Artifact(f"checkpoint-{run.id}", type="model")
+    artifact.add_file(str(path), skip_cache=True, policy="immutable")  # no second copy
+    run.log_artifact(artifact)

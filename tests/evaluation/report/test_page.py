@@ -1,0 +1,204 @@
+"""What write_report puts into the page; none of this needs a browser."""
+
+import copy
+import html
+import json
+import re
+import subprocess
+import sys
+from importlib.resources import files
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evaluation.report import attachments, leaderboard, script_data, wording
+from evaluation.report.figures.style import SPIN_COLOURS
+from evaluation.report.page import SCRIPTS, STYLES, write_report
+from nca import Rule
+from nca.rules import save_rule
+from tests.evaluation.report.samples import (
+    entry,
+    evaluation,
+    measured_entry,
+    random_rule,
+    sweep,
+    threshold,
+)
+
+C = Rule.parse("C")
+ASSETS = files("evaluation.report")
+
+
+def page_of(folder, result):
+    return write_report(folder, result).read_text(encoding="utf-8")
+
+
+def words_of(page):
+    body = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def data_of(page):
+    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+
+
+def key_paths(value, path=()):
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield (*path, key)
+            yield from key_paths(inner, (*path, key))
+    elif isinstance(value, list) and value:
+        yield from key_paths(value[0], (*path, 0))
+
+
+def test_a_rule_has_its_verdict_evidence_thresholds_and_string(tmp_path):
+    found = measured_entry("C", C)
+    found["thresholds"] += [
+        threshold(None, 0.0, "async", note="no crossing"),
+        threshold(0.09, 0.5, p_low=0.03, p_low_error=0.004),
+    ]
+    path = write_report(tmp_path, evaluation(found))
+    assert list(tmp_path.iterdir()) == [path] == [tmp_path / "report.html"]
+    words = words_of(path.read_text(encoding="utf-8"))
+    for expected in (
+        "Memory by simulation islands of both signs are erased",
+        "Undecided by simulation the replicas disagree",
+        "sync −1 11.00 ± 0.20% erasure 48, 96",
+        "async 0 none no crossing",
+        "9.00 ± 0.20% lower edge 3.00 ± 0.40%",
+        "not monotone",
+        "a printed line",
+        str(C),
+    ):
+        assert expected in words
+
+
+@pytest.mark.parametrize(
+    ("memory", "sentence"),
+    [
+        ((True, True), "A robust memory under synchronous and asynchronous updates."),
+        (
+            (False, None),
+            "No memory under synchronous updates; undecided under asynchronous updates.",
+        ),
+        (
+            (False, True),
+            "A robust memory under asynchronous updates; no memory under synchronous updates.",
+        ),
+        ((None,), "Undecided under synchronous updates."),
+    ],
+)
+def test_the_headline_claims_only_what_was_found(memory, sentence):
+    assert wording.headline(dict(zip(("sync", "async"), memory, strict=False))) == sentence
+
+
+def test_a_sweep_has_its_census_and_failures(tmp_path):
+    words = words_of(page_of(tmp_path, sweep(3)))
+    assert "A sweep of 4 runs" in words
+    assert "memories 3 75.0% of runs (95% interval 90.0 to 99.5%)" in words
+    assert "3 runs/3 the loss is NaN" in words
+
+
+def test_a_diverged_run_says_so_and_shows_no_rule(tmp_path):
+    result = evaluation(kind="training", status="diverged", error="the loss is NaN at step 7")
+    assert "the loss is NaN at step 7 It gave no rule." in words_of(page_of(tmp_path, result))
+
+
+def test_any_key_may_be_absent(tmp_path):
+    whole = sweep(2)
+    for *parents, key in key_paths(whole):
+        result = holder = copy.deepcopy(whole)
+        for parent in parents:
+            holder = holder[parent]
+        del holder[key]
+        assert not re.search(r"\bNone\b|Undefined", words_of(page_of(tmp_path, result))), key
+
+
+@given(name=st.text(min_size=1))
+def test_any_name_reaches_the_scripts_unchanged_and_adds_no_tag(tmp_path_factory, name):
+    folder = tmp_path_factory.mktemp("page")
+    page = page_of(folder, evaluation(entry(f"<{name}>", C)))
+    assert data_of(page)["rules"][0]["name"] == f"<{name}>"
+    assert page.count("<") == page_of(folder, evaluation(entry("plain", C))).count("<")
+
+
+def test_rules_rank_by_their_worse_bias_and_only_the_best_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr(leaderboard, "MAX_RULES", 3)
+    thresholds = {"none": (None, 0.2), "lopsided": (0.2, 0.03), "even": (0.06, 0.07)}
+    entries = [measured_entry(name, C, *pair) for name, pair in thresholds.items()]
+    page = page_of(tmp_path, evaluation(*entries, entry("unmeasured", C)))
+    assert [rule["name"] for rule in data_of(page)["rules"]] == ["even", "lopsided", "none"]
+    assert "lopsided 3.00 ± 0.20% 20.00 ± 0.20% 3.00 ± 0.20% yes undecided" in words_of(page)
+    assert "The other 1 are in result.json" in words_of(page)
+
+
+def test_the_leaderboard_lists_the_overrides_that_tell_runs_apart():
+    entries = sweep(2)["rules"]
+    for seed, found in enumerate(entries):
+        found["training"]["overrides"] += ["recipe=discrete", f"seed={seed}"]
+    rows = leaderboard.leaderboard(entries).rows
+    assert {row.entry["name"]: row.cells[-1].text for row in rows} == {
+        "seed 0": "model.width=32",
+        "seed 1": "model.width=64",
+    }
+
+
+def test_a_rule_that_the_task_refused_says_why(tmp_path):
+    result = evaluation(entry("one", C, error="it is not self-dual"), entry("other", C))
+    words = words_of(page_of(tmp_path, result))
+    assert "one not measured" in words
+    assert "Not measured: it is not self-dual" in words
+
+
+def test_files_are_embedded_linked_or_reported_missing(tmp_path, monkeypatch):
+    monkeypatch.setattr(attachments, "MAX_PICTURE_BYTES", 5)
+    folder = tmp_path / "run"
+    folder.mkdir()
+    listed = ["first.png", "second.gif", "a #table?.csv", "../outside.png"]
+    for name in listed:
+        (folder / name).write_bytes(b"abc")
+    page = page_of(folder, evaluation(files=[*listed, "gone.png"]))
+    assert re.findall(r'src="(.*?)"', page) == ["data:image/png;base64,YWJj"]
+    assert 'href="./a%20%23table%3F.csv"' in page
+    assert "the page is full: second.gif" in words_of(page)
+    assert "folder: ../outside.png, gone.png" in words_of(page)
+
+
+def test_hidden_tables_that_are_lost_or_too_many_are_explained(tmp_path, monkeypatch):
+    monkeypatch.setattr(script_data, "MAX_HIDDEN_TABLES", 1)
+    rule = random_rule(0, channels=2)
+    whole = save_rule(rule, tmp_path / "whole")
+    (tmp_path / "cut.npz").write_bytes(whole.read_bytes()[:100])
+    names = ("gone.npz", "cut.npz", "whole.npz", "whole.npz")
+    result = evaluation(*(entry(name, rule, rule_file=name) for name in names))
+    gone, cut, first, second = data_of(page_of(tmp_path, result))["rules"]
+    assert "missing or damaged" in gone["unavailable"]
+    assert "missing or damaged" in cut["unavailable"]
+    assert "packed" in first
+    assert "a report of its own" in second["unavailable"]
+
+
+def test_losses_that_are_not_finite_are_left_out(tmp_path):
+    training = {"loss": [[1, 0.5], [2, None], [3, float("nan")]]}
+    page = page_of(tmp_path, evaluation(entry("C", C, training=training)))
+    assert data_of(page)["rules"][0]["loss"] == [[1, 0.5]]
+
+
+def test_every_script_and_style_is_in_the_page():
+    for folder, names in (("scripts", SCRIPTS), ("styles", STYLES)):
+        assert {file.name.split(".")[0] for file in (ASSETS / folder).iterdir()} == set(names)
+
+
+def test_spins_have_the_colours_of_the_figures():
+    style = (ASSETS / "styles" / "page.css").read_text(encoding="utf-8")
+    assert tuple(re.findall(r"--(?:down|up): (#\w+)", style)) == SPIN_COLOURS
+
+
+def test_writing_a_page_loads_no_heavy_library(tmp_path):
+    program = (
+        "import sys, evaluation.report.page as page; page.write_report(sys.argv[1], {});"
+        "print(sorted({'matplotlib', 'scipy', 'torch', 'numba'} & set(sys.modules)))"
+    )
+    command = [sys.executable, "-c", program, tmp_path]
+    assert subprocess.check_output(command, text=True, cwd=ASSETS.parents[1]).strip() == "[]"

@@ -1,0 +1,104 @@
+import json
+import shlex
+from dataclasses import replace
+
+import pytest
+
+from evaluation.commands.arguments import protect
+from evaluation.commands.launch import open_launch
+from evaluation.commands.request import read_request
+from evaluation.tasks.findings import Context
+from evaluation.tasks.paper import PARTS, measure_alone
+from evaluation.tasks.reproduction import exact, figure2, figure3, table1
+from evaluation.tasks.reproduction.claims import matches, outcome
+from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories
+from evaluation.thresholds.threshold import Threshold
+from nca import InputError
+
+QUICK = Study(PRESETS["quick"])
+
+
+def outcomes(claims, words):
+    return [claim.outcome for claim in claims if words in claim.paper]
+
+
+def test_how_checks_become_an_outcome():
+    cases = [(True, True), (True, False), (False, None), (True, None), (None,)]
+    words = ["agrees", "partly", "differs", "undecided", "undecided"]
+    assert [outcome(*checks) for checks in cases] == words
+
+
+def test_a_wide_error_can_refute_but_not_confirm():
+    cases = [(26.4, 0), (26.6, 0), (24.6, 0.5), (24.4, 0.5), (22, 3), (15, 3), (None, None)]
+    expected = [True, False, True, False, None, False, None]
+    assert [matches(26, 1, *case) for case in cases] == expected
+
+
+def test_the_exact_claims():
+    claims = exact.run(QUICK).claims
+    for words in ("Theorem 1", "radius 2", "B is monotone", "no symmetry", "3, 5, 7", "under D"):
+        assert outcomes(claims, words) == ["agrees"]
+    for words in ("C is monotone", "A votes on", "misses the ordered phase", "0.88"):
+        assert outcomes(claims, words) == ["differs"]
+    assert outcomes(claims, "has the term") == ["differs"] * 3
+    assert outcomes(claims, "learned memories") == ["skipped"] * 2
+
+
+def test_the_claims_about_the_authors_rules(authors_file):
+    effort = replace(QUICK.effort, mutations={"flips": (0,)})
+    study = Study(effort, authors_memories(str(authors_file)))
+    claims = [*exact.run(study).claims, *figure3.run(study).claims]
+    assert outcomes(claims, "learned memories") == ["agrees", "differs", "agrees", "agrees"]
+
+
+def test_another_file_is_not_taken_for_the_authors(tmp_path):
+    path = tmp_path / "rules.json"
+    path.write_text(json.dumps({"Rule14": {"code": "01" * 256}}))
+    with pytest.raises(InputError, match="holds 1 of the 37"):
+        authors_memories(str(path))
+
+
+def test_table_1_says_which_estimator_matches(monkeypatch):
+    def estimates(study, name, update, eta, step):
+        crossing = 0.26 if eta == 0 else None
+        return [
+            Threshold("erasure", update, eta, 0.04, 0.001),
+            Threshold("plog", update, eta, crossing, crossing and 0.001),
+        ]
+
+    monkeypatch.setattr(table1, "_estimates", estimates)
+    monkeypatch.setattr(table1, "_UNBIASED", {})
+    found = table1.run(QUICK)
+    assert [(claim.ours, claim.outcome) for claim in found.claims[:2]] == [
+        ("matched by: erasure / plog / erasure", "agrees"),
+        ("matched by: erasure / none / none", "partly"),
+    ]
+    first, second, *_ = table1.side_by_side(found.tables["table1"])
+    assert (first["erasure"], first["plog"], second["plog"]) == ("4.0 ± 0.1", "none", "26.0 ± 0.1")
+
+
+def test_figure_2_resumes_from_its_counts(tmp_path):
+    effort = replace(QUICK.effort, synchronicity={"sizes": (8, 12), "replicas": 64})
+    study = Study(effort, counts=tmp_path)
+    first, files = figure2.run(study), set(tmp_path.iterdir())
+    assert figure2.run(study).claims == first.claims
+    assert len(files) == 4
+    assert set(tmp_path.iterdir()) == files
+
+
+@pytest.mark.slow
+def test_the_quick_preset(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = measure_alone(Context(), preset="quick", parts=list(PARTS), authors=None)
+    assert set(found.figures) == {"figure1a", "figure1b-e", "figure2", "figure3"}
+    claims = found.numbers["paper"]["claims"]
+    by_words = {claim["paper"]: claim["outcome"] for claim in claims}
+    assert by_words["Destabilized Toom is a memory under both schemes"] == "partly"
+    assert by_words["A async loses its order at 26% at η=0"] == "differs"
+    assert (
+        by_words["Each primed rule has a transition at an intermediate update rate α_c"] == "agrees"
+    )
+    for command in {claim["command"] for claim in claims} - {""}:
+        words = [*map(protect, shlex.split(command)), "logger=none"]
+        with open_launch("evaluate", words, config_name=None, config_dir=None) as launch:
+            assert f"task={read_request(launch.compose()).task.name}" in words

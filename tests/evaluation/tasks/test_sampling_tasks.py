@@ -1,0 +1,83 @@
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import yaml
+
+from evaluation.tasks.findings import Context
+from evaluation.thresholds.phase_diagram import phase_diagram
+from nca import InputError
+from nca.rules import load_rules
+from nca.runs.tables import csv_text
+
+CONF = Path(__file__).parents[3] / "conf" / "task"
+COARSE = {"size": 24, "p_step": 0.04, "eta_step": 1}
+
+
+def run(task, rule, counts=None, **changes):
+    keys = yaml.safe_load((CONF / f"{task}.yaml").read_text(encoding="utf-8")) | changes
+    measure = import_module(f"evaluation.tasks.{keys.pop('name')}").measure
+    return measure(load_rules(rule)[0], Context(counts=counts), **keys)
+
+
+def labels(figure):
+    return " ".join(text.get_text() for text in figure.axes[0].get_legend().get_texts())
+
+
+@pytest.mark.parametrize(
+    ("task", "changes", "shown"),
+    [
+        ("plog", {"sizes": [4, 8], "shots": 8000}, "fit"),
+        ("lifetime", {"sizes": [4, 12], "p": [0.02, 0.2], "horizon": 50}, "lower bound"),
+        ("phase_diagram", COARSE, "mean-field boundary"),
+        ("threshold", {"eta": 1, "sizes": [16, 24], "shapes": ["disc"]}, "p_c"),
+        ("threshold", {"method": "plog", "sizes": [4, 6, 9], "failures": 1000}, "p_c"),
+        ("threshold", {"method": "binder", "sizes": [4, 6, 9]}, "p_c"),
+    ],
+)
+def test_a_task_gives_numbers_tables_and_a_figure(tmp_path, task, changes, shown):
+    findings = run(task, "toom", tmp_path / "counts", **changes)
+    assert shown in labels(findings.figures[task])
+    findings.figures[task].draw_without_rendering()
+    assert findings.tables and all(csv_text(rows) for rows in findings.tables.values())
+    assert findings.numbers["thresholds" if task == "threshold" else task]
+    assert any((tmp_path / "counts").iterdir())
+
+
+@pytest.mark.parametrize("method", ["erasure", "plog", "binder"])
+def test_ordering_at_no_bias_is_not_the_threshold_of_a_memory(method):
+    findings = run("threshold", "majority9", method=method)
+    assert findings.numbers["thresholds"][0]["p_c"] is None
+    assert "no memory" in findings.lines[0]
+
+
+def test_the_phase_diagram_says_so_too():
+    assert "the rule is no memory" in run("phase_diagram", "majority9", **COARSE).lines[-1]
+
+
+def test_the_default_grid_is_that_of_the_function_so_that_their_counts_meet():
+    keys = yaml.safe_load((CONF / "phase_diagram.yaml").read_text(encoding="utf-8"))
+    keys["shapes"] = tuple(keys["shapes"])
+    defaults = inspect.signature(phase_diagram).parameters
+    assert all(defaults[key].default == value for key, value in keys.items() if key != "name")
+
+
+def test_a_phase_that_is_cut_off_has_no_tip():
+    findings = run("phase_diagram", "toom", p_max=0.08, **COARSE)
+    assert findings.numbers["phase_diagram"]["tip"] is None
+    assert "raise p_max" in findings.lines[-1]
+
+
+@pytest.mark.parametrize("task", ["plog", "lifetime"])
+def test_a_blinking_rule_gets_a_sentence(task):
+    assert "blinks" in run(task, "destabilized_toom").lines[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"settle": 4}, "method=binder"), ({"shot": 4}, "shots"), ({"method": "bindr"}, "binder")],
+)
+def test_a_key_that_would_do_nothing_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        run("threshold", "toom", **changes)

@@ -1,0 +1,159 @@
+"""Evaluations as the real wandb client writes them offline."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wandb
+
+from nca import Rule
+from nca.rules import load_rules, save_rule
+from nca.runs.tracking import evaluations, runs
+from nca.runs.tracking.destination import Destination
+from tests.commands.running import evaluate
+from tests.offline_wandb import read_runs
+
+C = Rule.parse("C")
+
+
+@pytest.fixture(autouse=True)
+def fresh_standing(monkeypatch):
+    runs.login_standing.cache_clear()
+    monkeypatch.setattr(runs, "_unreachable", set())
+
+
+@pytest.fixture
+def no_second_process(monkeypatch):
+    """As at a limit on processes. The logging is then done here, where wandb is loaded."""
+
+    class Exhausted:
+        PIPE = DEVNULL = None
+
+        def Popen(*arguments, **keywords):
+            raise BlockingIOError
+
+    monkeypatch.setattr(evaluations, "subprocess", Exhausted)
+
+
+def test_an_evaluation_is_one_run_with_all_that_it_found():
+    outcome = evaluate("rule=C", "logger=wandb", "seed=4", "logger.project=mine")
+    assert outcome.err.splitlines() == [
+        f"wandb is offline, as there is no login; {runs.SYNC_ADVICE}."
+    ]
+    (run,) = read_runs(outcome.folder)
+    assert (run.project, run.job_type, run.name, run.exit_code) == (
+        "mine",
+        "evaluate",
+        "probe C",
+        0,
+    )
+    assert run.config.items() >= {"seed": 4, "rule": "C", "task/scale": 1}.items()
+    expected = {
+        "memory/sync": True,
+        "verdict/sync": "memory",
+        "verdict/async": "undecided",
+        "threshold/erasure_sync_minus": 0.11,
+        "threshold/erasure_sync_minus_error": 0.001,
+        "threshold/worst": 0.07,
+        "monotone": False,
+        "rule/id": C.digest,
+        "rule/text": str(C),
+    }
+    assert run.summary.items() >= expected.items()
+    (picture,) = run.logged("pictures/history")
+    stored = (run.folder / "files" / picture["path"]).read_bytes()
+    assert stored == (outcome.folder / "history.png").read_bytes()
+    assert run.table("tables/curve") == [{"p": 0.1, "label": "=1+1", "rate": None, "erased": True}]
+    (artifact,) = (artifact for artifact in run.artifacts if artifact["type"] == "rule")
+    assert artifact["name"] == f"rule-{C.digest}"
+    assert Rule.parse(Path(artifact["files"]["rule.txt"]).read_text()) == C
+
+
+def test_the_jobs_of_a_sweep_share_a_group_and_one_notice():
+    outcome = evaluate("rule=A,B", "logger=wandb", "hydra.sweep.dir=scan", "-m")
+    assert outcome.err.count("wandb is offline") == 1
+    found = [(run.name, run.group, run.exit_code) for run in read_runs("scan")]
+    assert found == [("probe A", "scan", 0), ("probe B", "scan", 0)]
+
+
+@pytest.mark.usefixtures("no_second_process")
+class TestInOneProcess:
+    def test_a_batch_is_one_run_with_one_table(self):
+        Path("rules.txt").write_text(f"{C}\n{Rule.parse('life')}\n")
+        outcome = evaluate("rule=rules.txt", "logger=wandb", "logger.mode=offline")
+        assert outcome.err == ""
+        (run,) = read_runs(outcome.folder)
+        rows = run.table("tables/rules")
+        assert [row["probe/ones"] for row in rows] == [str(C).count("1"), 140]
+        assert run.logged("pictures/history")[0]["count"] == 2
+
+    def test_hidden_channels_travel_in_the_artifact(self):
+        rule = Rule(np.random.default_rng(0).integers(0, 4, 2**18))
+        outcome = evaluate(f"rule={save_rule(rule, Path('hidden'))}", "logger=wandb")
+        (run,) = read_runs(outcome.folder)
+        (artifact,) = (item for item in run.artifacts if item["name"] == f"rule-{rule.digest}")
+        assert load_rules(artifact["files"]["rule.npz"])[0].rule == rule
+
+    @pytest.mark.parametrize(
+        ("owner", "name", "what"),
+        [(wandb, "init", "start"), (wandb, "Image", "log the pictures")],
+    )
+    def test_a_failure_of_wandb_costs_no_result(self, owner, name, what, monkeypatch):
+        def broken(*arguments, **keywords):
+            raise RuntimeError("it\nbroke")
+
+        monkeypatch.setattr(owner, name, broken)
+        outcome = evaluate("rule=C", "logger=wandb", "logger.mode=offline")
+        assert outcome.result["status"] == "finished"
+        (line,) = outcome.err.splitlines()
+        assert line.startswith(f"wandb could not {what} (it broke)")
+        later_parts = [run.table("tables/curve") for run in read_runs(outcome.folder)]
+        assert len(later_parts) == (name != "init")
+
+
+@pytest.mark.parametrize(
+    ("code", "reason"), [("import time; time.sleep(60)", "no answer"), ("exit(3)", "status 3")]
+)
+def test_a_logger_that_hangs_or_dies_costs_no_result(code, reason, monkeypatch):
+    start = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda words, **keys: start([words[0], "-c", code], **keys)
+    )
+    if reason == "no answer":
+        monkeypatch.setattr(evaluations, "PATIENCE_SECONDS", 0.1)
+    outcome = evaluate("rule=C", "logger=wandb")
+    assert outcome.result["status"] == "finished"
+    assert reason in outcome.err
+
+
+def opened(folder, notices):
+    return runs.wandb_run(
+        Destination(), folder, job_type="train", name="x", config={}, notify=notices.append
+    )
+
+
+def test_a_run_is_closed_when_its_work_fails(tmp_path):
+    with pytest.raises(ZeroDivisionError), opened(tmp_path, []):
+        raise ZeroDivisionError
+    assert [run.exit_code for run in read_runs(tmp_path)] == [1]
+
+
+def test_a_dead_server_is_tried_once_and_the_runs_go_offline(tmp_path, monkeypatch):
+    modes, notices, start = [], [], wandb.init
+
+    def only_offline(**settings):
+        modes.append(settings["mode"])
+        if settings["mode"] != "offline":
+            raise wandb.errors.CommError("timed out")
+        return start(**settings)
+
+    monkeypatch.setattr(wandb, "init", only_offline)
+    monkeypatch.setattr(runs, "login_standing", lambda: "online")
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        with opened(tmp_path / name, notices):
+            pass
+    assert modes == ["online", "offline", "offline"]
+    assert len(notices) == 1
+    assert [run.exit_code for run in read_runs(tmp_path)] == [0, 0]

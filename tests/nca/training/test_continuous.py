@@ -1,0 +1,106 @@
+import copy
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nca.training.continuous import continuous_rollout, eager_step
+from nca.training.fused import fused_step
+from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient
+from tests.nca.training.runs import small
+
+
+def assert_step_matches_autograd(network, states):
+    """Against plain torch in double precision."""
+    upstream = torch.randn(states.shape, generator=torch.Generator().manual_seed(1))
+    exact, doubles = copy.deepcopy(network).double(), states.double().requires_grad_()
+    expected = eager_step(exact, doubles)
+    found = fused_step(network)(states.requires_grad_())
+    torch.testing.assert_close(found, expected.float())
+    gradients = torch.autograd.grad(found, [states, *network.parameters()], upstream)
+    wanted = torch.autograd.grad(expected, [doubles, *exact.parameters()], upstream.double())
+    for got, want in zip(gradients, wanted, strict=True):
+        torch.testing.assert_close(got, want.float(), rtol=1e-4, atol=1e-4)
+
+
+@given(
+    shape=st.tuples(st.integers(1, 3), st.integers(3, 9), st.integers(3, 40)),
+    width=st.sampled_from([1, 7, 32, 33, 128]),
+    flags=st.fixed_dictionaries(
+        {f"model.{key}": st.booleans() for key in ("bias", "monotone", "symmetric")}
+    ),
+    seed=st.integers(0, 1000),
+)
+def test_the_fused_step_and_its_gradients_equal_autograd(shape, width, flags, seed):
+    network, *_ = epoch_parts(small("paper", {"model.width": width, "seed": seed, **flags}))
+    states = torch.randn(*shape, 1, generator=torch.Generator().manual_seed(seed))
+    assert_step_matches_autograd(network, states)
+
+
+def test_a_relu_at_exactly_zero_is_closed_as_in_torch():
+    network, batch, _ = epoch_parts(small("paper"))
+    assert_step_matches_autograd(network, torch.zeros_like(batch.states))
+
+
+def test_nan_comes_through_the_fused_step_and_stays_local():
+    network, batch, _ = epoch_parts(small("paper"))
+    batch.states[0, 0, 0] = torch.nan
+    found, expected = fused_step(network)(batch.states), eager_step(network, batch.states)
+    assert found.isnan().sum() == 9
+    assert torch.equal(found.isnan(), expected.isnan())
+
+
+@pytest.mark.parametrize("alpha", [1, 0.6])
+def test_a_fused_rollout_equals_the_eager_one(alpha):
+    values = {"noise.alpha": alpha, "noise.p_max": 0.3, "model.init_scale": 4, "model.width": 128}
+    settings = small("paper", values)
+    network, batch, noise = epoch_parts(settings, steps=5)
+    fused, eager = (
+        continuous_rollout(network, batch, noise, settings.loss, fused=flag)
+        for flag in (True, False)
+    )
+    assert eager.terms["overflow"] > 0
+    assert_same_vector(fused.states, eager.states)
+    assert_same_vector(gradient(fused.loss, network), gradient(eager.loss, network))
+
+
+def test_the_fused_rollout_keeps_no_hidden_layer():
+    settings = small("paper", {"model.width": 128, "pool.height": 32, "pool.width": 32})
+    network, batch, noise = epoch_parts(settings)
+
+    def largest_saved(fused):
+        sizes = []
+        with torch.autograd.graph.saved_tensors_hooks(lambda t: sizes.append(t.nbytes), id):
+            continuous_rollout(network, batch, noise, settings.loss, fused=fused)
+        return max(sizes) / batch.states.numel()
+
+    assert (largest_saved(True), largest_saved(False)) == (128 / 8, 128 * 4)
+
+
+def test_the_result_does_not_depend_on_the_threads(monkeypatch):
+    settings = small("paper")
+    network, batch, noise = epoch_parts(settings)
+    found = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NCA_THREADS", threads)
+        outcome = continuous_rollout(network, batch, noise, settings.loss, fused=True)
+        found.append(gradient(outcome.loss, network))
+    assert torch.equal(*found)
+
+
+def test_the_loss_is_the_papers_formula_with_memory_on_the_visible_channel():
+    weights = {"loss.memory": 2, "loss.overflow": 3, "loss.l1": 5, "loss.l2": 7}
+    settings = small("paper", {"model.channels": 2, "model.init_scale": 5, **weights})
+    network, batch, noise = epoch_parts(settings)
+    outcome = continuous_rollout(network, batch, noise, settings.loss, fused=True)
+    states = outcome.states.numpy()
+
+    def distance(difference):
+        return 5 * np.abs(difference).mean() + 7 * (difference**2).mean()
+
+    memory = distance(states[..., 0] - 0.25 * batch.targets.numpy()[:, None, None])
+    overflow = distance(states - states.clip(-1, 1))
+    assert overflow > 0
+    assert outcome.loss.item() == pytest.approx(2 * memory + 3 * overflow, rel=1e-5)

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+import torch
+from lightning.pytorch import Callback
+
+from evaluation.verdict.decision import decide
+from nca import InputError
+from nca.rules.formats.storage import from_arrays
+from nca.training.divergence import DivergenceError
+from nca.training.module import MemoryTraining
+from nca.training.settings import Settings
+from tests.nca.training.runs import RECIPES, config, small, train, trainer, weights
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
+each_recipe = pytest.mark.parametrize("recipe", RECIPES)
+
+
+class SaveAt(Callback):
+    def __init__(self, epoch, path):
+        self.epoch, self.path = epoch, path
+
+    def on_train_batch_end(self, trainer, *_):
+        if trainer.global_step == self.epoch:
+            trainer.save_checkpoint(self.path)
+
+
+def train_shipped(*choices, seed):
+    chosen = config(*choices, values={"seed": seed})
+    return train(Settings.from_config(chosen), chosen["trainer"]["max_steps"])
+
+
+def test_the_discrete_recipe_finds_a_memory():
+    assert decide(train_shipped("recipe=discrete", seed=0).rule(), windows=False).memory
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["hidden", "curriculum", "monotone", "partial_updates"])
+def test_each_experiment_finds_a_memory(name):
+    assert decide(train_shipped(f"experiment={name}", seed=0).rule(), windows=False).memory
+
+
+def test_the_papers_recipe_learns():
+    losses = train(small("paper", {"model.width": 128}), 200).losses
+    assert np.mean(losses[-40:]) < 0.6 * np.mean(losses[:5])
+
+
+@each_recipe
+def test_a_seed_fixes_the_run_whatever_the_global_random_state(recipe):
+    first = train(small(recipe), 5)
+    torch.manual_seed(123)
+    again, other = train(small(recipe), 5), train(small(recipe, {"seed": 1}), 5)
+    assert torch.equal(weights(first), weights(again))
+    assert first.rule() == again.rule() != other.rule()
+
+
+@each_recipe
+@pytest.mark.parametrize("precision", ["32-true", "64-true"])
+def test_a_resumed_run_equals_an_unbroken_one(recipe, precision, tmp_path):
+    values = {"pool.fresh": 1, "optimizer.decay_epochs": [2, 6], "noise.curriculum_epochs": 8}
+    settings, path = small(recipe, values), tmp_path / "last.ckpt"
+    unbroken = train(settings, 9, callbacks=[SaveAt(4, path)], precision=precision)
+    resumed = MemoryTraining(settings)
+    trainer(9, precision=precision).fit(resumed, ckpt_path=path, weights_only=True)
+    assert resumed.losses == unbroken.losses
+    assert torch.equal(weights(resumed), weights(unbroken))
+    assert torch.equal(resumed.pool.states, unbroken.pool.states)
+
+
+@each_recipe
+def test_a_checkpoint_carries_the_rule_as_plain_tensors(recipe, tmp_path):
+    module = train(small(recipe), 3, callbacks=[SaveAt(3, tmp_path / "last.ckpt")])
+    stored = torch.load(tmp_path / "last.ckpt", weights_only=True)["rule"]
+    assert from_arrays({k: v.numpy() for k, v in stored.items()}, "it") == module.rule()
+
+
+def test_a_checkpoint_of_a_newer_format_is_refused():
+    with pytest.raises(InputError, match="format 2"):
+        MemoryTraining(small("paper")).on_load_checkpoint({"format": 2})
+
+
+@each_recipe
+@pytest.mark.parametrize("fused", [True, False])
+def test_a_run_that_diverges_says_so_and_has_no_rule(recipe, fused):
+    values = {"optimizer.learning_rate": 1e30, "rollout.fused": fused}
+    module = MemoryTraining(small(recipe, values))
+    with pytest.raises(DivergenceError, match=r"diverged at epoch \d+: NaN"):
+        trainer(30).fit(module)
+    with pytest.raises(DivergenceError):
+        module.rule()
+    checkpoint = {}
+    module.on_save_checkpoint(checkpoint)
+    assert "rule" not in checkpoint
+
+
+@each_recipe
+@pytest.mark.parametrize("channels", [1, 2, 3])
+@pytest.mark.parametrize("precision", ["32-true", "bf16-mixed"])
+def test_every_weight_tensor_trains(recipe, channels, precision):
+    settings = small(recipe, {"model.channels": channels, "model.width": 4})
+    before, after = MemoryTraining(settings), train(settings, 2, precision=precision)
+    assert after.network_rule().channels == channels
+    for old, new in zip(before.parameters(), after.parameters(), strict=True):
+        assert not torch.equal(old, new)
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@each_recipe
+def test_a_gpu_starts_as_the_cpu_does(recipe):
+    on_cpu, on_gpu = (train(small(recipe), 3, accelerator=name) for name in ("cpu", "cuda"))
+    assert on_gpu.losses == pytest.approx(on_cpu.losses, abs=0.01)
+
+
+def test_the_learning_rate_drops_after_each_listed_epoch():
+    rates = []
+
+    class Watch(Callback):
+        def on_train_batch_end(self, trainer, *_):
+            rates.append(trainer.optimizers[0].param_groups[0]["lr"])
+
+    train(small("paper", {"optimizer.decay_epochs": [2, 3]}), 4, callbacks=[Watch()])
+    assert rates == pytest.approx([1e-3, 1e-3, 3e-4, 9e-5])
+
+
+def test_the_loss_and_its_terms_are_logged():
+    module, run = MemoryTraining(small("paper")), trainer(2, log_every_n_steps=2)
+    run.fit(module)
+    logged = {name: float(value) for name, value in run.callback_metrics.items()}
+    assert logged["train/loss"] == pytest.approx(module.losses[-1])
+    assert logged["train/memory"] + logged["train/overflow"] == pytest.approx(module.losses[-1])
+
+
+def test_the_loss_curve_averages_blocks():
+    module = MemoryTraining(small("paper"))
+    module.losses = list(range(250))
+    curve = module.loss_curve()
+    assert (curve[0], curve[-1], len(curve)) == ([3, 1], [250, 249], 84)
+
+
+def test_gradient_accumulation_is_refused():
+    with pytest.raises(InputError, match=r"raise pool\.batch"):
+        train(small("paper"), 1, accumulate_grad_batches=2)

@@ -11,6 +11,7 @@ from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule, Rule
 
+VERDICT_VERSION = 1  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
 WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)

@@ -6,6 +6,8 @@ probability α, all from the old state; a site that is not chosen feels no noise
 step, or sweep, is X·Y updates of one site each, drawn with replacement.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,7 +21,30 @@ UPDATES = ("sync", "async")
 ORDER_GROUP = 512
 MAX_SEED = 2**128 - 1
 
+# Raise this when the distribution of states changes: counts of two versions are never pooled.
+DYNAMICS_VERSION = 1
+
 Seed = int | tuple[int, ...]
+
+
+@dataclass(frozen=True, order=True)
+class Noise:
+    """With probability `p` an updated site is set at random, to +1 with probability (1+`eta`)/2."""
+
+    p: float = 0.0
+    eta: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("p", self.p, 0, 1)
+        require_number("eta", self.eta, -1, 1)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.p, self.eta))
+
+    @property
+    def flips(self) -> tuple[float, float]:
+        """For one channel: the chances that an output of −1 turns +1, and one of +1 turns −1."""
+        return flip_probabilities(self.p, self.eta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +66,7 @@ class Ensemble:
     def __post_init__(self) -> None:
         if not isinstance(self.rule, AnyRule):
             raise InputError(f"rule={shown(self.rule)} is not a Rule; pass Rule.parse(text)")
-        require_number("p", self.p, 0, 1)
-        require_number("eta", self.eta, -1, 1)
+        Noise(self.p, self.eta)
         require_integer("replicas", self.replicas, 1, 2**62)
         for part in self.seed if isinstance(self.seed, tuple) else (self.seed,):
             require_integer("seed", part, 0, MAX_SEED)
@@ -53,6 +77,11 @@ class Ensemble:
             raise InputError("start holds other values than ±1; map 0/1 with 2 * start - 1")
         lattices = start.astype(np.int8, copy=False).reshape(-1, *start.shape[-2:])
         object.__setattr__(self, "start", lattices)
+
+    @property
+    def noise(self) -> Noise:
+        """`p` and `eta` as one value."""
+        return Noise(self.p, self.eta)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -90,6 +119,11 @@ class Scheme:
         require_integer("order_group", self.order_group, 1, ORDER_GROUP)
         if self.update == "async" and self.alpha != 1:
             raise InputError("alpha belongs to synchronous updates; drop it or use update=sync")
+
+    def steps(self, sweeps: float) -> int:
+        """The steps in which each site is updated `sweeps` times on average."""
+        require_number("alpha", self.alpha, 0, 1, above_low=True)
+        return math.ceil(sweeps / self.alpha - 1e-9)
 
 
 class Backend(Protocol):

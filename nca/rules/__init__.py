@@ -1,8 +1,9 @@
 """Rules as values: tables, networks in binary mode, the catalogue, text and files."""
 
 from nca.rules.catalogue import catalogue, majority
-from nca.rules.formats.sources import NamedRule, load_rules
+from nca.rules.formats.sources import load_rules, load_table
 from nca.rules.formats.storage import save_rule
+from nca.rules.named import NamedRule
 from nca.rules.neighbourhood import OFFSETS
 from nca.rules.network import AnyRule, Layer, NetworkRule
 from nca.rules.rule import Rule
@@ -19,3 +20,5 @@ __all__ = [
     "majority",
     "save_rule",
 ]
+
+Rule._reader = load_table

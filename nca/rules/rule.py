@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +26,8 @@ class Rule:
     """
 
     _entries: bytes
+    # The readers build Rules, so they stand above this module. The package supplies this one.
+    _reader: ClassVar[Callable[[str], Rule]]
 
     def __init__(self, table: ArrayLike) -> None:
         values = np.asarray(table)
@@ -44,9 +47,7 @@ class Rule:
     @staticmethod
     def parse(text: str) -> Rule:
         """The one rule that a name, a rule string or a path stands for."""
-        from nca.rules.sources import load_table  # the readers build Rules themselves
-
-        return load_table(text)
+        return Rule._reader(text)
 
     @property
     def table(self) -> NDArray[np.uint8]:

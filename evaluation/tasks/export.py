@@ -49,6 +49,11 @@ def _populations(rule: Rule, spins: NDArray[np.int8], steps: int, engine: str) -
 def measure_set(
     rules: Sequence[NamedRule], context: Context, *, size: int, start: str, steps: int
 ) -> Findings:
+    """The rules as digits, MAP strings, the authors' JSON and Golly patterns.
+
+    Each pattern is a torus of side `size` that holds `start`, an island's shape or "random". Its
+    live cells are counted for `steps` generations, to be compared with Golly's counts.
+    """
     require_integer("task.size", size, 4, MAX_SIZE)
     require_choice("task.start", start, [*SHAPES, "random"])
     require_integer("task.steps", steps, 1, MAX_COUNTS)

@@ -5,17 +5,16 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
 from types import MappingProxyType
-
-import numpy as np
+from typing import cast
 
 from nca.errors import InputError, shown
-from nca.rules.neighbourhood import OFFSETS, Offset, index_bits
+from nca.rules.neighbourhood import OFFSETS, Offset, cell_values
 from nca.rules.rule import Rule
 
 
 def majority(offsets: Iterable[Offset]) -> Rule:
-    """The majority vote of an odd number of cells of the 3×3 block."""
-    voters = [tuple(offset) for offset in offsets]
+    """The majority vote of the cells at `offsets`, an odd number of (x, y) in the 3×3 block."""
+    voters = [cast(Offset, tuple(offset)) for offset in offsets]
     for voter in voters:
         if voter not in OFFSETS:
             raise InputError(
@@ -24,8 +23,7 @@ def majority(offsets: Iterable[Offset]) -> Rule:
             )
     if len(set(voters)) != len(voters) or len(voters) % 2 == 0:
         raise InputError("this vote can tie or repeats a cell; give an odd number of offsets, once")
-    votes = index_bits(np.arange(512))[:, [OFFSETS.index(voter) for voter in voters]].sum(axis=1)
-    return Rule(2 * votes > len(voters))
+    return Rule(2 * cell_values(voters).sum(axis=1) > len(voters))
 
 
 def voting_set(rule: Rule) -> tuple[Offset, ...] | None:

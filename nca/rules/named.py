@@ -13,22 +13,26 @@ MAX_RULES = 100_000
 MAX_NAME_LENGTH = 200
 
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
-_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and in emoji
+# These are invisible, but part of the spelling in Persian and in emoji.
+_JOINERS = "\u200c\u200d"
 
 
 @dataclass(frozen=True)
 class NamedRule:
+    """A rule, and the name that it has in results."""
+
     name: str
     rule: AnyRule
 
 
 def require_rule_count(count: int, source: object) -> None:
+    """Refuse `source`, a file or folder, if its `count` of rules is past the limit."""
     if count > MAX_RULES:
         raise InputError(f"{source} holds over {MAX_RULES:,} rules, the limit; split it")
 
 
 def named(rule: AnyRule, name: str = "") -> NamedRule:
-    """The rule under one printable line of `name`, or else its catalogue name or its digest."""
+    """The rule under `name`, made one printable line; by default its catalogue name or digest."""
     spaced = unicodedata.normalize("NFC", " ".join(_COLOUR_CODE.sub("", name).split()))
     name = " ".join("".join(c for c in spaced if c.isprintable() or c in _JOINERS).split())
     if len(name) > MAX_NAME_LENGTH:
@@ -55,6 +59,7 @@ def _numbered(names: Sequence[str], template: str) -> list[str]:
 
 
 def uniquely_named(rules: Sequence[NamedRule]) -> list[NamedRule]:
+    """The rules, with a number after each name that repeats: x, x (2), x (3)."""
     names = _numbered([entry.name for entry in rules], "{} ({})")
     return [NamedRule(name, entry.rule) for name, entry in zip(names, rules, strict=True)]
 

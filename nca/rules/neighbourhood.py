@@ -5,6 +5,8 @@ is a c-bit number: bit 0 is the visible channel, and a set bit is spin +1. The c
 fills bits ck to ck+c-1 of the index, so that c = 1 gives the paper's index, counted from 0.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,11 @@ def index_bits(indices: NDArray[np.integer], channels: int = 1) -> NDArray[np.ui
     """The 9c bits of each index, lowest first, along a new last axis."""
     as_bytes = np.ascontiguousarray(indices, dtype="<i8")[..., None].view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=9 * channels, bitorder="little")
+
+
+def cell_values(offsets: Iterable[Offset]) -> NDArray[np.uint8]:
+    """The value of the cell at each offset (columns) in each of the 512 neighbourhoods (rows)."""
+    return index_bits(np.arange(512))[:, [OFFSETS.index(offset) for offset in offsets]]
 
 
 def lattice_indices(cells: NDArray[np.uint8], channels: int = 1) -> NDArray[np.int64]:

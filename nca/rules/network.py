@@ -21,7 +21,7 @@ ACTIVATIONS: dict[str, Callable[[NDArray], NDArray]] = {
     "leaky_relu": lambda values: np.maximum(values, LEAKY_SLOPE * values),
     "tanh": np.tanh,
 }
-_ROWS_AT_ONCE = 512  # keeps a hidden layer in the cache
+_ROWS_AT_ONCE = 512  # So few rows of a hidden layer fit in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +67,12 @@ class NetworkRule:
 
     @property
     def channels(self) -> int:
+        """The bits in a cell, which are the outputs of the last layer."""
         return len(self.layers[-1].bias)
 
     @cached_property
     def digest(self) -> str:
+        """Sixteen hexadecimal digits that identify the layers and their weights."""
         digest = hashlib.sha256(bytes([self.symmetric]))
         for layer in self.layers:
             digest.update(layer.weight.tobytes() + layer.bias.tobytes())
@@ -95,6 +97,7 @@ class NetworkRule:
         return values
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
+        """The next value of a cell for each index of a neighbourhood."""
         flat = np.ravel(indices)
         cells = np.empty(flat.shape, dtype=np.uint8)
         for first in range(0, flat.size, _ROWS_AT_ONCE):

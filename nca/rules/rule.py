@@ -51,17 +51,21 @@ class Rule:
 
     @property
     def table(self) -> NDArray[np.uint8]:
+        """The entries as a read-only array."""
         return np.frombuffer(self._entries, dtype=np.uint8)
 
     @property
     def channels(self) -> int:
+        """The bits in a cell: 1, or more with hidden channels."""
         return _CHANNELS_BY_SIZE[len(self._entries)]
 
     @cached_property
     def digest(self) -> str:
+        """Sixteen hexadecimal digits that identify the table."""
         return hashlib.sha256(self._entries).hexdigest()[:16]
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
+        """The next value of a cell for each index of a neighbourhood."""
         return self.table[indices]
 
     def __str__(self) -> str:
@@ -91,6 +95,7 @@ class Rule:
 
     @cached_property
     def monotone(self) -> bool:
+        """Whether raising an input spin never lowers the output."""
         return self.monotonicity_violation() is None
 
     def dual(self) -> Rule:
@@ -99,6 +104,7 @@ class Rule:
 
     @property
     def self_dual(self) -> bool:
+        """Whether the rule treats +1 and −1 alike."""
         return self == self.dual()
 
     def primed(self) -> Rule:
@@ -109,8 +115,8 @@ class Rule:
 
     def symmetries(self) -> tuple[Rule, ...]:
         """The images under the four rotations, the identity first, then their mirror images."""
-        # Axis 0 of the reshaped table is the highest position, so the grid runs backwards; that
-        # is a half turn, which commutes with every symmetry of the square.
+        # The reshaped table has one axis for each cell, in reverse order. Reversing the cells is a
+        # half turn, which commutes with every symmetry of the square and so needs no correction.
         by_position = self.table.reshape((2**self.channels,) * 9)
         grid = np.arange(9).reshape(3, 3)
         moved = [np.rot90(side, turns) for side in (grid, grid[::-1]) for turns in range(4)]
@@ -144,7 +150,7 @@ class Rule:
         return Rule(table)
 
     def mutated(self, count: int, rng: np.random.Generator | int) -> Rule:
-        """The rule with `count` different entries, chosen at random, flipped."""
+        """The rule with `count` different entries flipped, drawn by a generator or from a seed."""
         require_integer("count", count, 0, self.table.size)
         chosen = np.random.default_rng(rng).choice(self.table.size, count, replace=False)
         return self.flipped(chosen.tolist())

@@ -30,7 +30,7 @@ _FOREIGN_STARTS = {
 
 @contextmanager
 def _reading(path: Path, kind: str) -> Iterator[None]:
-    """NumPy, zipfile and torch meet a damaged file with errors and warnings of many types."""
+    """Turn the many errors that NumPy, zipfile and torch have for a damaged file into one."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -65,7 +65,7 @@ def _from_npy(path: Path) -> list[AnyRule]:
 
 
 def _from_checkpoint(path: Path) -> AnyRule:
-    import torch  # takes seconds, so only a checkpoint pays for it
+    import torch  # This takes seconds, so only a checkpoint pays for it.
 
     with _reading(path, "a checkpoint of weights only"):
         checkpoint = torch.load(path, map_location="cpu", weights_only=True, mmap=True)

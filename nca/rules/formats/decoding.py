@@ -91,6 +91,7 @@ def read_text(path: Path) -> str:
 
 
 def parse_json(text: str, path: Path, pairs: Callable[[list], Any] | None = None) -> Any:
+    """The document in `text`, which came from `path`; `pairs` builds its objects."""
     try:
         return json.loads(text, object_pairs_hook=pairs)
     except json.JSONDecodeError as error:

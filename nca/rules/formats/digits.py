@@ -23,6 +23,7 @@ _SPREADSHEET_CURE = (
 
 
 def bare_digits(text: str) -> str:
+    """The text without the spaces, quotes and markup that pasted digits come in."""
     return _PACKAGING.sub("", text)
 
 

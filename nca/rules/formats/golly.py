@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.errors import InputError, shown
-from nca.rules.neighbourhood import OFFSETS, Offset, index_bits
+from nca.rules.neighbourhood import Offset, cell_values
 from nca.rules.rule import Rule
 
 # Golly lists cells in reading order, and the first is the highest bit of a MAP's index.
@@ -35,14 +35,9 @@ _PATTERN_HEADER = re.compile(
 )
 
 
-def _spins_of(cells: tuple[Offset, ...]) -> NDArray[np.uint8]:
-    """For each entry of a table, the values of these cells."""
-    return index_bits(np.arange(512))[:, [OFFSETS.index(cell) for cell in cells]]
-
-
 def _map_positions(cells: tuple[Offset, ...]) -> NDArray[np.int64]:
     """For each entry of a table, the bit of a MAP that holds it."""
-    return _spins_of(cells) @ (1 << np.arange(len(cells)))[::-1]
+    return cell_values(cells) @ (1 << np.arange(len(cells)))[::-1]
 
 
 _MOORE_POSITIONS = _map_positions(_MOORE)
@@ -80,8 +75,8 @@ def from_life_like(match: re.Match[str]) -> Rule:
         raise InputError(
             f"{shown(match[0])} counts more neighbours than a cell has; use 0 to {len(ring)}"
         )
-    live = _spins_of(ring).sum(axis=1)
-    return Rule(np.where(_spins_of(((0, 0),))[:, 0], np.isin(live, stay), np.isin(live, born)))
+    live = cell_values(ring).sum(axis=1)
+    return Rule(np.where(cell_values([(0, 0)])[:, 0], np.isin(live, stay), np.isin(live, born)))
 
 
 def pattern_rule(text: str) -> str | None:

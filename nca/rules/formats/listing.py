@@ -190,6 +190,7 @@ def _header(rows: Sequence[_Row]) -> _Row | None:
 
 
 def read_listing(text: str, path: Path) -> list[NamedRule]:
+    """The rules in `text`, which came from `path`, in the order of their rows."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path} has over {MAX_LINES:,} lines, the limit; split it")
     lines = ["" if _is_comment(line) else line for line in text.split("\n")]

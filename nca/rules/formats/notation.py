@@ -92,6 +92,7 @@ def resolve(
 
 
 def from_catalogue(text: str) -> list[NamedRule] | None:
+    """The catalogue's rule of this name, in a list as `resolve` wants it; None if it has none."""
     if len(text) > 80:
         return None
     entry = matching(text, (NamedRule(*item) for item in catalogue().items()))

@@ -46,6 +46,7 @@ def result_rules(result: Mapping[str, Any], path: Path) -> list[NamedRule]:
 
 
 def no_rule_error(result: Mapping[str, Any], path: Path) -> InputError:
+    """The error that says why the result at `path` lists no rule."""
     if result.get("status") == "diverged":
         return InputError(
             f"{path} holds no rule, as its training diverged; train again with another seed or a "
@@ -85,6 +86,7 @@ def _sweep_rules(folder: Path, sweep: Mapping[str, Any]) -> list[NamedRule]:
 
 
 def read_folder(folder: Path) -> list[NamedRule]:
+    """The rules of a run's, an evaluation's or a sweep's folder."""
     path = folder / RESULT_NAME
     result = read_result(path) if path.exists() else {}
     if result.get("kind", "evaluation" if result else "sweep") != "sweep":

@@ -24,8 +24,6 @@ from nca.rules.formats.runs import no_rule_error, read_folder, result_rules
 from nca.rules.named import NamedRule, matching, named, uniquely_named
 from nca.rules.rule import Rule
 
-__all__ = ["NamedRule", "load_rules", "load_table"]
-
 _MAX_SUGGESTED = 5000
 _JSON_START = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[{\["\]]))')
 _PATH_LIKE = re.compile(r"[/\\]|\.[A-Za-z]{2,5}(?:[:#]|$)")
@@ -92,7 +90,7 @@ def _look_up(text: str) -> list[NamedRule] | None:
     if path := _existing(text):
         return _from_path(path)
     for mark in reversed(list(re.finditer("[:#]", text))):
-        # A drive letter is no file, and neither is the maj of maj:0,0.
+        # The colon in C:\rules.txt or in maj:0,0 does not end the name of a file.
         head = text[: mark.start()]
         if len(head) > 1 and not resembles_rule(text) and (path := _existing(head)):
             return _chosen(path, text[mark.end() :])

@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 def require_format(found: object, source: object) -> None:
-    """Refuse a stored file that this release cannot read."""
+    """Refuse the file `source` unless this release reads the format number `found` in it."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(f"{source} has no format number, so it is not ours; check the path")
     if found > FORMAT:
@@ -25,12 +25,13 @@ def require_format(found: object, source: object) -> None:
 
 
 def to_arrays(rule: AnyRule) -> dict[str, NDArray]:
+    """The rule's table or its network's layers as named arrays, with the format number."""
     arrays: dict[str, NDArray] = {"format": np.array(FORMAT)}
     if isinstance(rule, Rule):
         return arrays | {"table": rule.table}
     arrays["symmetric"] = np.array(rule.symmetric)
     arrays["residual"] = np.array([layer.residual for layer in rule.layers])
-    # Stored as positions, so ACTIVATIONS may only grow at its end.
+    # An activation is stored as its position, so ACTIVATIONS may only grow at its end.
     names = list(ACTIVATIONS)
     arrays["activation"] = np.array([names.index(layer.activation) for layer in rule.layers])
     for number, layer in enumerate(rule.layers):

@@ -2,13 +2,13 @@
 
 import codecs
 import json
-import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from nca.errors import InputError
+from nca.rules.formats.remarks import remark
 
 MAX_TEXT_BYTES = 256_000_000
 
@@ -63,12 +63,10 @@ def _decoded(data: bytes, path: Path) -> str | None:
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in data:
             return None
-        # Not a warning: the commands hold those back, and this guess must never be silent.
-        logging.getLogger(__name__).error(
-            "%s, line %d, is not UTF-8 and is read as Windows-1252; if a name looks wrong, save "
-            "the file as UTF-8",
-            path,
-            data.count(b"\n", 0, error.start) + 1,
+        line = data.count(b"\n", 0, error.start) + 1
+        remark(
+            f"{path}, line {line}, is not UTF-8 and is read as Windows-1252; if a name looks "
+            "wrong, save the file as UTF-8"
         )
     # Rule strings are ASCII in every code page, so a wrong guess can only misspell a name.
     return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,7 @@ from nca.rules.formats.notation import (
     resembles_rule,
     resolve,
 )
+from nca.rules.formats.remarks import remarks_to
 from nca.rules.formats.result_file import RESULT_NAME, checked_result
 from nca.rules.formats.runs import no_rule_error, read_folder, result_rules
 from nca.rules.named import NamedRule, matching, named, uniquely_named
@@ -118,20 +120,24 @@ def _otherwise(text: str) -> list[NamedRule]:
         raise
 
 
-def load_rules(source: str | Path) -> list[NamedRule]:
+def load_rules(
+    source: str | Path, *, on_remark: Callable[[str], object] | None = None
+) -> list[NamedRule]:
     """Every rule that `source` stands for; never none, and no two with one name.
 
     Text is a catalogue name, else a path or `path:name`, else a rule string; docs/rules.md lists
-    the forms. A Path is always a path.
+    the forms. A Path is always a path. `on_remark` gets a line for each thing that was skipped or
+    guessed, such as a title row; without it the lines are logged as warnings.
     """
-    if isinstance(source, os.PathLike):
-        if path := _existing(os.fspath(source)):
-            return _from_path(path)
-        raise _missing(os.fspath(source))
-    # An unquoted rule arrives from YAML as a number or a list.
-    if isinstance(source, bool) or not isinstance(source, str | int | float | list):
-        raise InputError(f"rule={shown(source)} is no rule; give a name, a rule string or a path")
-    return resolve(str(source), _look_up, _otherwise)
+    with remarks_to(on_remark):
+        if isinstance(source, os.PathLike):
+            if path := _existing(os.fspath(source)):
+                return _from_path(path)
+            raise _missing(os.fspath(source))
+        # An unquoted rule arrives from YAML as a number or a list.
+        if isinstance(source, str | int | float | list) and not isinstance(source, bool):
+            return resolve(str(source), _look_up, _otherwise)
+    raise InputError(f"rule={shown(source)} is no rule; give a name, a rule string or a path")
 
 
 def load_table(source: str | Path) -> Rule:

@@ -2,7 +2,7 @@
 
 import sys
 
-from evaluation.commands.evaluate import main
+from evaluation.tasks.command.evaluate import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -2,7 +2,7 @@
 
 import sys
 
-from evaluation.commands.train import main
+from nca.training.command.train import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,5 +5,5 @@ verdict:
   thresholds: true # estimate the erasure thresholds of a memory at η = +1 and −1
   engine: auto # auto, cpu, triton or reference
 checkpoint:
-  _target_: evaluation.callbacks.checkpoint.CheckpointCallback
+  _target_: nca.training.command.checkpoint.CheckpointCallback
   every_seconds: 20 # the most training that a killed run has to repeat

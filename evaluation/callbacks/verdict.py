@@ -7,8 +7,8 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 
 from evaluation.analysis.history import island_history
 from evaluation.report.figures.frames import strip_png
-from evaluation.runs.judgement import judge
 from evaluation.tasks.findings import Findings
+from evaluation.tasks.judgement import judge
 from evaluation.verdict.decision import decide
 from nca.rules import AnyRule, Rule
 from nca.training.module import MemoryTraining

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from evaluation.runs.folder import PLAN_NAME
-from evaluation.runs.judgement import judge
-from evaluation.sweeps.plan import read_plan
-from evaluation.sweeps.standings import Gathered, gather, standings
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.judgement import judge
+from evaluation.tasks.standings import Gathered, gather, standings
 from nca.rules import NamedRule
+from nca.runs.ownership import PLAN_NAME
 from nca.runs.results import plain, rule_entry
+from nca.runs.sweeps.plan import read_plan
 
 
 def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:

@@ -1,4 +1,4 @@
-# What evaluate.py --help prints. evaluation/commands/help.py fills in the words with a dollar sign.
+# What evaluate.py --help prints. nca/runs/commands/help.py fills in the words with a dollar sign.
 template: |
   Measure a rule, or many: is it a memory, and up to what noise?
 

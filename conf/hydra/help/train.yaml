@@ -1,4 +1,4 @@
-# What train.py --help prints. evaluation/commands/help.py fills in the words with a dollar sign.
+# What train.py --help prints. nca/runs/commands/help.py fills in the words with a dollar sign.
 template: |
   Train a neural cellular automaton, turn it into a rule, and learn whether it is a memory.
 

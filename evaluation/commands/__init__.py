@@ -1,1 +1,0 @@
-"""The commands nca-train and nca-evaluate."""

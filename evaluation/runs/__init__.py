@@ -1,1 +1,0 @@
-"""One training run: its settings, its folder, the fit and its result. Only `fit` needs torch."""

@@ -1,1 +1,0 @@
-"""Many runs in one folder: launching, resuming, and their census."""

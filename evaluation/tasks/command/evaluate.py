@@ -1,0 +1,30 @@
+"""The command nca-evaluate, which evaluate.py runs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from evaluation.tasks.command.request import claimed, read_request
+from evaluation.tasks.command.run import closing_lines, evaluate
+from evaluation.tasks.command.sweep import sweep
+from nca.runs.commands.entry import run_command
+from nca.runs.console import note, say
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.evaluations import background_logger
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_command("evaluate", _job, argv, sweep=sweep)
+
+
+def _job(config: DictConfig) -> None:
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    destination = Destination.from_config(config.get("logger"))
+    with claimed(folder, "hydra.run.dir"), background_logger(destination) as log:
+        result = evaluate(read_request(config), folder)
+        say(*closing_lines(result, folder))  # before wandb, which may keep us waiting
+        notices = log(folder)
+    for notice in notices:
+        note(notice)

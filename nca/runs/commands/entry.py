@@ -1,0 +1,89 @@
+"""What both commands do around their job: flags, help, launching, and ending on one line."""
+
+import atexit
+import gc
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import metadata
+
+from hydra.types import RunMode
+
+from nca.errors import InputError
+from nca.runs.commands.arguments import parse_arguments
+from nca.runs.commands.help import help_text
+from nca.runs.commands.launch import Job, Launch, open_launch
+from nca.runs.console import debugging, note, quiet_libraries, say
+from nca.runs.failures import explain
+
+INTERRUPTED = 130  # what a shell reports for Ctrl-C
+
+
+def run_command(
+    name: str, job: Job, argv: Sequence[str] | None = None, *, sweep: Callable[[Launch], object]
+) -> int:
+    """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
+    atexit.register(_skip_last_collection)
+    return exit_status(lambda: _dispatch(name, job, sweep, sys.argv[1:] if argv is None else argv))
+
+
+def _skip_last_collection() -> None:
+    """It is slow once Numba is loaded. But without it, Triton's bindings print a list of leaks."""
+    if "triton" not in sys.modules:
+        gc.freeze()
+
+
+def exit_status(work: Callable[[], object]) -> int:
+    """Do `work`. An error that is no bug becomes one line and a status other than 0."""
+    try:
+        with quiet_libraries():
+            work()
+    except KeyboardInterrupt:
+        if debugging():
+            raise
+        note("Interrupted. What was saved is kept.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if debugging() or (message := explain(error)) is None:
+            raise
+        note(f"Error: {message}")
+        return 1
+    return 0
+
+
+def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequence[str]) -> None:
+    flags = parse_arguments(argv)
+    with open_launch(
+        name, flags.overrides, config_name=flags.config_name, config_dir=flags.config_dir
+    ) as launch:
+        config = launch.compose(sweep=flags.multirun)
+        if flags.version:
+            say(f"memory-nca {metadata.version('memory-nca')}")
+        elif flags.help:
+            say(help_text(name, flags.overrides))
+        elif flags.cfg:
+            first = [*launch.jobs()[0], *launch.hydra_overrides()]  # of a sweep, the first job
+            launch.hydra.show_cfg(
+                launch.config_name, first, flags.cfg, flags.package, flags.resolve
+            )
+        elif flags.info:
+            logging.disable(logging.NOTSET)  # Hydra prints this through its logger
+            launch.hydra.show_info(flags.info, launch.config_name, flags.overrides)
+        elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
+            _require_heeded(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
+            sweep(launch)
+        else:
+            _require_heeded(flags.overrides, "hydra.run.dir", "hydra.sweep.dir", "without -m")
+            launch.run(job, config)
+
+
+def _require_heeded(overrides: Sequence[str], heeded: str, ignored: str, case: str) -> None:
+    """Hydra would ignore the other mode's folder, and write where the user will not look."""
+    keys = {override.partition("=")[0].lstrip("+") for override in overrides}
+    if ignored in keys and heeded not in keys:
+        raise InputError(f"{ignored} has no effect {case}; write {heeded}= instead")

@@ -1,0 +1,63 @@
+"""The one table of a batch of rules: all of it for CSV, and its gist for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nca.runs.console import table_lines
+from nca.runs.headline import headline, threshold_name
+
+OVERVIEW_NAME = "overview.csv"
+MAX_PRINTED_ROWS = 60
+MAX_PRINTED_COLUMNS = 10
+_PROPERTIES = ("monotone", "self_dual", "channels")
+
+Entry = Mapping[str, Any]
+
+
+def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """Every single figure of each rule. The name and the rule let `rule=` read the table back."""
+    rows = [{"name": entry["name"], **headline(entry)} for entry in entries]
+    columns = dict.fromkeys(key for row in rows for key in row)
+    return [
+        columns | row | {"error": entry.get("error"), "rule": entry["rule"]}
+        for row, entry in zip(rows, entries, strict=True)
+    ]
+
+
+def overview_lines(entries: Sequence[Entry]) -> list[str]:
+    rows = [_gist(entry) for entry in entries[:MAX_PRINTED_ROWS]]
+    found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
+    # Where room is short, the columns that tell the rules apart keep their place.
+    telling = sorted(found, key=lambda key: len({row[key] for row in rows if key in row}) == 1)
+    columns = [key for key in found if key in (found[0], *telling[:MAX_PRINTED_COLUMNS])]
+    if any("refused" in row for row in rows):
+        columns.append("refused")
+    lines = table_lines([{column: row.get(column) for column in columns} for row in rows])
+    if len(entries) > len(rows):
+        lines.append(f"... and {len(entries) - len(rows):,} more")
+    return lines
+
+
+def _gist(entry: Entry) -> dict[str, Any]:
+    if "error" in entry:
+        return {"rule": entry["name"], "refused": entry["error"]}
+    figures = headline(entry)
+    row = {update: figures[f"verdict/{update}"] for update in entry.get("memory", ())}
+    for threshold in entry.get("thresholds", ()):
+        title = threshold_name(threshold).removeprefix("threshold/").removeprefix("erasure_")
+        row[title] = _edges(threshold)
+    for name, value in figures.items():
+        if name not in _PROPERTIES and not name.startswith(
+            ("memory/", "verdict/", "threshold/", "evidence/")
+        ):
+            row[name.partition("/")[2] or name] = value
+    if not row and entry.get("summary"):
+        row["found"] = entry["summary"][0]
+    return {"rule": entry["name"], **row}
+
+
+def _edges(threshold: Entry) -> str | None:
+    if threshold.get("p_c") is None:
+        return None
+    lower = "" if threshold.get("p_low") is None else f"{100 * threshold['p_low']:.2f} to "
+    return f"{lower}{100 * threshold['p_c']:.2f} ± {100 * (threshold.get('error') or 0):.2f}%"

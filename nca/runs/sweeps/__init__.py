@@ -1,0 +1,1 @@
+"""Many runs in one folder: planning, launching, resuming and gathering them."""

@@ -1,0 +1,1 @@
+"""The train command. Only `fitting` and the Lightning callbacks beside it load torch."""

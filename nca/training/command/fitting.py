@@ -1,0 +1,113 @@
+"""Lightning's part of a run: from a request, or from its checkpoint, to a judged rule."""
+
+from __future__ import annotations
+
+import inspect
+import signal
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import LambdaCallback
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from evaluation.callbacks.verdict import VerdictCallback
+from evaluation.tasks.findings import Findings
+from nca.errors import InputError, require_choice
+from nca.progress import Progress
+from nca.rules import AnyRule
+from nca.runs.tracking.records import CHECKPOINT_NAME
+from nca.runs.tracking.runs import Notify
+from nca.training.command.checkpoint import AtomicCheckpointIO, intact
+from nca.training.command.request import FIXED_TRAINER_ARGUMENTS, Request
+from nca.training.command.stopwatch import Stopwatch
+from nca.training.loggers import loggers
+from nca.training.module import MemoryTraining
+
+if TYPE_CHECKING:
+    from wandb import Run
+
+
+def fit(
+    request: Request, folder: Path, run: Run | None, *, notify: Notify, progress: Progress
+) -> tuple[AnyRule, Findings]:
+    """Train to the end. A run that diverges raises DivergenceError."""
+    stopwatch = Stopwatch()
+    callbacks = {name: _callback(name, keys) for name, keys in request.config["callbacks"].items()}
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    hooks = LambdaCallback(
+        # Lightning would answer SIGTERM by exiting with status 0, and so end a job for good that
+        # the cluster is about to queue again.
+        on_train_start=lambda *_: signal.signal(signal.SIGTERM, on_terminate),
+        on_train_batch_end=lambda trainer, *_: progress(trainer.global_step / trainer.max_steps),
+    )
+    trainer = _trainer(
+        request.config["trainer"],
+        default_root_dir=folder,
+        callbacks=[stopwatch, hooks, *callbacks.values()],
+        logger=loggers(request.destination, folder, run, notify),
+        # In a Slurm job too a run is one process, and requeueing is the launcher's business.
+        plugins=[AtomicCheckpointIO(), LightningEnvironment()],
+    )
+    module = MemoryTraining(request.settings)
+    _fit(trainer, module, _resumable(folder / CHECKPOINT_NAME, notify))
+    verdict: Any = callbacks["verdict"]
+    training = {
+        "seed": request.settings.seed,
+        "steps": trainer.global_step,
+        **stopwatch.state_dict(),
+        "loss": module.loss_curve(),
+        "verdicts": verdict.verdicts,
+    }
+    numbers = {**verdict.findings.numbers, "training": training}
+    return verdict.rule, replace(verdict.findings, numbers=numbers)
+
+
+def _callback(name: str, keys: Mapping[str, Any]) -> Callback:
+    cure = f"check callbacks.{name}._target_ and its arguments"
+    try:
+        callback = instantiate(keys)
+    except InstantiationException as error:
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise InputError(f"the callback cannot be made ({cause}); {cure}") from None
+    kind = VerdictCallback if name == "verdict" else Callback
+    if not isinstance(callback, kind):
+        raise InputError(f"{keys['_target_']} is no Lightning callback of its kind; {cure}")
+    return callback
+
+
+def _trainer(chosen: Mapping[str, Any], **own: Any) -> Trainer:
+    free = [key for key in inspect.signature(Trainer).parameters if key not in own]
+    for key in chosen:
+        require_choice("trainer key", key, free)
+    try:
+        return Trainer(**chosen, **own, **FIXED_TRAINER_ARGUMENTS)  # type: ignore[arg-type]
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise InputError(f"Lightning refuses the settings of trainer: {error}") from None
+
+
+def _resumable(checkpoint: Path, notify: Notify) -> Path | None:
+    if not checkpoint.exists():
+        return None
+    if intact(checkpoint):
+        return checkpoint
+    notify(f"{checkpoint} is cut short or damaged; its run starts over, and gives the same rule.")
+    checkpoint.replace(checkpoint.with_suffix(".damaged"))
+    return None
+
+
+def _fit(trainer: Trainer, module: MemoryTraining, checkpoint: Path | None) -> None:
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
+    except SystemExit as ending:
+        # Lightning turns Ctrl-C into an exit, and from then on ignores it.
+        if not isinstance(ending.__context__, KeyboardInterrupt):
+            raise
+        signal.signal(signal.SIGINT, on_interrupt)
+        raise KeyboardInterrupt from None

@@ -1,0 +1,93 @@
+"""One training run, from its request to the files in its folder and its wandb run."""
+
+from __future__ import annotations
+
+import errno
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from evaluation.report.page import write_report
+from evaluation.tasks.runner import Shelf
+from nca.atomic import write_text
+from nca.progress import Progress, silent
+from nca.rules import NamedRule, save_rule
+from nca.runs.failures import explain
+from nca.runs.ownership import Result, claim
+from nca.runs.results import plain, write_result
+from nca.runs.tracking.records import log_result
+from nca.runs.tracking.runs import Notify, wandb_run
+from nca.training.command.request import Request
+from nca.training.divergence import DivergenceError
+
+if TYPE_CHECKING:
+    from wandb import Run
+
+TRACEBACK_NAME = "traceback.txt"
+
+
+def train(
+    request: Request, folder: Path, *, name: str, notify: Notify, progress: Progress = silent
+) -> Result:
+    """Start or resume a run in a locked folder. An error is recorded, and then raised."""
+    with wandb_run(
+        request.destination,
+        folder,
+        job_type="train",
+        name=name[:128],
+        config=request.config,
+        notify=notify,
+        run_id=claim(folder, request.config),
+    ) as run:
+        try:
+            found = _trained(request, folder, name, run, notify, progress)
+        except Exception as error:
+            if not _out_of_space(error):
+                failure = _publish(request, folder, _failure(folder, error))
+                log_result(run, folder, failure, notify=notify)
+            raise
+        (folder / TRACEBACK_NAME).unlink(missing_ok=True)
+        result = _publish(request, folder, found)
+        log_result(run, folder, result, notify=notify)
+        return result
+
+
+def record_failure(request: Request, folder: Path, message: str) -> None:
+    """Write the result of a run that could not do so itself."""
+    claim(folder, request.config)
+    _publish(request, folder, {"status": "failed", "error": message, "rules": []})
+
+
+def _out_of_space(error: Exception) -> bool:
+    """A full disk is no fault of the run that meets it."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def _trained(
+    request: Request, folder: Path, name: str, run: Run | None, notify: Notify, progress: Progress
+) -> Result:
+    from nca.training.command.fitting import fit  # loads torch, which a finished run does without
+
+    rule, findings = fit(request, folder, run, notify=notify, progress=progress)
+    shelf = Shelf(folder)
+    entry = shelf.entry(NamedRule(name, rule), "") | shelf.store(findings)
+    if "rule_file" not in entry:
+        save_rule(rule, folder / "rule")
+    return {"status": "finished", "rules": [entry]}
+
+
+def _failure(folder: Path, error: Exception) -> Result:
+    if isinstance(error, DivergenceError):
+        return {"status": "diverged", "error": str(error), "rules": []}
+    message = explain(error)
+    if message is None:
+        write_text(folder / TRACEBACK_NAME, "".join(traceback.format_exception(error)))
+        message = f"{type(error).__name__}: {str(error)[:300]} (see {TRACEBACK_NAME})"
+    return {"status": "failed", "error": message, "rules": []}
+
+
+def _publish(request: Request, folder: Path, found: Result) -> Result:
+    outline = {"kind": "training", "seed": request.settings.seed, "config": request.config}
+    result = plain(outline | found)
+    write_report(folder, result)
+    return write_result(folder, result)  # last, so that it vouches for the other files

@@ -1,0 +1,75 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evaluation.analysis.census import take_census
+from nca import Rule
+from nca.rules import NamedRule
+from nca.runs.results import rule_entry
+from nca.runs.sweeps import watch
+from nca.runs.sweeps.plan import read_plan
+from tests.running import evaluate
+from tests.training import await_
+
+FIXTURE = Path(__file__).parents[3] / "fixtures" / "format1" / "sweep"
+ANSWERS = st.sampled_from([True, False, None])
+
+
+def entry(rule, sync=True, asynchronous=True, needs_noise=()):
+    window = {update: [[0.05, 1.0]] * (update in needs_noise) for update in ("sync", "async")}
+    return rule_entry(NamedRule("", rule)) | {
+        "memory": {"sync": sync, "async": asynchronous},
+        "certified": False,
+        "evidence": {update: {"window": points} for update, points in window.items()},
+    }
+
+
+def test_rules_from_no_sweep_are_judged_first():
+    Path("rules.txt").write_text("A\nB\n")
+    census = evaluate("rule=rules.txt", "task=census").result["census"]
+    assert (census["certified"], census["majority_votes"], census["distinct"]) == (2, 1, 2)
+
+
+@pytest.mark.slow
+def test_the_census_of_known_rules():
+    Path("rules.txt").write_text("A\nB\nC\nD\ntoom\nB3/S23\n")
+    census = evaluate("rule=rules.txt", "task=census").result["census"]
+    expected = {"runs": 6, "memories": 5, "monotone": 3, "certified": 3, "noise_stabilized": 1}
+    expected |= {"symmetric": 2, "majority_votes": 2, "distinct": 5, "failed": 0}
+    assert {key: census[key] for key in expected} == expected
+    assert census["interval"][0] < 5 / 6 < census["interval"][1]
+
+
+def test_images_of_a_rule_count_once():
+    rule = Rule.parse("C")
+    images = [*rule.symmetries(), rule.dual(), Rule.parse("B")]
+    assert take_census([entry(image) for image in images]).distinct == 2
+
+
+def test_a_memory_that_needs_noise_only_when_asynchronous_does_not_survive():
+    rule = Rule.parse("C")
+    kinds = [(), ("async",), ("sync", "async")]
+    counts = [take_census([entry(rule, needs_noise=kind)]) for kind in kinds]
+    assert [census.async_survivors for census in counts] == [1, 0, 1]
+    assert [census.noise_stabilized for census in counts] == [0, 0, 1]
+
+
+@given(st.lists(st.tuples(ANSWERS, ANSWERS), max_size=8), st.integers(0, 3))
+def test_undecided_and_failed_runs_are_runs_but_no_memories(answers, failed):
+    census = take_census([entry(Rule.parse("A"), *pair) for pair in answers], failed=failed)
+    assert census.runs == len(answers) + failed
+    assert census.memories == [sync for sync, _ in answers].count(True)
+    assert census.async_survivors == answers.count((True, True))
+    assert census.monotone + census.others.monotone == len(answers)
+
+
+def test_progress_without_a_terminal_is_a_plain_line(monkeypatch):
+    lines = []
+    monkeypatch.setattr(watch, "SECONDS_BETWEEN_LOOKS", 0.01)
+    monkeypatch.setattr(watch, "SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(watch, "note", lines.append)
+    with watch.watching(FIXTURE, read_plan(FIXTURE).runs, watch.Tally(5, ended=3, failed=1)):
+        await_(lambda: lines)
+    assert lines[0] == "Runs: 5 of 5, memories: 2, failed: 1; 0:00:00 left"

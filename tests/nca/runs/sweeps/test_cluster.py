@@ -1,0 +1,70 @@
+"""Sweeps through submitit: on its local executor, and on a real Slurm of the test's own."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from nca.runs.results import read_result
+from tests.commands import running
+from tests.training import command_line, sweep, weights
+
+pytestmark = pytest.mark.slow
+WITH_SLURM = running.ROOT / "scripts" / "with_slurm.sh"
+needs_slurm = pytest.mark.skipif(
+    os.geteuid() != 0 or not shutil.which("slurmctld"), reason="needs root and slurm-wlm"
+)
+
+
+def on_slurm(script):
+    done = subprocess.run(
+        [WITH_SLURM, "bash", "-ec", script], capture_output=True, text=True, timeout=1800
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def job_logs(folder):
+    return [path.read_text() for path in Path(folder).glob("**/.submitit/*/*_log.out")]
+
+
+def test_runs_are_packed_into_jobs():
+    arguments = ("seed=range(3)", "sweep.runs_per_job=2", "hydra/launcher=submitit_local")
+    outcome = sweep(*arguments)
+    assert (outcome.result["census"]["runs"], len(job_logs(outcome.folder))) == (3, 2)
+    assert sweep(*arguments).status == 0 and len(job_logs(outcome.folder)) == 2
+
+
+@needs_slurm
+@pytest.mark.parametrize(
+    "blow",
+    [
+        "sbatch --partition urgent --exclusive --wait --wrap true",  # pre-emption
+        "scancel --signal USR2 --name train",  # the warning before a time limit
+    ],
+)
+def test_a_job_is_queued_again_and_ends_with_the_same_rules(blow):
+    settings = ("seed=0,1", "trainer.max_steps=1000", "callbacks.checkpoint.every_seconds=0.2")
+    command = command_line(*settings, "-m", "hydra/launcher=slurm", "hydra.sweep.dir=out")
+    on_slurm(f"""
+        {shlex.join(command)} &
+        until ls out/*/seed0/last.ckpt || ! kill -0 $!; do sleep 0.1; done
+        {blow}
+        wait $!
+        scontrol show job > jobs.txt
+    """)
+    assert "Restarts=1" in Path("jobs.txt").read_text()
+    unbroken = sweep(*settings)
+    for entry in unbroken.result["rules"]:
+        folder = entry["training"]["folder"]
+        assert weights(Path("out", folder)) == weights(unbroken.folder / folder)
+
+
+@needs_slurm
+def test_evaluations_run_on_slurm():
+    arguments = ("rule=A,B3/S23", "task=classify", "logger=none", "hydra.sweep.dir=out", "-m")
+    on_slurm(shlex.join(running.command_line(*arguments, "hydra/launcher=slurm")))
+    assert [entry["memory"]["sync"] for entry in read_result("out")["rules"]] == [True, False]
+    assert len(job_logs("out")) == 2

@@ -1,3 +1,0 @@
-from tests.commands.running import sandbox
-
-__all__ = ["sandbox"]

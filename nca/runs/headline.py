@@ -1,6 +1,6 @@
 """The single figures of a rule's entry in a result, under the names that tables and wandb use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nca.runs.flat import flatten
@@ -20,11 +20,31 @@ def headline(entry: Mapping[str, Any]) -> dict[str, Any]:
         name = threshold_name(threshold)
         found |= {name: threshold.get("p_c"), f"{name}_error": threshold.get("error")}
         found[f"{name}_low"] = threshold.get("p_low")
-    edges = [found.get(f"threshold/erasure_sync_{bias}") for bias in ("minus", "plus")]
-    if None not in edges:
-        found["threshold/worst"] = min(edge for edge in edges if edge is not None)
+    found["threshold/worst"] = worse_bias(entry.get("thresholds", ())).get("p_c")
     found |= single_values({key: value for key, value in entry.items() if key not in _APART})
     return {name: value for name, value in found.items() if value is not None}
+
+
+def worse_bias(
+    thresholds: Iterable[Mapping[str, Any]],
+    method: str = "erasure",
+    update: str = "sync",
+    alpha: float = 1.0,
+) -> Mapping[str, Any]:
+    """The lower of the thresholds at η = +1 and −1 that `method` found for `update` and `alpha`.
+
+    One without a `p_c` counts as the lower. The answer is empty unless both were measured.
+    """
+    pair = {
+        found["eta"]: found
+        for found in thresholds
+        if abs(found.get("eta", 0)) == 1
+        and (found.get("method"), found.get("update", "sync")) == (method, update)
+        and found.get("alpha", 1.0) == alpha
+    }
+    if len(pair) < 2:
+        return {}
+    return min(pair.values(), key=lambda found: -1 if found.get("p_c") is None else found["p_c"])
 
 
 def single_values(nested: Mapping[str, Any]) -> dict[str, Any]:

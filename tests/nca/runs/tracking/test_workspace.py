@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 import wandb
 
-from evaluation.commands import workspace
+from nca.runs.tracking import workspace
 from nca.runs.tracking.records import summary
-from tests.commands.running import captured, evaluate
+from tests.running import captured, evaluate
 
 pytest.importorskip("wandb_workspaces")
 

@@ -1,0 +1,3 @@
+from tests.training import train
+
+__all__ = ["train"]

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 _MAX_SAID = 10
 
-_log = logging.getLogger("nca.rules").warning
+_log = logging.getLogger("nca.rules").error
 _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=_log)
 
 

@@ -127,7 +127,7 @@ def load_rules(
 
     Text is a catalogue name, else a path or `path:name`, else a rule string; docs/rules.md lists
     the forms. A Path is always a path. `on_remark` gets a line for each thing that was skipped or
-    guessed, such as a title row; without it the lines are logged as warnings.
+    guessed, such as a title row; without it the lines are logged.
     """
     with remarks_to(on_remark):
         if isinstance(source, os.PathLike):

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from nca.engines.dynamics import Backend, Ensemble, Scheme
+from nca.engines.gpus import interpreting
 from nca.engines.reference import ReferenceBackend
 from nca.errors import InputError, require_choice
 from nca.rules import Rule
@@ -18,11 +19,6 @@ ENGINES = ("auto", "cpu", "triton", "reference")
 # The drivers of NVIDIA, AMD and WSL. Looking for them spares the seconds of importing torch.
 _DRIVER_FILES = (Path("/dev/nvidiactl"), Path("/dev/kfd"), Path("/dev/dxg"))
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
-
-
-def interpreting() -> bool:
-    """Whether Triton is asked to run its kernels on the CPU."""
-    return os.environ.get("TRITON_INTERPRET", "").lower() in ("1", "true", "on", "yes", "y")
 
 
 @cache

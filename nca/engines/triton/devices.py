@@ -9,7 +9,7 @@ import triton.language as tl
 
 from nca.capacity import require_memory
 from nca.engines.dynamics import Ensemble
-from nca.engines.selection import interpreting
+from nca.engines.gpus import interpreting
 from nca.engines.triton.synchronous import synchronous_steps
 from nca.engines.triton.tiling import THREADS, Tiling, gpu_tiling, interpreter_tiling
 from nca.errors import InputError

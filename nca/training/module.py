@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -60,6 +61,8 @@ class MemoryTraining(LightningModule):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
+        for caveat in settings.model.caveats():
+            warnings.warn(caveat, stacklevel=2)
         self.settings = settings
         self.network = Network(settings.model, self._rng(_WEIGHTS))
         self.pool = Pool(settings, self._rng(_POOL))

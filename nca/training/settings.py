@@ -52,6 +52,22 @@ class ModelSettings:
         """Whether binary rollouts can afford to evaluate every neighbourhood in each epoch."""
         return self.channels == 1 or (self.channels == 2 and self.shallow_relu)
 
+    def caveats(self) -> list[str]:
+        """A line for each way in which these settings give less than they seem to."""
+        linear = "makes this network linear, so it can only learn a weighted vote of its inputs"
+        if self.activation == "identity":
+            return [f"model.activation=identity {linear}; choose another, such as relu."]
+        if not self.symmetric or self.bias:
+            return []
+        cause, cure = "model.symmetric=true without biases", "set model.bias=true"
+        if self.activation == "tanh":
+            return [f"{cause} only doubles this network's output, as tanh is odd already; {cure}."]
+        # relu(x) − relu(−x) = x, and likewise for a leaky ReLU. A chain of single units has only
+        # that one kink too; a second layer of several units adds kinks that do not cancel.
+        if len(self.hidden_layers()) == 1 or self.width == 1:
+            return [f"{cause} {linear}; {cure}."]
+        return []
+
 
 @dataclass(frozen=True)
 class NoiseSettings:

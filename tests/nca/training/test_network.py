@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
@@ -8,6 +11,7 @@ from nca.rules.neighbourhood import lattice_indices
 from nca.rules.network import ACTIVATIONS
 from nca.training.continuous import eager_step
 from nca.training.lattice import index_spins, neighbourhoods, spread_to_neighbours, table_indices
+from nca.training.module import MemoryTraining, _one_torch_thread
 from nca.training.network import Network
 from tests.nca.training.runs import small
 
@@ -51,6 +55,44 @@ def test_a_monotone_network_is_a_monotone_rule(network):
 @given(networks(symmetric=True, width=32))
 def test_a_symmetric_network_is_its_own_dual(network):
     assert network.rule().tabulated().self_dual
+
+
+def is_affine(network):
+    """Whether the outputs on all 512 neighbourhoods are those of one linear layer."""
+    spins = index_spins(torch.arange(512), 1).double()
+    outputs = network.double()(spins).detach()
+    inputs = torch.column_stack([spins, torch.ones(512)])
+    return torch.allclose(inputs @ (inputs.T @ outputs) / 512, outputs, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+@pytest.mark.parametrize("architecture", ["mlp", "residual"])
+def test_a_caveat_names_exactly_the_networks_that_are_linear(architecture, activation):
+    base = small("paper", {"model.architecture": architecture, "model.activation": activation})
+    keys = ("depth", "width", "bias", "symmetric", "monotone")
+    for values in product((1, 2), (1, 2, 8), *[(False, True)] * 3):
+        model = replace(base.model, **dict(zip(keys, values, strict=True)))
+        said = any("linear" in line for line in model.caveats())
+        # A small network may be linear by chance, when a unit never opens.
+        rngs = map(np.random.default_rng, range(2 if said else 30))
+        with _one_torch_thread():
+            assert said == all(is_affine(Network(model, rng)) for rng in rngs), model
+
+
+def test_symmetry_without_biases_only_doubles_a_tanh_network():
+    models = [
+        small("paper", {"model.activation": "tanh", "model.symmetric": on}, "model=residual").model
+        for on in (False, True)
+    ]
+    spins = index_spins(torch.arange(512), 1)
+    plain, symmetric = (Network(model, np.random.default_rng(0))(spins) for model in models)
+    torch.testing.assert_close(symmetric, 2 * plain)
+    assert not models[0].caveats() and "only doubles" in models[1].caveats()[0]
+
+
+def test_a_linear_network_is_built_with_a_warning():
+    with pytest.warns(UserWarning, match=r"linear.*model\.bias=true"):
+        MemoryTraining(small("paper", {"model.symmetric": True}))
 
 
 def test_a_free_network_is_neither():

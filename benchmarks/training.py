@@ -40,25 +40,13 @@ class EpochCost:
 
 
 def _epoch_ms(recipe: str, fused: bool, epochs: int) -> float:
-    from lightning.pytorch import Trainer
-    from lightning.pytorch.callbacks import LambdaCallback
+    from nca.training.timing import epoch_seconds  # loads torch, whose memory is to be measured
 
-    from nca.training.module import MemoryTraining
-
-    overrides = [f"recipe={recipe}", f"rollout.fused={fused}", "rollout.growth_epochs=0"]
+    overrides = [f"recipe={recipe}", f"rollout.fused={fused}"]
     with initialize_config_dir(str(_CONF), version_base=None):
         config: Any = OmegaConf.to_container(compose("train", overrides), resolve=True)
-    ends: list[float] = []
-    Trainer(
-        accelerator="cpu",
-        max_steps=epochs + 1,  # the first compiles the kernels, and is not counted
-        callbacks=LambdaCallback(on_train_batch_end=lambda *_: ends.append(time.process_time())),
-        logger=False,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
-        enable_model_summary=False,
-    ).fit(MemoryTraining(Settings.from_config(config)))
-    return 1e3 * (ends[-1] - ends[0]) / epochs
+    settings = Settings.from_config(config)
+    return 1e3 * epoch_seconds(settings, epochs, clock=time.process_time, accelerator="cpu")
 
 
 @quiet_libraries()

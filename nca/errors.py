@@ -16,6 +16,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
+def first_line(error: BaseException) -> str:
+    """A library's error as it may stand in a one-line message."""
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+
+
 def suggestion(name: object, known: Collection[str]) -> str:
     """The cure for an unknown name: the nearest known ones, or else all of them."""
     by_lower = {option.lower(): option for option in known}

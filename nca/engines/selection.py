@@ -1,48 +1,68 @@
 """Which back end an engine name stands for. Each is imported only when it is chosen."""
 
+import hashlib
 import os
 import shutil
 import sysconfig
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
+from nca.engines.choice import Choice, Note, faster_device
 from nca.engines.dynamics import Backend, Ensemble, Scheme
-from nca.engines.gpus import interpreting
+from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
 from nca.engines.reference import ReferenceBackend
-from nca.errors import InputError, require_choice
+from nca.errors import InputError, first_line, require_choice
 from nca.rules import Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
-# The drivers of NVIDIA, AMD and WSL. Looking for them spares the seconds of importing torch.
-_DRIVER_FILES = (Path("/dev/nvidiactl"), Path("/dev/kfd"), Path("/dev/dxg"))
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
 
 
-@cache
-def gpu_obstacle() -> str | None:
-    """Why the kernels cannot run on a GPU here, or None if they can."""
+def _missing_for_triton() -> str | None:
+    """What the kernels lack here, as far as that shows without loading torch."""
     if find_spec("triton") is None:
         return _NO_TRITON
-    hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-    if hidden or not any(path.exists() for path in _DRIVER_FILES):
-        return "there is no GPU"
-    if metadata.version("torch").endswith("+cpu"):
-        return "the installed torch is built without GPU support"
+    if absence := gpu_absence("cuda"):
+        return absence
     # Triton builds its launcher from C on first use.
     if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
         return "Triton finds no C compiler (gcc, clang or $CC)"
     if not Path(sysconfig.get_config_var("INCLUDEPY"), "Python.h").exists():
         return "Triton finds no Python.h (Debian has it in python3-dev)"
+    return None
+
+
+def _kernel_version() -> list[str]:
+    """What a trial's outcome depends on, beside the machine."""
+    sources = sorted(Path(__file__).with_name("triton").glob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    return [metadata.version("triton"), digest.hexdigest()]
+
+
+def _kernel_fault() -> str | None:
+    """Check the kernels on the current GPU, unless that has been done before."""
     import torch
 
-    if not torch.cuda.is_available():
-        return "torch finds no GPU"
-    if torch.cuda.get_device_capability() < (7, 0):
-        return "the GPU is too old for Triton"
-    return None
+    try:
+        from nca.engines.trials import mismatch
+
+        note = Note("check", str(torch.cuda.get_device_properties().uuid), _kernel_version())
+        found = note.read(str)
+        if found is None:
+            note.write(found := mismatch() or "")
+    except Exception as error:  # Triton's compiler and the driver raise many types
+        return f"its kernels fail on this GPU ({first_line(error)})"
+    return f"{found} (delete {note.path} to check again)" if found else None
+
+
+@cache
+def gpu_obstacle() -> str | None:
+    """Why the Triton engine cannot be trusted on a GPU here, or None if it can."""
+    return _missing_for_triton() or gpu_fault("cuda") or _kernel_fault()
 
 
 def require_engine(engine: str) -> None:
@@ -55,13 +75,41 @@ def require_engine(engine: str) -> None:
         raise InputError(f"engine=triton cannot run: {obstacle}; use engine=cpu{other}")
 
 
+@cache
+def _faster_engine() -> Choice:
+    if missing := _missing_for_triton():
+        return Choice("cpu", missing)
+
+    def obstacle() -> str | None:
+        if cause := gpu_obstacle():
+            cause = f"the Triton engine is not used, as {cause}"
+            warnings.warn(cause, RuntimeWarning, stacklevel=1)
+        return cause
+
+    def seconds(engine: str) -> float:
+        from nca.engines.trials import step_seconds
+
+        return step_seconds(engine)
+
+    return faster_device("triton", _kernel_version(), obstacle=obstacle, seconds=seconds)
+
+
+def choose_engine(engine: str) -> Choice:
+    """The engine that a name stands for here, and why: "auto" is the faster of those that work."""
+    require_engine(engine)
+    if engine != "auto":
+        return Choice(engine)
+    return Choice("cpu", "Triton only interprets") if interpreting() else _faster_engine()
+
+
 def backend_for(
     engine: str, ensembles: Sequence[Ensemble]
 ) -> Callable[[Sequence[Ensemble], Scheme], Backend]:
-    require_engine(engine)
-    if engine == "reference":
+    """The class of `engine` that runs these ensembles."""
+    name = choose_engine(engine).name
+    if name == "reference":
         return ReferenceBackend
-    if engine == "cpu" or (engine == "auto" and (interpreting() or gpu_obstacle())):
+    if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend
 
         return CpuBackend

@@ -1,39 +1,37 @@
+"""The choice of an engine on a mock machine, with the trials' outcomes given."""
+
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from nca import Ensemble, InputError, Rule, simulate
-from nca.engines import selection
+from nca.engines import choice, selection
+from nca.engines.gpus import WORKERS_VARIABLE, worker_environments
+from nca.engines.selection import choose_engine
+from tests.nca.engines.machines import restart
 from tests.nca.engines.test_cpu import random_network
 
+pytestmark = pytest.mark.filterwarnings("ignore:the Triton engine is not used")
 START = np.ones((4, 4))
 TABLE = Ensemble(Rule.parse("C"), START)
 NETWORK = Ensemble(random_network(np.random.default_rng(0), 4), START)
 
 
 @pytest.fixture
-def machine(monkeypatch, tmp_path):
-    """A mock of a machine with a usable GPU. Its attributes can be changed."""
-    machine = SimpleNamespace(triton=True, drivers=True, torch="2.13.0", compiler="gcc")
-    machine.headers, machine.available, machine.capability = tmp_path, True, (8, 0)
-    (tmp_path / "Python.h").touch()
-    mocks = {
-        "find_spec": lambda _: machine.triton,
-        "_DRIVER_FILES": [SimpleNamespace(exists=lambda: machine.drivers)],
-        "metadata": SimpleNamespace(version=lambda _: machine.torch),
-        "shutil": SimpleNamespace(which=lambda _: machine.compiler),
-        "sysconfig": SimpleNamespace(get_config_var=lambda _: machine.headers),
-        "gpu_obstacle": selection.gpu_obstacle.__wrapped__,
-    }
-    for name, mock in mocks.items():
-        monkeypatch.setattr(selection, name, mock)
-    monkeypatch.setattr("torch.cuda.is_available", lambda: machine.available)
-    monkeypatch.setattr("torch.cuda.get_device_capability", lambda: machine.capability)
-    for name in ("TRITON_INTERPRET", "CUDA_VISIBLE_DEVICES", "CC"):
-        monkeypatch.delenv(name, raising=False)
+def machine(machine, monkeypatch):
+    """Its kernels are right, and twice as fast as its CPU."""
+    pytest.importorskip("triton")
+    machine.seconds, machine.trials = {"cpu": 2.0, "triton": 1.0}, []
+
+    def step_seconds(engine):
+        machine.trials.append(engine)
+        return machine.seconds[engine]
+
+    monkeypatch.setattr("nca.engines.trials.step_seconds", step_seconds)
+    monkeypatch.setattr("nca.engines.trials.mismatch", lambda: machine.trials.append("check"))
+    monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     return machine
 
 
@@ -41,12 +39,66 @@ def chosen(engine, *ensembles):
     return selection.backend_for(engine, ensembles).__name__
 
 
-def test_auto_takes_the_gpu_and_a_named_engine_stays(machine):
-    pytest.importorskip("triton")
+def auto_after_restart(machine):
+    """The engine that a new process takes, and the trials that it makes."""
+    restart()
+    machine.trials, machine.opened = [], []
+    return choose_engine("auto").name, machine.trials
+
+
+def test_auto_takes_a_faster_gpu_and_a_named_engine_stays(machine):
     assert chosen("auto", TABLE) == chosen("triton", TABLE) == "TritonBackend"
     assert chosen("auto", TABLE, NETWORK) == "UnfusedBackend"
     assert chosen("cpu", TABLE) == "CpuBackend"
     assert chosen("reference", TABLE) == "ReferenceBackend"
+    assert "2 times as fast" in choose_engine("auto").reason
+
+
+def test_a_gpu_that_lost_is_not_opened_again_but_can_be_named(machine):
+    machine.seconds["triton"] = 3.0
+    assert auto_after_restart(machine) == ("cpu", ["check", "cpu", "triton"])
+    assert auto_after_restart(machine) == ("cpu", []) and not machine.opened
+    assert chosen("triton", TABLE) == "TritonBackend"
+
+
+def test_trials_are_remembered_for_a_machine_its_cores_and_each_gpu(machine, monkeypatch):
+    assert auto_after_restart(machine) == ("triton", ["check", "cpu", "triton"])
+    assert auto_after_restart(machine) == ("triton", [])
+    machine.uuid = "GPU-b"
+    assert auto_after_restart(machine) == ("triton", ["check"])
+    monkeypatch.setattr(choice, "core_count", lambda: 999)
+    assert auto_after_restart(machine) == ("triton", ["cpu", "triton"])
+    machine.host = "node2"
+    assert auto_after_restart(machine) == ("triton", ["check", "cpu", "triton"])
+
+
+@pytest.mark.parametrize("content", [b"", b"[1]", b"\xff"])
+def test_damaged_notes_are_made_again(content, machine):
+    first = auto_after_restart(machine)
+    for note in machine.cache.iterdir():
+        note.write_bytes(content)
+    assert auto_after_restart(machine) == first
+
+
+def test_without_a_writable_cache_each_process_makes_its_trials(machine):
+    machine.cache.touch()
+    for _ in range(2):
+        assert auto_after_restart(machine) == ("triton", ["check", "cpu", "triton"])
+
+
+def test_a_failure_is_not_remembered(machine):
+    machine.error = "CUDA error: all CUDA-capable devices are busy"
+    assert auto_after_restart(machine) == ("cpu", [])
+    machine.error, seconds = None, machine.seconds.pop("triton")
+    assert auto_after_restart(machine)[0] == "cpu"
+    assert "the trial of the GPU failed" in choose_engine("auto").reason
+    machine.seconds["triton"] = seconds
+    assert auto_after_restart(machine)[0] == "triton"
+
+
+def test_kernels_that_do_not_compile_are_an_obstacle(machine, monkeypatch):
+    monkeypatch.setattr("nca.engines.trials.mismatch", lambda: 1 / 0)
+    assert "kernels fail on this GPU (division by zero)" in choose_engine("auto").reason
 
 
 @pytest.mark.parametrize(
@@ -57,13 +109,13 @@ def test_auto_takes_the_gpu_and_a_named_engine_stays(machine):
         ("torch", "2.13.0+cpu", "without GPU support"),
         ("compiler", None, "C compiler"),
         ("headers", "nowhere", "Python.h"),
-        ("available", False, "torch finds no GPU"),
-        ("capability", (6, 1), "too old"),
+        ("error", "CUDA error: no kernel image is available\nSearch for", "no kernel image"),
     ],
 )
 def test_an_obstacle_is_named_and_auto_falls_back(name, value, cause, machine):
     setattr(machine, name, value)
     assert chosen("auto", TABLE) == "CpuBackend"
+    assert cause in choose_engine("auto").reason
     with pytest.raises(InputError, match=f"{cause}.*use engine=cpu"):
         simulate(TABLE.rule, START, 1, engine="triton")
 
@@ -84,10 +136,29 @@ def test_the_interpreter_needs_triton_too(machine, monkeypatch):
         selection.require_engine("triton")
 
 
+def gpus_of_workers(workers, *used, **options):
+    environments = worker_environments(workers, used, **options)
+    return [environment.get("CUDA_VISIBLE_DEVICES") for environment in environments]
+
+
+def test_workers_are_limited_and_spread_over_the_gpus(machine, monkeypatch):
+    machine.gpus = 2
+    assert gpus_of_workers(64, "cpu", "triton") == gpus_of_workers(64, "cuda") == ["0", "1"] * 4
+    assert gpus_of_workers(3, "cuda") == ["0", "1", "0"]
+    assert gpus_of_workers(64, "cuda", spread=False) == gpus_of_workers(64, "mps") == [None] * 4
+    assert gpus_of_workers(64, "cpu", "reference") == [""] * 64
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,GPU-a,-1")
+    monkeypatch.setenv(WORKERS_VARIABLE, "1")
+    assert gpus_of_workers(64, "cuda") == ["5", "GPU-a"]
+    monkeypatch.setenv(WORKERS_VARIABLE, "many")
+    with pytest.raises(InputError, match=f"{WORKERS_VARIABLE}='many' is not possible"):
+        gpus_of_workers(64, "cuda")
+
+
 @pytest.mark.parametrize(
     "setting",
     [
-        "selection._DRIVER_FILES = ()",
+        "gpus._DRIVER_FILES = ()",
         pytest.param("sys.modules['triton'] = None", marks=pytest.mark.slow),
     ],
     ids=["gpu", "triton"],
@@ -96,7 +167,7 @@ def test_without_it_auto_runs_and_imports_neither_torch_nor_triton(setting):
     program = f"""
 import sys
 from nca import Rule, simulate
-from nca.engines import selection
+from nca.engines import gpus
 {setting}
 assert simulate(Rule.parse("C"), [[1, 1], [1, 1]], 1).sum() == 4
 assert not sys.modules.get("torch") and not sys.modules.get("triton")

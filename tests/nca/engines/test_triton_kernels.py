@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from evaluation.thresholds.erasure import erases
 from nca import Ensemble, InputError, Rule, Simulation, simulate
-from nca.engines.selection import gpu_obstacle, interpreting
+from nca.engines.selection import choose_engine, gpu_obstacle, interpreting
 from nca.rules.network import ACTIVATIONS
 from tests.markov import Chain, state_numbers
 from tests.nca.engines.test_cpu import random_network, random_starts
@@ -256,9 +256,11 @@ def test_a_measurement_runs_on_it(update):
 @pytest.mark.gpu
 @pytest.mark.skipif(interpreting(), reason="too large for the interpreter")
 class TestAtFullSize:
-    def test_auto_is_triton(self):
+    def test_auto_is_the_engine_that_it_names(self):
         batch = [Ensemble(C, np.ones((16, 16)), 0.3, replicas=8)]
-        assert np.array_equal(states(batch, 5, "auto"), states(batch, 5))
+        assert np.array_equal(
+            states(batch, 5, "auto"), states(batch, 5, choose_engine("auto").name)
+        )
 
     @pytest.mark.parametrize(("size", "replicas"), [(64, 4096), (2048, 1)])
     def test_long_runs_equal_the_cpu_engine(self, size, replicas):

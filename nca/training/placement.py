@@ -1,0 +1,74 @@
+"""Where a run trains and where its verdicts are simulated. Without a GPU, this loads no torch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nca.engines.choice import Choice, faster_device
+from nca.engines.gpus import gpu_absence, gpu_fault, gpu_kind, visible_gpus
+from nca.engines.selection import choose_engine
+from nca.errors import InputError
+from nca.training.settings import Settings
+
+_TIMED_EPOCHS = 5
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The `accelerator` for Lightning's Trainer and the `engine` for verdicts, with the reasons."""
+
+    accelerator: Choice
+    engine: Choice
+
+    def __str__(self) -> str:
+        return f"Training on {self.accelerator}; verdicts on {self.engine}."
+
+
+def place(
+    settings: Settings, trainer: Mapping[str, Any], engine: str = "auto", *, workers: int = 1
+) -> Placement:
+    """Resolve `auto` in the config's section `trainer` and in the verdicts' `engine`.
+
+    `workers` is the number of runs that the CPU could train at once. Verdicts are short, so `auto`
+    never opens a GPU for them alone. A device that is named and does not work is refused.
+    """
+    accelerator = _accelerator(settings, trainer, workers)
+    if engine == "auto" and accelerator.name != "cuda":
+        return Placement(accelerator, Choice("cpu", f"training is on {accelerator.name}"))
+    return Placement(accelerator, choose_engine(engine))
+
+
+def _accelerator(settings: Settings, trainer: Mapping[str, Any], workers: int) -> Choice:
+    asked, devices = trainer.get("accelerator", "auto"), trainer.get("devices")
+    precision = trainer.get("precision", "32-true")
+    if asked not in ("auto", "gpu", "cuda", "mps"):
+        return Choice(asked)
+    kind = gpu_kind() if asked in ("auto", "gpu") else asked
+    absence = gpu_absence(kind)
+    if kind == "mps" and str(precision).startswith("64"):
+        absence = absence or "Apple's GPUs have no double precision"
+    indexed = isinstance(devices, list | tuple)
+    if asked != "auto" or indexed:
+        device = f"{kind}:{trainer['devices'][0]}" if indexed else kind
+        if cause := absence or gpu_fault(device):
+            cure = "trainer.accelerator=cpu" + " trainer.devices=1" * indexed
+            raise InputError(f"training on {device} is not possible: {cause}; use {cure}")
+        return Choice(kind)
+    if absence:
+        return Choice("cpu", absence)
+
+    def seconds(device: str) -> float:
+        from nca.training.timing import epoch_seconds  # loads Lightning
+
+        same_for_all = replace(settings, seed=0)
+        return epoch_seconds(same_for_all, _TIMED_EPOCHS, accelerator=device, precision=precision)
+
+    # The processes on one GPU take turns, so it counts as one run at a time.
+    gpus = len(visible_gpus()) if kind == "cuda" and workers > 1 else 1
+    return faster_device(
+        kind,
+        (settings.model, settings.pool, settings.rollout, precision),
+        obstacle=lambda: gpu_fault(kind),
+        seconds=seconds,
+        needed=max(1.0, workers / max(1, gpus)),
+    )

@@ -1,0 +1,36 @@
+"""What an epoch of training costs on a device."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from lightning.pytorch import Trainer
+from lightning.pytorch.callbacks import LambdaCallback
+from lightning.pytorch.plugins.environments import LightningEnvironment
+
+from nca.training.module import MemoryTraining
+from nca.training.settings import Settings
+
+
+def epoch_seconds(
+    settings: Settings,
+    epochs: int,
+    *,
+    clock: Callable[[], float] = time.perf_counter,
+    **trainer: Any,
+) -> float:
+    """The mean time by `clock` of `epochs` epochs at full length; `trainer` goes to Lightning."""
+    ends: list[float] = []
+    Trainer(
+        max_steps=epochs + 1,  # the first compiles the kernels, and is not counted
+        callbacks=LambdaCallback(on_train_batch_end=lambda *_: ends.append(clock())),
+        plugins=[LightningEnvironment()],  # one process, in a Slurm job too
+        devices=1,
+        logger=False,
+        enable_checkpointing=False,
+        enable_progress_bar=False,
+        enable_model_summary=False,
+        **trainer,
+    ).fit(MemoryTraining(replace(settings, rollout=replace(settings.rollout, growth_epochs=0))))
+    return (ends[-1] - ends[0]) / epochs

@@ -1,0 +1,1 @@
+from tests.nca.engines.machines import machine  # noqa: F401

@@ -1,0 +1,49 @@
+"""The first use of a device, with Triton's interpreter standing in for the GPU."""
+
+import numpy as np
+import pytest
+
+from nca import InputError, Rule, simulate
+from nca.engines import selection
+from nca.engines.gpus import interpreting
+from tests.nca.engines.machines import restart
+
+if not interpreting():
+    pytest.skip("run by test_triton.py with TRITON_INTERPRET=1", allow_module_level=True)
+
+from nca.engines import trials
+from nca.engines.triton import backend, packs
+
+
+@pytest.fixture(autouse=True)
+def interpreter_as_gpu(machine, monkeypatch):
+    monkeypatch.setattr(selection, "interpreting", lambda: False)
+    monkeypatch.setattr(trials, "_REPLICAS_A_GPU", 4)
+    monkeypatch.setattr(trials, "_TIMED_SECONDS", 0.01)
+
+
+def test_right_kernels_pass_and_the_slow_interpreter_loses_to_the_cpu():
+    auto = selection.choose_engine("auto")
+    assert auto.name == "cpu" and "in a trial" in auto.reason
+    assert selection.choose_engine("triton").name == "triton"
+
+
+def test_one_wrong_bit_is_said_and_remembered_and_auto_takes_the_cpu(monkeypatch):
+    def one_bit_off(words, occupied, unpacked=packs.unpacked):
+        cells = unpacked(words, occupied)
+        cells[-1, -1] ^= 1
+        return cells
+
+    with monkeypatch.context() as patch:
+        patch.setattr(packs, "unpacked", one_bit_off)
+        with pytest.warns(RuntimeWarning, match="differ from the CPU engine's"):
+            assert simulate(Rule.parse("C"), np.ones((4, 4)), 1).sum() == 16
+    restart()
+    with pytest.raises(InputError, match=r"sync steps.*differ.*delete .*check.*use engine=cpu"):
+        selection.choose_engine("triton")
+
+
+@pytest.mark.slow
+def test_a_fault_of_the_asynchronous_kernel_alone_is_found(monkeypatch):
+    monkeypatch.setattr(backend, "asynchronous_sweeps", backend.synchronous_steps)
+    assert "async steps" in trials.mismatch()

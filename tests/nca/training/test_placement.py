@@ -1,0 +1,94 @@
+import subprocess
+import sys
+
+import pytest
+
+from nca import InputError
+from nca.engines.choice import Choice
+from nca.training import placement, timing
+from nca.training.placement import place
+from tests.nca.engines.machines import machine  # noqa: F401
+from tests.nca.training.runs import CONF, small
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
+MAC = ("Darwin", "arm64")
+epoch_seconds = timing.epoch_seconds
+
+
+@pytest.fixture
+def host(machine, monkeypatch):  # noqa: F811
+    """Its GPU trains three times as fast as its CPU, and wins the engines' trial too."""
+    machine.seconds, machine.timed = {"cpu": 3.0, "cuda": 1.0, "mps": 1.0}, []
+
+    def seconds(settings, epochs, *, accelerator, precision):
+        machine.timed.append(accelerator)
+        return machine.seconds[accelerator]
+
+    monkeypatch.setattr(timing, "epoch_seconds", seconds)
+    monkeypatch.setattr(placement, "choose_engine", lambda n: Choice(n.replace("auto", "triton")))
+    return machine
+
+
+def placed(values=None, engine="auto", workers=1, **trainer):
+    found = place(small("discrete", values), trainer, engine, workers=workers)
+    return found.accelerator.name, found.engine.name
+
+
+def test_auto_takes_the_faster_device_and_times_each_shape_of_run_once(host):
+    assert placed() == placed({"seed": 1, "noise.p_max": 0.2}) == ("cuda", "triton")
+    assert host.timed == ["cpu", "cuda"]
+    host.seconds["cuda"] = 4.0
+    assert placed({"model.width": 8}) == placed(precision="64-true") == ("cpu", "cpu")
+    assert placed() == ("cuda", "triton")
+
+
+def test_in_a_sweep_the_gpus_must_beat_all_the_workers(host):
+    assert [placed(workers=count)[0] for count in (2, 8)] == ["cuda", "cpu"]
+    host.gpus = 4
+    assert placed(workers=8)[0] == "cuda"
+
+
+def test_training_on_the_cpu_keeps_verdicts_off_the_gpu_unless_they_ask_for_it(host):
+    assert placed(accelerator="cpu") == ("cpu", "cpu")
+    assert placed(accelerator="cpu", engine="triton") == ("cpu", "triton")
+    assert not host.opened
+
+
+def test_a_named_gpu_is_tried_but_not_timed(host):
+    assert placed(accelerator="gpu")[0] == placed(devices=[2])[0] == "cuda"
+    assert (host.opened, host.timed) == (["cuda", "cuda:2"], [])
+
+
+def test_a_gpu_that_runs_nothing_is_passed_over_or_refused(host):
+    host.error = "CUDA error: no kernel image is available"
+    assert "cpu (torch cannot run on the GPU (CUDA error: no" in str(place(small("paper"), {}))
+    with pytest.raises(InputError, match=r"no kernel image.*use trainer\.accelerator=cpu$"):
+        placed(accelerator="cuda")
+
+
+def test_a_mac_trains_on_its_gpu_in_single_precision_only(host):
+    host.system = MAC
+    assert placed() == placed(accelerator="gpu") == ("mps", "cpu")
+    assert placed(precision="64-true") == placed(precision=64) == ("cpu", "cpu")
+    with pytest.raises(InputError, match="no double precision"):
+        placed(accelerator="mps", precision="64-true")
+    with pytest.raises(InputError, match="no GPU of the kind cuda"):
+        placed(accelerator="cuda")
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="needs a machine where MPS fails")
+def test_a_trial_that_lightning_cannot_run_leaves_the_cpu(host, monkeypatch):
+    host.system = MAC
+    monkeypatch.setattr(timing, "epoch_seconds", epoch_seconds)
+    found = place(small("discrete"), {}).accelerator
+    assert found.name == "cpu" and "trial of the GPU failed: `MPSAccelerator`" in found.reason
+
+
+def test_without_a_gpu_the_placement_loads_no_torch():
+    code = """
+import os, sys
+from nca.training.placement import place
+os.environ["CUDA_VISIBLE_DEVICES"] = ""
+assert place(None, {"precision": 64}).accelerator.name == "cpu" and "torch" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=CONF.parent)

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nca.errors import InputError, shown
-from nca.rules.formats.notation import parse_rule
+from nca.rules.formats.notation import parse_rule, resembles_rule
+from nca.rules.formats.remarks import remark
 from nca.rules.named import NamedRule, require_rule_count
 from nca.rules.rule import Rule
 
@@ -41,6 +42,14 @@ def _is_one_rule(document: object) -> bool:
     return not isinstance(fields.get("code", fields.get("rule", {})), dict)
 
 
+def _remark_on_further_rules(fields: dict[str, object], path: Path) -> None:
+    """An object with a "code" or a "rule" is one rule, though it may be meant as names of many."""
+    read = "code" if "code" in fields else "rule"
+    for key, value in fields.items():
+        if key not in (read, "name") and resembles_rule(str(value)[:1000]):
+            remark(f'{path}: the rule under {shown(key)} is not read, as "{read}" gives the rule')
+
+
 def read_entries(document: object, path: Path) -> list[NamedRule]:
     """The rules of a JSON document that was parsed with `Members`."""
     entries: list[tuple[str, object]]
@@ -48,6 +57,7 @@ def read_entries(document: object, path: Path) -> list[NamedRule]:
         document = document.pairs[0][1]
     if _is_one_rule(document) or not isinstance(document, Members | list):
         entries = [("", document)]
+        _remark_on_further_rules(_fields(document), path)
     elif isinstance(document, Members):
         entries = document.pairs
     else:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nca.errors import InputError
-from nca.rules.formats.decoding import read_bytes
+from nca.rules.formats.decoding import read_bytes, require_unpacked_size
 from nca.rules.formats.digits import table_rule
 from nca.rules.formats.storage import from_arrays
 from nca.rules.named import require_rule_count
@@ -20,7 +20,6 @@ _SPREADSHEET = "is a spreadsheet or document; save it as CSV, with the rules for
 _FOREIGN_STARTS = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"%PDF": "is a PDF; paste the rule's digits from it, or save them in a text file",
-    b"\x1f\x8b": "is compressed; unpack it first",
     **{
         bytes([0x80, protocol]): "is a pickle, which could run code; save the table as .npy"
         for protocol in range(2, 6)
@@ -29,8 +28,8 @@ _FOREIGN_STARTS = {
 
 
 @contextmanager
-def _reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn the many errors that NumPy, zipfile and torch have for a damaged file into one."""
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn the many errors of NumPy, zipfile and torch into one: `path` is not the `kind` meant."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -45,7 +44,7 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def _from_npy(path: Path) -> list[AnyRule]:
-    with _reading(path, "an array of numbers"):
+    with reading(path, "an array of numbers"):
         values = np.load(path, mmap_mode="r", allow_pickle=False).squeeze()
         if values.ndim == 1 and values.size in (512, 512**2, 512**3):
             return [table_rule(values)]
@@ -67,7 +66,7 @@ def _from_npy(path: Path) -> list[AnyRule]:
 def _from_checkpoint(path: Path) -> AnyRule:
     import torch  # This takes seconds, so only a checkpoint pays for it.
 
-    with _reading(path, "a checkpoint of weights only"):
+    with reading(path, "a checkpoint of weights only"):
         checkpoint = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
         if not isinstance(checkpoint, dict) or "rule" not in checkpoint:
             raise InputError(
@@ -79,13 +78,10 @@ def _from_checkpoint(path: Path) -> AnyRule:
 
 
 def _from_archive(path: Path) -> AnyRule:
-    with _reading(path, "a rule's .npz file or a checkpoint"):
+    with reading(path, "a rule's .npz file or a checkpoint"):
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
-        if sum(member.file_size for member in members) > MAX_BINARY_BYTES:
-            raise InputError(
-                f"{path} unpacks to over {MAX_BINARY_BYTES / 1e6:,.0f} MB; check the path"
-            )
+        require_unpacked_size(sum(member.file_size for member in members), path, MAX_BINARY_BYTES)
         names = {member.filename for member in members}
         if names & {"[Content_Types].xml", "mimetype"}:
             raise InputError(f"{path} {_SPREADSHEET}")
@@ -94,7 +90,10 @@ def _from_archive(path: Path) -> AnyRule:
                 return from_arrays(arrays, path)
     if any(name.endswith("/data.pkl") for name in names):
         return _from_checkpoint(path)
-    raise InputError(f"{path} is an archive that no run wrote; unpack it, or save a table as .npy")
+    raise InputError(
+        f"{path} is an archive with no run's rule and no pattern or rule of Golly's; unpack it, "
+        "or save a table as .npy"
+    )
 
 
 def read_binary(path: Path) -> list[AnyRule] | None:

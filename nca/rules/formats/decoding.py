@@ -1,8 +1,11 @@
 """The one place where a user's file becomes text or JSON, however it was saved."""
 
 import codecs
+import gzip
+import io
 import json
 import re
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,6 +26,11 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _MARKDOWN_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+# Exports of fixed width fill a cell with NULs. A crash leaves longer runs, in place of whole rows.
+_PADDING = re.compile(r'(?<=[^\0\r\n])\0{1,255}+(?=[,;\t|"\r\n])')
+_JSON_STRING = r'("(?:[^"\\\n]++|\\.)*+"?)'
+_JSON_COMMENT = re.compile(rf"{_JSON_STRING}|//.*|/\*(?s:.*?)(?:\*/|\Z)")
+_LAST_COMMA = re.compile(rf"{_JSON_STRING}|,(?=\s*+[\]}}])")
 
 
 def read_bytes(path: Path, count: int = -1, *, limit: int = MAX_TEXT_BYTES) -> bytes:
@@ -42,6 +50,24 @@ def read_bytes(path: Path, count: int = -1, *, limit: int = MAX_TEXT_BYTES) -> b
         raise InputError(
             f"{path} cannot be read ({error.strerror}); check the path and its permissions"
         ) from error
+
+
+def require_unpacked_size(size: int, path: Path, limit: int | None = None) -> None:
+    """Refuse `path` if it unpacks to a `size` over `limit`, by default the limit for text."""
+    limit = limit or MAX_TEXT_BYTES
+    if size > limit:
+        raise InputError(f"{path} unpacks to over {limit / 1e6:,.0f} MB; check the path")
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is cut short or damaged; copy it again") from error
+    require_unpacked_size(len(data), path)
+    return data
 
 
 def _declared_encoding(data: bytes) -> str | None:
@@ -72,9 +98,12 @@ def _decoded(data: bytes, path: Path) -> str | None:
     return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with \\n for every kind of line end."""
-    text = _decoded(read_bytes(path), path)
+def as_text(data: bytes, path: Path) -> str:
+    """The text in `data`, the bytes of `path`, with \\n for every kind of line end."""
+    text = _decoded(_unpacked(data, path), path)
+    if text and "\0" in text:
+        text = _PADDING.sub("", text)
+        remark(f"{path} has NUL characters at the ends of cells, which are left out")
     if text is None or "\0" in text:
         raise InputError(
             f"{path} is damaged or is not text; give a text, CSV, JSON, .npy or checkpoint file"
@@ -88,6 +117,17 @@ def read_text(path: Path) -> str:
     return text
 
 
+def read_text(path: Path) -> str:
+    """The text of the file, which may be compressed with gzip."""
+    return as_text(read_bytes(path), path)
+
+
+def strict_json(text: str) -> str:
+    """The text without the comments and last commas that JSON forbids, line for line."""
+    text = _JSON_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n") or " ", text)
+    return _LAST_COMMA.sub(r"\1", text)
+
+
 def parse_json(text: str, path: Path, pairs: Callable[[list], Any] | None = None) -> Any:
     """The document in `text`, which came from `path`; `pairs` builds its objects."""
     try:
@@ -95,7 +135,7 @@ def parse_json(text: str, path: Path, pairs: Callable[[list], Any] | None = None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: the JSON is cut short or damaged ({error.msg}); "
-            "copy it again, or mend it: JSON has no comments and no trailing commas"
+            "copy it again, or mend that line"
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(

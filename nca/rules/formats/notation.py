@@ -32,7 +32,8 @@ _WRAPPINGS = tuple(
 _VOTE = re.compile(r"maj(?:ority)?(?![a-z_\d.])[:=]?(.*)", re.IGNORECASE | re.DOTALL)
 _RULE_STRING = re.compile(
     r"(?:(?i:primed?|dual) ?\(|['\"])*+"
-    r"(?:MAP[\w+/]{20}|(?i:maj(?:ority)?[\s:=(\[{]++[-−+\d]|B\d*/S|S\d*/B))"
+    r"(?:MAP[\w+/]{20}|(?i:maj(?:ority)?[\s:=(\[{]++[-−+\d]"
+    r"|B(?:\d[-\w]{0,80})?/S|S(?:\d[-\w]{0,80})?/B|R\d+,C\d+,))"
 )
 _DIGIT_RUN = re.compile("(?:[01] ?){40}")
 _HIDDEN_LABEL = re.compile(r"(?:table|network):\d:[0-9a-f]{16}")
@@ -46,6 +47,11 @@ def resembles_rule(text: str) -> bool:
         or _HIDDEN_LABEL.match(text)
         or is_rounded(text)
     )
+
+
+def may_be_rule(text: str) -> bool:
+    """Like `resembles_rule`, and true also for forms that a name or a date can have: W1, 12/3."""
+    return resembles_rule(text) or golly.OTHER_FAMILY.fullmatch(text) is not None
 
 
 def _in_form(entry: NamedRule, form: str) -> NamedRule:
@@ -117,18 +123,15 @@ def from_rule_string(text: str) -> list[NamedRule]:
         text = "".join(c for c in composed if unicodedata.category(c) != "Cf").strip()
     if not text:
         raise InputError("the rule is empty; give a name such as C, a rule string or a path")
-    joined = "".join(text.split())
-    if match := golly.MAP_STRING.fullmatch(joined):
-        return [named(golly.from_map(match))]
-    if joined.startswith("MAP") and len(joined) > 24:
-        stray = re.sub(r"[A-Za-z0-9+/]", "", joined)[0]
+    if entry := golly.from_string(text):
+        return [entry]
+    if text.startswith("MAP") and len(text) > 24:
+        stray = re.sub(r"[A-Za-z0-9+/\s]", "", text)[0]
         raise InputError(f"a MAP string cannot hold {shown(stray)} there; copy it again")
-    if match := golly.LIFE_LIKE.fullmatch(joined):
-        return [named(golly.from_life_like(match), joined.partition(":")[0].upper())]
-    if golly.OTHER_FAMILY.fullmatch(joined):
+    if golly.OTHER_FAMILY.fullmatch(text):
         raise InputError(
-            f"{shown(text)} is not a Life-like rule of two states; give digits only, as in B3/S23, "
-            "or its MAP string"
+            f"rule {shown(text)} is in no notation that Golly reads; write it as B3/S23 or "
+            "B2-a/S12, or give its MAP string"
         )
     if match := _VOTE.fullmatch(text):
         return [_from_vote(match[1])]

@@ -11,12 +11,13 @@ from nca.errors import InputError, shown, suggestion
 from nca.rules.formats import golly
 from nca.rules.formats.authors import Members, read_entries
 from nca.rules.formats.binary import read_binary
-from nca.rules.formats.decoding import parse_json, read_text
+from nca.rules.formats.decoding import parse_json, read_text, strict_json
+from nca.rules.formats.golly_files import read_golly, read_zip
 from nca.rules.formats.listing import read_listing
 from nca.rules.formats.notation import (
     from_catalogue,
     from_rule_string,
-    parse_rule,
+    may_be_rule,
     resembles_rule,
     resolve,
 )
@@ -27,12 +28,12 @@ from nca.rules.named import NamedRule, matching, named, uniquely_named
 from nca.rules.rule import Rule
 
 _MAX_SUGGESTED = 5000
-_JSON_START = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[{\["\]]))')
+_JSON_START = re.compile(r'(?:\s*+//.*+)*+\s*+(?:\{\s*+["}]|\[\s*+(?:[{\["\]]))')
 _PATH_LIKE = re.compile(r"[/\\]|\.[A-Za-z]{2,5}(?:[:#]|$)")
 
 
 def _from_json(text: str, path: Path) -> list[NamedRule]:
-    document = parse_json(text, path, Members)
+    document = parse_json(strict_json(text), path, Members)
     numbered = isinstance(document, dict) and isinstance(document.get("format"), int)
     if not numbered and path.name != RESULT_NAME:
         return read_entries(document, path)
@@ -43,17 +44,14 @@ def _from_json(text: str, path: Path) -> list[NamedRule]:
 
 
 def _from_file(path: Path) -> list[NamedRule]:
+    if zipped := read_zip(path):
+        return zipped
     if (rules := read_binary(path)) is not None:
         return [named(rule) for rule in rules]
     text = read_text(path)
     if path.suffix.lower() == ".json" or _JSON_START.match(text):
         return _from_json(text, path)
-    if (rule_string := golly.pattern_rule(text)) is None:
-        return read_listing(text, path)
-    try:
-        return [parse_rule(rule_string)]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    return read_golly(text, path) or read_listing(text, path)
 
 
 def _from_path(path: Path) -> list[NamedRule]:
@@ -113,9 +111,9 @@ def _otherwise(text: str) -> list[NamedRule]:
     try:
         return from_rule_string(text)
     except InputError as error:
-        golly_like = golly.OTHER_FAMILY.fullmatch(text) or text.startswith("MAP")
+        golly_like = text.startswith("MAP") or golly.LIFE_LIKE.fullmatch(text)
         has_suffix = re.search(r"\.[A-Za-z]{2,5}$", text)
-        if has_suffix or (_PATH_LIKE.search(text) and not (resembles_rule(text) or golly_like)):
+        if has_suffix or (_PATH_LIKE.search(text) and not (may_be_rule(text) or golly_like)):
             raise _missing(text) from error
         raise
 

@@ -53,9 +53,28 @@ def test_map_strings_have_gollys_bit_order_and_orientation():
     assert (map_string(C), map_string(LIFE)) == (C_MAP, LIFE_MAP)
 
 
-@pytest.mark.parametrize("text", ["B3/S23", "b3s23", "S23/B3", "23/3", "B3/S32:T8,8", LIFE_MAP])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "B3/S23",
+        "b3s23",
+        "S23/B3",
+        "23/3",
+        "B3/S32:T8,8",
+        "B3 / S23",
+        "B3 S23",
+        "B3/S23/C2",
+        LIFE_MAP,
+    ],
+)
 def test_life(text):
     assert Rule.parse(text) == LIFE
+
+
+def test_hensels_letters_need_no_golly():
+    assert loaded("b2-A/s12") == [("B2-a/S12", Rule.parse("B2cekin/S12"))]
+    assert Rule.parse("B3cekainyqjr/S2cekain3") == LIFE
+    assert Rule.parse("B2i/S").table.nonzero()[0].tolist() == [0b000101000, 0b010000010]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +138,22 @@ def test_a_name_comes_before_a_file_and_a_path_is_a_path(tmp_path, monkeypatch):
         (C_MAP.replace("/", "_"), "cannot hold '_'"),
         ("B9/S23", "more neighbours"),
         ("B5/S2V", "more neighbours"),
-        ("B2-a/S12", "not a Life-like rule"),
+        ("B1a/S", "no arrangement 'a'; use the letters ce"),
+        ("B2x/S23", "no notation that Golly reads"),
+        ("B2a/S2H", "only for eight neighbours"),
+        ("B22a/S", "the count 2 twice"),
+        ("B3/B3", "B twice"),
+        ("B3/S23 Rain", "unknown"),
+        ("/2/3", "has 3 states"),
+        ("B2/S/C3", "has 3 states"),
+        (f"{C_MAP}/4", "has 4 states"),
+        ("R1,C5,M0,S2..3,B3..3,NM", "has 5 states"),
+        ("R5,C0,M1,S34..58,B34..45,NM:T9,9", "has range 5"),
+        ("5,34,45,34,58", "has range 5"),
+        ("R1,C0,M0,S2..5,B3..3,NN", "within 0..4"),
+        ("R1,C0,M0,S2..3", "no Larger than Life rule"),
+        ("W111", "even number"),
+        ("2019/run", "does not exist"),
         ("maj", "not pairs"),
         ("maj[(0,0),(1)]", "not pairs"),
         ("maj[(0.5,0)]", "not pairs"),
@@ -157,7 +191,9 @@ def test_a_rule_with_a_gap_is_never_completed(rule, at, lost):
 @given(
     st.lists(
         st.text(max_size=4)
-        | st.sampled_from([*"01'\"():-,=\\\n\0", "MAP", "maj", "B3", "/S", "dual(", "C", DIGITS]),
+        | st.sampled_from(
+            [*"01'\"():-,=\\\n\0", "MAP", "maj", "B3", "/S", "W", "R1,C0,", "dual(", "C", DIGITS]
+        ),
         max_size=8,
     ).map("".join)
 )

@@ -71,6 +71,11 @@ LAYOUTS = {
     "name and colon": rows("{name}: {map}  # good"),
     "name last": rows("{rule} {name}"),
     "name and wrapped digits": rows("{name} {wrapped}"),
+    "units and totals": "name,rule,p\n,,(%)\n" + rows("{name},{rule},1") + "Total,,3\n",
+    "padded cells": rows("{name}\0\0,{rule}"),
+    "name in brackets": rows("{map} ({name})"),
+    "name after a dash": rows("{map} - {name}"),
+    "typed JSON": "// mine\n{" + rows('"{name}": "{map}", /* a, ] */') + "}",
     "authors": authors_json(NAMED),
     "fenced JSON": f"```json\n{authors_json(NAMED)}```\n",
     "JSON of strings": json.dumps({name: str(rule) for name, rule in NAMED}),
@@ -131,6 +136,58 @@ def test_commas_in_a_vote_split_nothing(save):
     assert [rule for _, rule in read] == [catalogue()[n] for n in ("toom", "identity", "life")]
 
 
+def test_no_row_of_a_list_is_taken_for_a_title(save):
+    texts = ["W30", "B2ce3/S23", "B36/23", "1,3,3,3,4", "R1,C0,M1,S1..1,B1..1,NN", "B3/S234"]
+    for first in range(len(texts)):
+        turned = texts[first:] + texts[:first]
+        assert loaded(save("\n".join(turned))) == [(text, Rule.parse(text)) for text in turned]
+    assert len(loaded(save("B3/S234\nW110\n"))) == 2
+
+
+@pytest.mark.parametrize("template", ["{0} {1}", "{0}: {1}", "{0} [{1}]", "{1} {0}", "{1} = {0}"])
+def test_a_name_stands_before_or_after_any_rule_string(save, template):
+    names = {
+        "B3/S23": "Rain",
+        "B2-a/S12": "Just Friends",
+        "23/36": "majority of none",
+        "W22": "Triangles",
+        "B3/S23:T8,8": "Torus",
+        "maj[(0,0), (1,0), (0,1)]": "Corner",
+    }
+    text = "\n".join(template.format(*item) for item in names.items())
+    assert loaded(save(text)) == [(name, Rule.parse(rule)) for rule, name in names.items()]
+
+
+@pytest.mark.parametrize(
+    ("text", "remarks"),
+    [
+        ("name,rule\nx,C\n", []),
+        ("Table S1\nResults 2025/03\nB3/S23\n", ["line 1: 'Table S1' is no", "line 2: 'Results"]),
+        ("Records\nrule,name\nC,x\n", ["line 1: 'Records' is no rule and is skipped as a title"]),
+        ("rule,p\n,%\nC,1\nTotal,1\n", ["as a row of units", "line 4: 'Total 1'"]),
+        (f"# a remark\n#old,{A}\nx,{C}\n", ["line 2, is a comment, so the rule in it"]),
+        ("B3/S23,B36/S23\nB2/S\n", ["line 1: 'B36/S23' is not read"]),
+        ('{"rule": "B3/S23", "other": "B36/S23"}', ["the rule under 'other' is not read"]),
+        ("#N a\nB2/S\nx = 1, y = 1\no!\n", ["read as a pattern, so 'B2/S' above it is skipped"]),
+        ("boo!\nB2/S\n", ["line 1: 'boo!' is no rule"]),
+        ("Words\n" * 30 + "C\n", [*["a title"] * 10, "20 more remarks"]),
+    ],
+    ids=range(10),
+)
+def test_what_is_left_out_is_said(save, text, remarks, caplog):
+    said = []
+    assert load_rules(save(text), on_remark=said.append)
+    assert all(part in line for part, line in zip(remarks, said, strict=True))
+    assert not caplog.messages
+    load_rules(save(text))
+    assert caplog.messages == said
+
+
+def test_a_refusal_comes_without_remarks(save, caplog):
+    assert "line 3" in refusal(save("My list\nB3/S23\nB9/S23\n"))
+    assert not caplog.messages
+
+
 def test_repeated_names_lose_no_rule(save):
     expected = [("x", A), ("x (2)", C), ("X (3)", D)]
     assert loaded(save(f"x,{A}\nx,{C}\nX,{D}\n")) == expected
@@ -185,7 +242,7 @@ def test_a_bad_row_is_named_by_its_line(save, header, place, bad, cause):
     [
         ("", "is empty"),
         ("name,rule\n", "holds no rule"),
-        (CLEAN + "Total,\n", "line 5: this row has no rule"),
+        (CLEAN + "fourth,\n", "line 5: this row has no rule"),
         ("x;1E+511\ny;1,01E+504\n", "line 1: '1E+511' is a rule that a spreadsheet"),
         (f"x;{str(C)[:-1]};0,5\n", "line 1: this rule has 511 digits"),
         ("x,0\ny,1\n", "line 1: 'x 0' is no rule"),
@@ -199,7 +256,15 @@ def test_a_bad_row_is_named_by_its_line(save, header, place, bad, cause):
         ('{"x": {"monotonic": true}}', "entry 'x': it has no rule string"),
         ("[" * 100_000, "nests too deeply"),
         ("{}", "holds no rule"),
-        ("x = 1, y = 1, rule = WireWorld\no!", "'WireWorld' is unknown"),
+        ("name,rule\nfirst,\nx,C\n", "line 2: this row has no rule"),
+        ("B2x/S23\nB3/S23\n", "line 1: rule 'B2x/S23' is in no notation"),
+        ("Mine\nW111\nB3/S23\n", "line 2: rule 'W111': Golly has no such"),
+        ("/2/3 Brain\nB3/S23 Life\n", "line 1: rule '/2/3': it has 3 states"),
+        ("table,W111\nx,B3/S23\n", "line 1: rule 'W111'"),
+        ("R5,C0,M1,S34..58,B34..45,NM\nB3/S23\n", "line 1: rule 'R5,C0,M1"),
+        ("B3/S23 1\nB36/S23 2\n", "line 1: 'B3/S23 1' is one rule, or else B3/S23 named '1'"),
+        ("1 23/3", "or else 23/3 named '1'"),
+        (CLEAN[:600] + "\0" * 512 + CLEAN[1112:], "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
         (CLEAN.encode("utf-16")[:-1], "damaged"),
     ],

@@ -48,7 +48,7 @@ def step_seconds(engine: str) -> float:
     """The time of one replica's synchronous step in a scan that fills the GPU or all the cores."""
     on_cpu = engine == "cpu"
     replicas = _REPLICAS_A_THREAD * thread_count() if on_cpu else _REPLICAS_A_GPU
-    ensembles = [Ensemble(Rule.parse("C"), np.ones((64, 64)), 0.1, 0.0, replicas)]
+    ensembles = [Ensemble(Rule.parse("C"), np.ones((64, 64), int), 0.1, 0.0, replicas)]
     backend: Backend = (CpuBackend if on_cpu else TritonBackend)(ensembles, Scheme())
     backend.run(1, 1)  # compiles the kernel
     steps, seconds = 1, 0.0

@@ -1,14 +1,14 @@
 """Numba versions of the two loops in `nca.training.discrete`, whose torch code defines them."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from nca.engines.cpu.caching import cached_kernel
 from nca.engines.cpu.vectors import inner
 from nca.rules.neighbourhood import OFFSETS
 from nca.training.borders import fold_border, wrap_border
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = cached_kernel(error_model="numpy")
 
 
 @inner

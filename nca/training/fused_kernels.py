@@ -9,9 +9,9 @@ once, in tables with a row for each value of a byte of gates (the method of Four
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from nca.engines.cpu.caching import cached_kernel
 from nca.engines.cpu.vectors import VECTOR_BYTES, address_of, inner, load, splat, store
 from nca.rules.neighbourhood import OFFSETS
 from nca.training.borders import fold_border, wrap_border
@@ -23,7 +23,7 @@ _BYTE_VALUES = 256
 _COLUMN = 4
 _INPUT_LANES = (*(_COLUMN * (y + 1) + x + 1 for x, y in OFFSETS), 3)
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = cached_kernel(error_model="numpy")
 
 
 def empty_gates(shape: tuple[int, ...], units: int) -> NDArray[np.uint8]:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
+from nca.engines.cpu.caching import cached_kernel
 from nca.training.network import Network
 
 _HALF = 512
 # Sums may be reordered, but NaN and infinity must still come through.
-_kernel = njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"})
+_kernel = cached_kernel(fastmath={"contract", "reassoc", "nsz"})
 
 
 @_kernel

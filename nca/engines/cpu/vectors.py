@@ -9,6 +9,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from nca.engines.cpu.caching import cached_kernel
+
 VECTOR_BYTES = 64
 WORD = ir.IntType(64)
 VECTOR = ir.VectorType(WORD, VECTOR_BYTES // 8)
@@ -16,7 +18,7 @@ VECTOR = ir.VectorType(WORD, VECTOR_BYTES // 8)
 # Kernels allocate nothing, so they can do without reference counts, which would cost an atomic
 # operation wherever an array is passed on.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-kernel = njit(cache=True, nogil=True, **_OPTIONS)
+kernel = cached_kernel(**_OPTIONS)
 # Only kernels may call these: leaving out the entry from Python halves the time to compile.
 inner = njit(no_cpython_wrapper=True, **_OPTIONS)
 inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)

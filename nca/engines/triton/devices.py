@@ -1,7 +1,11 @@
 """Where the kernels run: on a GPU, or in Triton's interpreter on the CPU."""
 
+import os
+import tempfile
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from pathlib import Path
 
 import torch
 import triton
@@ -18,8 +22,22 @@ from nca.errors import InputError
 _MAX_SITES = _MAX_REPLICAS = 2**30
 
 
+@cache
+def _spare_cache() -> tempfile.TemporaryDirectory | None:
+    """Triton must write what it compiles. Under a read-only home it gets a folder until exit."""
+    try:
+        Path(triton.knobs.cache.dir).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=triton.knobs.cache.dir).close()
+    except OSError:
+        spare = tempfile.TemporaryDirectory(prefix="triton-")
+        os.environ["TRITON_CACHE_DIR"] = spare.name
+        return spare
+    return None
+
+
 class Gpu:
     def __init__(self) -> None:
+        _spare_cache()
         self.memory = torch.device("cuda", torch.cuda.current_device())
         warps = THREADS // (64 if torch.version.hip else 32)
         # The kernels have no floats, but Triton warns unless their fusion is chosen.

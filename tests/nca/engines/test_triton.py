@@ -78,6 +78,15 @@ def test_a_large_lattice_is_shared_out_and_a_scan_takes_many_steps_a_launch():
     assert gpu_tiling("sync", 128, 64**2, processors=108).steps >= 100
 
 
+def test_triton_gets_another_cache_only_if_its_own_cannot_be_written(monkeypatch, tmp_path):
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path / "cache"))
+    assert devices._spare_cache.__wrapped__() is None
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    with devices._spare_cache.__wrapped__() as folder:
+        assert devices.triton.knobs.cache.dir == folder
+
+
 def test_more_replicas_than_32_bits_can_number_are_refused(monkeypatch):
     monkeypatch.setattr(devices, "require_memory", lambda *_: None)
     member = Ensemble(Rule.parse("C"), np.ones((1, 1)), replicas=2**30 + 1)

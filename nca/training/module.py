@@ -1,11 +1,13 @@
 """The LightningModule: the paper's Algorithm 1, with either kind of rollout."""
 
 import itertools
+import json
 import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import asdict
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -15,6 +17,7 @@ from torch import Tensor
 from nca.errors import InputError
 from nca.rules.formats.storage import FORMAT, require_format, to_arrays
 from nca.rules.network import AnyRule, NetworkRule
+from nca.training.checkpoints import stored_settings
 from nca.training.continuous import continuous_rollout
 from nca.training.discrete import discrete_rollout
 from nca.training.divergence import DivergenceError
@@ -67,6 +70,20 @@ class MemoryTraining(LightningModule):
         self.network = Network(settings.model, self._rng(_WEIGHTS))
         self.pool = Pool(settings, self._rng(_POOL))
         self.losses: list[float] = []
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: Any, *args: Any, weights_only: bool | None = True, **kwargs: Any
+    ) -> Self:
+        """Lightning's method, with the run's own `settings` unless others are given.
+
+        No code from the file is run.
+        """
+        settings = kwargs.pop("settings", None) or stored_settings(checkpoint_path)
+        kwargs["_instantiator"] = None  # Lightning would call a function that the file names here
+        return super().load_from_checkpoint(
+            checkpoint_path, *args, weights_only=weights_only, settings=settings, **kwargs
+        )
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
@@ -161,6 +178,7 @@ class MemoryTraining(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["format"] = FORMAT
+        checkpoint["settings"] = json.dumps(asdict(self.settings), default=np.generic.item)
         checkpoint["losses"] = torch.tensor(self.losses, dtype=torch.float64)
         if not self._divergence():
             arrays = to_arrays(self.network.rule())

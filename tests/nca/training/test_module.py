@@ -1,17 +1,23 @@
+import shutil
+from dataclasses import replace
+from io import BytesIO
+from pickle import UnpicklingError
+
 import numpy as np
 import pytest
 import torch
 from lightning.pytorch import Callback
 
 from evaluation.verdict.decision import decide
-from nca import InputError
+from nca import InputError, Rule
 from nca.rules.formats.storage import from_arrays
 from nca.training.divergence import DivergenceError
 from nca.training.module import MemoryTraining
 from nca.training.settings import Settings
-from tests.nca.training.runs import RECIPES, config, small, train, trainer, weights
+from tests.nca.training.runs import CONF, RECIPES, config, small, train, trainer, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
+RELEASED = CONF.parent / "tests/fixtures/format1/run"
 each_recipe = pytest.mark.parametrize("recipe", RECIPES)
 
 
@@ -71,6 +77,48 @@ def test_a_checkpoint_carries_the_rule_as_plain_tensors(recipe, tmp_path):
     module = train(small(recipe), 3, callbacks=[SaveAt(3, tmp_path / "last.ckpt")])
     stored = torch.load(tmp_path / "last.ckpt", weights_only=True)["rule"]
     assert from_arrays({k: v.numpy() for k, v in stored.items()}, "it") == module.rule()
+
+
+@each_recipe
+@pytest.mark.parametrize("precision", ["32-true", "64-true"])
+def test_a_checkpoint_alone_gives_the_module_back(recipe, precision, tmp_path):
+    values = {"model.monotone": True, "seed": 2**100}
+    settings, path = small(recipe, values, "model=residual"), tmp_path / "last.ckpt"
+    settings = replace(settings, pool=replace(settings.pool, fresh=np.int64(2)))
+    trained = train(settings, 3, callbacks=[SaveAt(3, path)], precision=precision)
+    for source in (path, str(path), BytesIO(path.read_bytes())):
+        loaded = MemoryTraining.load_from_checkpoint(source)
+        assert (loaded.settings, loaded.losses) == (settings, trained.losses)
+        assert torch.equal(weights(loaded), weights(trained))
+        assert torch.equal(loaded.pool.states, trained.pool.states)
+
+
+def test_a_released_checkpoint_takes_its_settings_from_its_folder(tmp_path):
+    loaded = MemoryTraining.load_from_checkpoint(RELEASED / "last.ckpt", map_location="cpu")
+    assert loaded.rule() == Rule.parse(str(RELEASED / "rule.txt"))
+    alone = shutil.copy(RELEASED / "last.ckpt", tmp_path)
+    with pytest.raises(InputError, match=r"settings\.json.*pass settings="):
+        MemoryTraining.load_from_checkpoint(alone)
+    again = MemoryTraining.load_from_checkpoint(alone, settings=loaded.settings)
+    assert again.rule() == loaded.rule()
+
+
+def test_loading_a_checkpoint_runs_none_of_its_code(tmp_path, monkeypatch):
+    class Touching:
+        def __reduce__(self):
+            return open, (str(tmp_path / "touched"), "w")
+
+    monkeypatch.setenv("TORCH_FORCE_NO_WEIGHTS_ONLY_LOAD", "1")
+    content, path = torch.load(RELEASED / "last.ckpt", weights_only=True), tmp_path / "last.ckpt"
+    shutil.copy(RELEASED / "settings.json", tmp_path)
+    torch.save(content | {"hyper_parameters": {"_instantiator": "builtins.print"}}, path)
+    settings = MemoryTraining.load_from_checkpoint(path).settings
+    torch.save(content | {"extra": Touching()}, path)
+    with pytest.raises(InputError, match="not a checkpoint of weights only"):
+        MemoryTraining.load_from_checkpoint(path)
+    with pytest.raises(UnpicklingError):
+        MemoryTraining.load_from_checkpoint(path, settings=settings)
+    assert not (tmp_path / "touched").exists()
 
 
 def test_a_checkpoint_of_a_newer_format_is_refused():

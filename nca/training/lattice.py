@@ -34,7 +34,7 @@ def table_indices(spins: Tensor) -> Tensor:
 @cache
 def nine_spins(device: torch.device) -> Tensor:
     """The bits (512, 9) of each nine-bit number, as ±1."""
-    return torch.tensor(2.0 * index_bits(np.arange(512)) - 1, dtype=torch.float32, device=device)
+    return torch.from_numpy(2 * index_bits(np.arange(512)).astype(np.float32) - 1).to(device)
 
 
 def index_spins(indices: Tensor, channels: int) -> Tensor:

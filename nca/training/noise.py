@@ -85,7 +85,7 @@ def draw_noise(
     count, *lattice, channels = states.shape
 
     def placed(values: NDArray) -> Tensor:
-        return torch.as_tensor(values, dtype=torch.float32, device=states.device)
+        return torch.from_numpy(values.astype(np.float32, copy=False)).to(states.device)
 
     return Noise(
         p=placed(p),

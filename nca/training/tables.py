@@ -31,6 +31,11 @@ def _at_least_single(values: Tensor) -> Tensor:
     return values.to(torch.promote_types(values.dtype, torch.float32))
 
 
+def _take(values: Tensor, indices: Tensor) -> Tensor:
+    """`values.take(indices)`, which Apple's GPUs lack."""
+    return values.index_select(0, indices.ravel()).view(indices.shape)
+
+
 def _with_flips(indices: Tensor, channels: int) -> tuple[Tensor, Tensor]:
     """The spins (n, 9c) of n indices, and the indices (n, 9c) with each of those flipped."""
     bits = 1 << torch.arange(9 * channels, device=indices.device)
@@ -63,11 +68,11 @@ class WholeTable:
             spins, flips = _all_with_flips(channels, indices.device)
         else:  # a rollout visits a small part of so large a table
             visited = indices.new_zeros(size).index_fill_(0, indices.ravel(), 1)
-            kept, rows = visited.nonzero()[:, 0], (visited.cumsum(0) - 1).take(indices)
+            kept, rows = visited.nonzero()[:, 0], _take(visited.cumsum(0) - 1, indices)
             chances = self.chances.T.index_select(1, kept).T
             spins, flips = _with_flips(kept, channels)
         slopes = [
-            (here[:, None] - everywhere.take(flips)) * spins
+            (here[:, None] - _take(everywhere, flips)) * spins
             for here, everywhere in zip(chances.detach().T, self.chances.detach().T, strict=True)
         ]
         return Entries(chances, torch.stack(slopes).transpose(0, 1), rows)

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from evaluation.commands.console import quiet_libraries
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from evaluation.commands.console import quiet_libraries
 from nca.capacity import THREADS_VARIABLE
 from nca.training.settings import Settings
 
@@ -23,6 +23,8 @@ _BYTES_A_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 @dataclass(frozen=True)
 class EpochCost:
+    """What an epoch of one recipe costs with the compiled kernels and without them."""
+
     recipe: str
     fused_ms: float  # of CPU time, with Lightning's share
     eager_ms: float
@@ -30,6 +32,7 @@ class EpochCost:
 
     @property
     def speedup(self) -> float:
+        """How many times faster the kernels are."""
         return self.eager_ms / self.fused_ms
 
     def __str__(self) -> str:
@@ -58,7 +61,7 @@ def _measure_here(recipe: str, epochs: int) -> EpochCost:
 
 
 def measure(recipe: str = "paper", epochs: int = 40) -> EpochCost:
-    """Both ways take the same epochs of one seed, so their rollouts are equally long."""
+    """Time the same `epochs` epochs of `recipe` both ways, in a process of their own."""
     # A child of the fork server starts with no record of this process's peak memory.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
         return process.submit(_measure_here, recipe, epochs).result()

@@ -24,5 +24,6 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` as UTF-8, whole or not at all."""
     with atomic_file(path) as stream:
         stream.write(text.encode("utf-8", errors="backslashreplace"))

@@ -32,11 +32,13 @@ def suggestion(name: object, known: Collection[str]) -> str:
 
 
 def require_choice(name: str, value: object, known: Collection[str]) -> None:
+    """Refuse a `value` for the setting `name` that is not one of the `known` words."""
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name}={shown(value)} is unknown; {suggestion(value, known)}")
 
 
 def require_choices(name: str, values: object, known: Collection[str], *, example: str) -> None:
+    """Refuse anything but a list of `known` words; the message shows the `example`."""
     if isinstance(values, str) or not isinstance(values, Sequence) or not values:
         raise InputError(f"{name}={shown(values)} is not possible; give a list, as {example}")
     for value in values:
@@ -56,6 +58,7 @@ def require_number(
 
 
 def require_integer(name: str, value: object, low: int, high: int) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(
             f"{name}={shown(value)} is not possible; give a whole number from {low} to {high}"
@@ -63,5 +66,6 @@ def require_integer(name: str, value: object, low: int, high: int) -> None:
 
 
 def require_flag(name: str, value: object) -> None:
+    """Refuse anything but True or False."""
     if not isinstance(value, bool):
         raise InputError(f"{name}={shown(value)} is not possible; give true or false")

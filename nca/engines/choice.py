@@ -28,7 +28,7 @@ class Choice:
         return f"{self.name} ({self.reason})"
 
 
-class Note:
+class MachineNote:
     """The answer to one `question` about this machine, kept as JSON in the user's cache folder.
 
     The file is named for the machine too, as the nodes of a cluster share their home folder.
@@ -67,7 +67,7 @@ def faster_device(
     `seconds` times the `work` on a device, and `obstacle` says why the GPU cannot be used. Neither
     is called once the CPU is known to win. A failure may pass, so it is not remembered.
     """
-    note = Note("speedup", gpu, work, core_count())
+    note = MachineNote("speedup", gpu, work, core_count())
     speedup = note.read(float)
     if (speedup is None or speedup > needed) and (cause := obstacle()):
         return Choice("cpu", cause)

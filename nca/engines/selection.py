@@ -11,7 +11,7 @@ from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from nca.engines.choice import Choice, Note, faster_device
+from nca.engines.choice import Choice, MachineNote, faster_device
 from nca.engines.dynamics import Backend, Ensemble, Scheme
 from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
 from nca.engines.reference import ReferenceBackend
@@ -50,7 +50,7 @@ def _kernel_fault() -> str | None:
     try:
         from nca.engines.trials import mismatch
 
-        note = Note("check", str(torch.cuda.get_device_properties().uuid), _kernel_version())
+        note = MachineNote("check", str(torch.cuda.get_device_properties().uuid), _kernel_version())
         found = note.read(str)
         if found is None:
             note.write(found := mismatch() or "")

@@ -23,6 +23,7 @@ class Simulation:
 
     Results list the replicas of the first ensemble, then those of the second, and so on. An
     ensemble's states depend on its seed and the engine, not on the others or on the threads.
+    The options are those of `simulate`.
     """
 
     def __init__(
@@ -81,7 +82,11 @@ def simulate(
     engine: str = "auto",
     order_group: int | None = None,
 ) -> NDArray[np.int8]:
-    """Run `rule` from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
+    """Take `steps` steps from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
+
+    With probability `p` an updated site is set at random, to +1 with probability (1+`eta`)/2.
+    `update="sync"` updates each site with probability `alpha`; "async" sweeps site by site.
+    The same `seed` and `engine` give the same spins.
 
     Replicas have independent noise. In a large asynchronous run, blocks of 512 replicas share the
     order of their updates, so error bars come from blocks; `order_group=1` gives every replica an

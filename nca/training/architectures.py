@@ -12,6 +12,7 @@ class HiddenLayer(NamedTuple):
 
 
 def mlp(width: int, depth: int) -> list[HiddenLayer]:
+    """`depth` layers of `width` units."""
     return [HiddenLayer(width)] * depth
 
 

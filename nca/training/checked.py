@@ -23,18 +23,22 @@ def _checked(check: Callable[[str, Any], None]) -> Any:
 
 
 def number(low: float, high: float, *, above_low: bool = False) -> Any:
+    """A field for a number from `low` to `high`; `above_low` leaves `low` itself out."""
     return _checked(partial(require_number, low=low, high=high, above_low=above_low))
 
 
 def integer(low: int, high: int) -> Any:
+    """A field for a whole number from `low` to `high`."""
     return _checked(partial(require_integer, low=low, high=high))
 
 
 def choice(known: Collection[str]) -> Any:
+    """A field for one of the `known` words."""
     return _checked(partial(require_choice, known=known))
 
 
 def flag() -> Any:
+    """A field for true or false."""
     return _checked(require_flag)
 
 

@@ -27,6 +27,7 @@ def _distance(difference: Tensor, weights: ContinuousLoss) -> Tensor:
 def continuous_rollout(
     network: Network, batch: Batch, noise: Noise, weights: ContinuousLoss, *, fused: bool
 ) -> Outcome:
+    """Run `batch` under `noise` and weigh its loss; `fused` allows the compiled kernels."""
     fused = fused and network.fusable and network.settings.channels == 1
     advance = fused_step(network) if fused else partial(eager_step, network)
     delta = network.settings.delta

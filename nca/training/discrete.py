@@ -73,6 +73,7 @@ def _emphasis(weights: BinaryLoss, steps: int, channels: int) -> list[list[float
 def discrete_rollout(
     network: Network, batch: Batch, noise: Noise, weights: BinaryLoss, *, fused: bool
 ) -> Outcome:
+    """Sample `batch` under `noise` and weigh its wrong spins; `fused` allows compiled kernels."""
     fused = fused and network.device.type == "cpu"
     count, size_x, size_y, channels = batch.states.shape
     whole = network.settings.whole_table
@@ -86,7 +87,7 @@ def discrete_rollout(
     gradient = table_gradient(entries, -stored * emphasis[:, None], noise, fused=fused)
     if weights.normalize:
         gradient = gradient / gradient.norm().clamp_min(torch.finfo(gradient.dtype).tiny)
-    # Its value is the sampled loss, and its gradient in the table is the one just found.
+    # Adding pull − pull leaves the sampled loss as it is, and gives it the gradient just found.
     pull = (entries.chances * gradient).sum()
     loss = (emphasis * wrong).sum() + (pull - pull.detach())
     return Outcome(loss, {"wrong_spins": wrong[-1, 0]}, history[-1])

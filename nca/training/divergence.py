@@ -6,6 +6,7 @@ class DivergenceError(ArithmeticError):
 
     @classmethod
     def at(cls, epoch: int, what: str) -> "DivergenceError":
+        """The error for `what`, "loss" or "weights", at this epoch."""
         return cls(
             f"training diverged at epoch {epoch}: NaN or infinity in the {what}; "
             "lower optimizer.learning_rate"

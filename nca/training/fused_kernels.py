@@ -19,7 +19,8 @@ from nca.training.lanes import LANES, NUMBER_BYTES, add, multiply_add, push_sign
 
 UNIT_BLOCK = 32  # the gates of this many units fill a lane; pad the layer to a multiple of it
 _BYTE_VALUES = 256
-# Going backward, a vector holds one site's inputs: four lanes for each y, with three x and a 1.
+# In the backward pass a vector holds one site's inputs. Each of its three columns takes four
+# lanes: three cells along x, then the constant 1 that stands for the bias.
 _COLUMN = 4
 _INPUT_LANES = (*(_COLUMN * (y + 1) + x + 1 for x, y in OFFSETS), 3)
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES
+from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, broadcast
 
 NUMBER_BYTES = 4
 LANES = VECTOR_BYTES // NUMBER_BYTES
@@ -19,12 +19,13 @@ def _numbers(builder: Any, value: Any) -> Any:
     """A vector as numbers; a single number stands in every lane."""
     if value.type == VECTOR:
         return builder.bitcast(value, _NUMBERS)
-    first = builder.insert_element(_NUMBERS(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _WORDS(None))
+    return broadcast(builder, value, _NUMBERS)
 
 
 @intrinsic
 def add(_typing: Any, left: Any, right: Any) -> Any:
+    """The sum of two vectors, lane by lane."""
+
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.bitcast(builder.fadd(*(_numbers(builder, arg) for arg in args)), VECTOR)
 
@@ -45,7 +46,7 @@ def multiply_add(_typing: Any, factor: Any, vector: Any, summand: Any) -> Any:
 
 @intrinsic
 def relu(_typing: Any, vector: Any) -> Any:
-    """NaN stays NaN, as in torch."""
+    """Negative lanes become zero. NaN stays NaN, as in torch."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         values, zero = _numbers(builder, args[0]), _NUMBERS(None)

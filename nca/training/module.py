@@ -31,7 +31,7 @@ _WEIGHTS, _POOL, _EPOCH = range(3)  # the independent random streams of a seed
 _CURVE_POINTS = 100
 
 
-class _Ticks:
+class _EndlessLoader:
     """An endless loader of nothing, as batches come from the pool. It can resume anywhere."""
 
     def __iter__(self) -> Iterator[int]:
@@ -89,21 +89,25 @@ class MemoryTraining(LightningModule):
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
 
     def setup(self, stage: str) -> None:
+        """Refuse several devices and accumulated gradients."""
         if self.trainer.world_size > 1 or self.trainer.accumulate_grad_batches > 1:
             raise InputError(
                 "a run takes one batch a step on one device; raise pool.batch, or sweep over seeds"
             )
 
-    def train_dataloader(self) -> _Ticks:
-        return _Ticks()
+    def train_dataloader(self) -> _EndlessLoader:
+        """A loader that only keeps Lightning's loop going."""
+        return _EndlessLoader()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
+        """Adam; `optimizer_step` sets its rate in each epoch."""
         # On a GPU, fused Adam would hand `on_before_optimizer_step` gradients still scaled.
         fused = True if self.device.type == "cpu" else None
         rate = self.settings.optimizer.learning_rate
         return torch.optim.Adam(self.network.parameters(), lr=rate, fused=fused)
 
     def training_step(self, *_: Any) -> Tensor:
+        """One epoch: roll a batch out under noise, return it to the pool, and give its loss."""
         epoch = self.global_step
         rng = self._rng(_EPOCH, epoch)
         batch = self.pool.sample(rng)
@@ -136,7 +140,7 @@ class MemoryTraining(LightningModule):
     def optimizer_step(
         self, epoch: int, batch_idx: int, optimizer: Any, optimizer_closure: Any = None
     ) -> None:
-        """The closure runs `training_step` and the backward pass."""
+        """Step at this epoch's rate; the closure runs `training_step` and the backward pass."""
         for group in optimizer.param_groups:
             group["lr"] = self.settings.optimizer.rate_at(self.global_step)
         with _one_torch_thread():
@@ -144,6 +148,7 @@ class MemoryTraining(LightningModule):
             self._require_finite()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        """Scale each weight tensor's gradient to length 1, if the settings ask for it."""
         if self.settings.optimizer.normalize_gradients:
             for weight in self.network.parameters():
                 if weight.grad is not None:
@@ -177,6 +182,7 @@ class MemoryTraining(LightningModule):
         ]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Add the settings, the losses and the rule, all as plain data."""
         checkpoint["format"] = FORMAT
         checkpoint["settings"] = json.dumps(asdict(self.settings), default=np.generic.item)
         checkpoint["losses"] = torch.tensor(self.losses, dtype=torch.float64)
@@ -185,6 +191,7 @@ class MemoryTraining(LightningModule):
             checkpoint["rule"] = {name: torch.tensor(array) for name, array in arrays.items()}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Restore the losses and the precision; refuse a newer format."""
         require_format(checkpoint.get("format"), "the checkpoint")
         self.losses = checkpoint["losses"].tolist()
         # Lightning loads before it sets the precision, which would round doubles to single.

@@ -1,60 +1,22 @@
 """The trainable network, and the rule that it is in binary mode."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
-from torch.nn import functional
+from torch import Tensor
 
-from nca.rules.network import LEAKY_SLOPE, Layer, NetworkRule
+from nca.engines.torch_layers import LayerKind, Layers, Linear
+from nca.rules.network import Layer, NetworkRule
 from nca.training.settings import ModelSettings
 
-ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
-    "identity": lambda values: values,
-    "relu": torch.relu_,
-    "leaky_relu": partial(functional.leaky_relu_, negative_slope=LEAKY_SLOPE),
-    "tanh": torch.tanh_,
-}
 
-
-class LayerKind(NamedTuple):
-    activation: str
-    residual: bool
-
-
-class Linear(nn.Module):
-    """One layer. With `signs`, each weight keeps its sign and learns only its size."""
-
-    signs: Tensor | None
-
-    def __init__(
-        self, weight: Tensor, bias: Tensor | None, signs: Tensor | None, kind: LayerKind
-    ) -> None:
-        super().__init__()
-        self.weight = nn.Parameter(weight)
-        self.bias = None if bias is None else nn.Parameter(bias)
-        self.register_buffer("signs", signs, persistent=False)
-        self.kind = kind
-
-    def constrained_weight(self) -> Tensor:
-        return self.weight if self.signs is None else self.weight.abs() * self.signs
-
-    def forward(self, values: Tensor) -> Tensor:
-        summed = functional.linear(values, self.constrained_weight(), self.bias)
-        update = ACTIVATIONS[self.kind.activation](summed)
-        return values + update if self.kind.residual else update
-
-
-class Network(nn.Module):
-    """Maps a site's 9c inputs, in the order of the index bits, to its c outputs."""
+class Network(Layers):
+    """The network that `settings` describe, with first weights drawn from `rng`."""
 
     def __init__(self, settings: ModelSettings, rng: np.random.Generator) -> None:
         super().__init__()
-        self.settings = settings
+        self.settings, self.symmetric = settings, settings.symmetric
         # +1 for a unit that rises with the input spins, −1 for one that falls. A monotone network
         # has both: with rising ReLUs alone it would be convex, and would start far from zero.
         trends = torch.ones(9 * settings.channels)
@@ -86,10 +48,12 @@ class Network(nn.Module):
 
     @property
     def dtype(self) -> torch.dtype:
+        """The precision of the weights."""
         return self.layers[0].weight.dtype
 
     @property
     def device(self) -> torch.device:
+        """Where the weights lie."""
         return self.layers[0].weight.device
 
     @property
@@ -102,20 +66,8 @@ class Network(nn.Module):
             and not torch.is_autocast_enabled("cpu")
         )
 
-    def constrained(self, function: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
-        """`function`, which evaluates the layers, made odd if the network is symmetric."""
-        outputs = function(inputs)
-        return outputs - function(-inputs) if self.settings.symmetric else outputs
-
-    def _through_layers(self, values: Tensor) -> Tensor:
-        for layer in self.layers:
-            values = layer(values)
-        return values
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return self.constrained(self._through_layers, inputs)
-
     def finite(self) -> bool:
+        """Whether no weight is NaN or infinite."""
         weights = torch.cat([weight.detach().ravel() for weight in self.parameters()])
         return bool(weights.isfinite().all())
 
@@ -127,7 +79,7 @@ class Network(nn.Module):
             bias = np.zeros(len(weight)) if layer.bias is None else _as_array(layer.bias)
             scale = 1.0 if layers else self.settings.delta
             layers.append(Layer(scale * weight, bias, *layer.kind))
-        return NetworkRule(tuple(layers), self.settings.symmetric)
+        return NetworkRule(tuple(layers), self.symmetric)
 
 
 def _as_array(values: Tensor) -> np.ndarray:

@@ -20,11 +20,12 @@ class Noise:
     p: Tensor  # (B,)
     eta: Tensor  # (B,)
     alpha: float
-    site_draws: Tensor  # (K, B, X, Y), uniform: noise below αp, else the rule below α, else rest
+    site_draws: Tensor  # (K, B, X, Y), uniform: a site is updated below α, and by noise below αp
     spin_draws: Tensor  # (K, B, X, Y, c), uniform: a spin is +1 where this is below its chance
 
     @property
     def steps(self) -> int:
+        """The length K of the rollout."""
         return len(self.site_draws)
 
     def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
@@ -80,7 +81,7 @@ def draw_noise(
     epoch: int,
     rng: np.random.Generator,
 ) -> Noise:
-    """Drawn on the host, so that a seed means the same noise on every device."""
+    """The noise for `steps` steps of `states`; drawn on the host, to be alike on all devices."""
     p, eta = draw_levels(settings, targets.cpu().numpy(), epoch, rng)
     count, *lattice, channels = states.shape
 

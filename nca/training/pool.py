@@ -11,13 +11,15 @@ from nca.training.settings import Settings
 
 
 class Batch(NamedTuple):
+    """The B lattices of an epoch, and the bits that they store."""
+
     places: Tensor  # (B,) in the pool
     states: Tensor  # (B, X, Y, c)
     targets: Tensor  # (B,) of ±1
 
 
 class Pool(nn.Module):
-    """Continuous states hold a spin as ±Δ, binary ones as ±1 in a byte; all channels alike."""
+    """The lattices kept between epochs. A spin is ±Δ in continuous states, ±1 in binary ones."""
 
     states: Tensor
     targets: Tensor

@@ -28,6 +28,8 @@ def _require_order(low_name: str, low: float, high_name: str, high: float) -> No
 
 @dataclass(frozen=True)
 class ModelSettings:
+    """The network: the config's section `model`."""
+
     architecture: str = choice(ARCHITECTURES)
     width: int = integer(1, 2**14)
     depth: int = integer(1, 64)
@@ -41,10 +43,12 @@ class ModelSettings:
     symmetric: bool = flag()
 
     def hidden_layers(self) -> list[HiddenLayer]:
+        """The layers before the output."""
         return ARCHITECTURES[self.architecture](self.width, self.depth)
 
     @property
     def shallow_relu(self) -> bool:
+        """Whether there is one hidden layer, of ReLUs, as the compiled kernels need."""
         return len(self.hidden_layers()) == 1 and self.activation == "relu"
 
     @property
@@ -71,6 +75,8 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class NoiseSettings:
+    """How p and η are drawn in each epoch: the section `noise`."""
+
     p_max: float = number(0, 1)
     p_floor: float = number(0, 1)
     shared_p: bool = flag()
@@ -84,6 +90,8 @@ class NoiseSettings:
 
 @dataclass(frozen=True)
 class PoolSettings:
+    """The lattices, and how many an epoch takes: the section `pool`."""
+
     batch: int = integer(1, 2**20)
     size: int = integer(1, 2**24)
     fresh: int = integer(0, 2**20)
@@ -97,6 +105,8 @@ class PoolSettings:
 
 @dataclass(frozen=True)
 class PatchSettings:
+    """The damage in a fresh lattice: the section `patches`."""
+
     outlines: tuple[str, ...] = list_of(choice(OUTLINES))
     count: int = integer(0, 256)
     min_half_axis: float = number(1e-4, 0.5)
@@ -113,6 +123,8 @@ class PatchSettings:
 
 @dataclass(frozen=True)
 class RolloutSettings:
+    """The kind and the length of an epoch's simulation: the section `rollout`."""
+
     states: str = choice(("continuous", "binary"))
     max_steps: int = integer(1, 2**16)
     min_steps: int = integer(1, 2**16)
@@ -125,6 +137,8 @@ class RolloutSettings:
 
 @dataclass(frozen=True)
 class ContinuousLoss:
+    """The section `loss` for continuous states."""
+
     memory: float = number(0, 1e6)
     overflow: float = number(0, 1e6)
     l1: float = number(0, 1e6)
@@ -140,18 +154,22 @@ class ContinuousLoss:
 
 @dataclass(frozen=True)
 class BinaryLoss:
+    """The section `loss` for binary states."""
+
     trajectory: float = number(0, 1)
     hidden: float = number(0, 1e6)
     normalize: bool = flag()
 
 
+# For each kind of state: its loss, the other one, and the recipe that has the right keys.
+_LOSSES: dict[str, tuple[type, type, str]] = {
+    "binary": (BinaryLoss, ContinuousLoss, "discrete"),
+    "continuous": (ContinuousLoss, BinaryLoss, "paper"),
+}
+
+
 def _read_loss(config: Mapping[str, Any], states: str) -> ContinuousLoss | BinaryLoss:
-    kind: Any
-    kind, other, recipe = (
-        (BinaryLoss, ContinuousLoss, "discrete")
-        if states == "binary"
-        else (ContinuousLoss, BinaryLoss, "paper")
-    )
+    kind, other, recipe = _LOSSES[states]
     given = config.get("loss")
     if isinstance(given, Mapping) and set(given) == {key.name for key in fields(other)}:
         raise InputError(f"rollout.states={states} needs another loss; use recipe={recipe}")
@@ -160,6 +178,8 @@ def _read_loss(config: Mapping[str, Any], states: str) -> ContinuousLoss | Binar
 
 @dataclass(frozen=True)
 class OptimizerSettings:
+    """Adam and its schedule: the section `optimizer`."""
+
     learning_rate: float = number(0, 1e30, above_low=True)
     decay_epochs: tuple[int, ...] = list_of(integer(1, MAX_EPOCHS))
     decay_factor: float = number(0, 1, above_low=True)
@@ -173,6 +193,8 @@ class OptimizerSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    """A seed and the sections of the config that decide the trained weights."""
+
     seed: int
     model: ModelSettings
     noise: NoiseSettings
@@ -217,7 +239,7 @@ class Settings:
         if self.rollout.states == "binary":
             evaluations = entries if model.whole_table else min(updates, entries)
         elif self.rollout.fused and model.shallow_relu and model.channels == 1:
-            evaluations = updates // 64  # a bit a unit in place of two numbers
+            evaluations = updates // 64  # the kernel keeps one bit of a unit, not two floats
         return 4 * (
             6 * weights  # with their gradients, Adam's moments and a checkpoint
             + 2 * pool.size * model.channels * sites

@@ -59,9 +59,11 @@ class WholeTable:
         self.chances = _at_least_single(logits).sigmoid()
 
     def look_up(self, indices: Tensor) -> Tensor:
+        """The chances (..., c) at these indices, without a gradient."""
         return self.chances.detach()[indices]
 
     def entries(self, indices: Tensor) -> Entries:
+        """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
         size, channels = self.chances.shape
         if channels == 1:
             chances, rows = self.chances, indices
@@ -91,12 +93,14 @@ class VisitedTable:
         return index_spins(visited, self._network.settings.channels).split(block), rows
 
     def look_up(self, indices: Tensor) -> Tensor:
+        """The chances (..., c) at these indices, without a gradient."""
         blocks, rows = self._visited(indices)
         # Not under no_grad: autocast would cache its weights cut off from the graph.
         logits = [self._network(_inputs(self._network, spins)).detach() for spins in blocks]
         return functional.embedding(rows, _at_least_single(torch.cat(logits)).sigmoid())
 
     def entries(self, indices: Tensor) -> Entries:
+        """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
         blocks, rows = self._visited(indices)
         chances, slopes = zip(*map(self._respond, blocks), strict=True)
         return Entries(torch.cat(chances), torch.cat(slopes), rows)

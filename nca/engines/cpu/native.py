@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, WORD, vector_pointer
 
-# The addresses of the cells, of the nine offsets into them and of the outputs; how many vectors.
+# A circuit takes three addresses (cells, nine offsets into them, outputs) and a count of vectors.
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 4)
 
 
@@ -37,7 +37,7 @@ def _module(gates: NDArray[np.int64]) -> ir.Module:
 
 
 class NativeCircuit:
-    """The code at `address` lives as long as this object."""
+    """Compiles rows of `gates` (condition, if set, if clear); the code lives as long as this."""
 
     def __init__(self, gates: NDArray[np.int64]) -> None:
         binding.initialize_native_target()
@@ -53,13 +53,15 @@ class NativeCircuit:
         self.address: int = self._engine.get_function_address("circuit")
 
     def __del__(self) -> None:
-        self._engine = None  # before the context that it uses
+        self._engine = None  # The engine must go before the context that it uses.
 
 
 @intrinsic
 def call_native(
     _typing: Any, address: Any, cells: Any, sources: Any, outputs: Any, vectors: Any
 ) -> Any:
+    """Call the circuit at `address` from a kernel, with the arguments of `_SIGNATURE`."""
+
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         builder.call(builder.inttoptr(args[0], _SIGNATURE.as_pointer()), args[1:])
         return context.get_dummy_value()

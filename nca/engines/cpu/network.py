@@ -12,10 +12,12 @@ _RELU, _LEAKY_RELU, _TANH = (
     list(ACTIVATIONS).index(name) for name in ("relu", "leaky_relu", "tanh")
 )
 _MEMORY_BITS = 17
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, to hash indices evenly
 
 
 class Network(NamedTuple):
+    """A `NetworkRule` as arrays. `answers[slot]` remembers the output for `indices[slot]`."""
+
     layers: NDArray[np.int64]  # (layers, 4): inputs, outputs, activation, residual
     parameters: NDArray[np.float64]  # for each layer: the bias, then the weights input by input
     symmetric: bool
@@ -88,6 +90,7 @@ def _evaluate(network: Network, index: int, channels: int) -> int:
 
 @inlined
 def network_output(network: Network, index: int, channels: int) -> np.uint8:
+    """The network's output cell for the neighbourhood `index`, remembered or computed."""
     slot = (np.uint64(index) * _SPREAD) >> np.uint64(64 - _MEMORY_BITS)
     if network.indices[slot] != index:
         network.indices[slot] = index

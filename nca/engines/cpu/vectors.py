@@ -25,11 +25,10 @@ inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="nca.Vector")
+    """Numba's name for `VECTOR`."""
 
 
-_vector = _VectorType()
+_vector = _VectorType("nca.Vector")
 
 
 @register_model(_VectorType)
@@ -45,18 +44,20 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, which: int =
 
 
 def vector_pointer(builder: Any, address: Any, offset: Any) -> Any:
+    """Emit a pointer to the vector that lies `offset` bytes after `address`."""
     return builder.inttoptr(builder.add(address, offset), VECTOR.as_pointer())
 
 
-def _splat(builder: Any, word: Any) -> Any:
-    first = builder.insert_element(VECTOR(None), word, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR.count)(None))
+def broadcast(builder: Any, value: Any, kind: ir.VectorType = VECTOR) -> Any:
+    """Emit a vector of this `kind` with `value` in every lane."""
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
 
 
 @intrinsic
 def splat(_typing: Any, word: Any) -> Any:
     """The vector that repeats one 64-bit word."""
-    return _vector(types.uint64), lambda _context, builder, _, args: _splat(builder, args[0])
+    return _vector(types.uint64), lambda _context, builder, _, args: broadcast(builder, args[0])
 
 
 @intrinsic
@@ -72,6 +73,8 @@ def load(_typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector into an array from byte `offset` on; it need not be aligned."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
         builder.store(args[2], vector_pointer(builder, address, args[1]), align=1)
@@ -97,6 +100,7 @@ def prefetch(_typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def address_of(_typing: Any, array: Any) -> Any:
+    """The address of an array's first byte."""
     return types.int64(array), _address
 
 
@@ -106,7 +110,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            other = args[1] if right == _vector else _splat(builder, args[1])
+            other = args[1] if right == _vector else broadcast(builder, args[1])
             return getattr(builder, instruction)(args[0], other)
 
         return _vector(_vector, _vector if right == _vector else types.uint64), emit
@@ -129,4 +133,5 @@ _define(operator.rshift, "lshr")
 
 @inlined
 def select(condition: Any, where_set: Any, where_clear: Any) -> Any:
+    """Each bit from `where_set` where `condition` has a 1, and else from `where_clear`."""
     return where_clear ^ (condition & (where_set ^ where_clear))

@@ -45,6 +45,7 @@ def asynchronous_sweeps(
     PACKS: tl.constexpr,
     SITES: tl.constexpr,
 ) -> None:
+    """Random sequential sweeps; the arguments are those of `synchronous_steps`."""
     pack, exists, row, stream = own_packs(rows, owners, packs, PACKS)
     sites = size_x * size_y
     lattice = words + pack * sites

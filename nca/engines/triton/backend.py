@@ -20,6 +20,8 @@ _LANES = packs.LANES.value
 
 
 class TritonBackend:
+    """The `Backend` that runs ensembles of tables in the fused kernels."""
+
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         self._device = device = current_device()
         self._shape = ensembles[0].shape
@@ -58,6 +60,7 @@ class TritonBackend:
                 filled += len(words)
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """Take steps and count the +1 spins, as `Backend.run` says."""
         ups = np.empty((records, np.count_nonzero(self._occupied)), dtype=np.int64)
         at_once = max(1, packs.COUNTS_A_TRANSFER // self._occupied.size)
         for first in range(0, records, at_once):
@@ -85,6 +88,7 @@ class TritonBackend:
         return counts
 
     def spins(self) -> NDArray[np.int8]:
+        """The visible channel as ±1, of shape (replicas, X, Y)."""
         words = self._words[0 if self._asynchronous else self._time % 2]
         spins = np.empty((np.count_nonzero(self._occupied), words.shape[1]), dtype=np.int8)
         at_once = max(1, packs.CELLS_A_TRANSFER // (_LANES * words.shape[1]))

@@ -36,6 +36,8 @@ def _spare_cache() -> tempfile.TemporaryDirectory | None:
 
 
 class Gpu:
+    """Torch's current GPU."""
+
     def __init__(self) -> None:
         _spare_cache()
         self.memory = torch.device("cuda", torch.cuda.current_device())
@@ -44,30 +46,36 @@ class Gpu:
         self.launch_options = {"num_warps": warps, "enable_fp_fusion": False}
 
     def selected(self) -> AbstractContextManager:
-        """Triton launches on the current device, which the caller may have changed."""
+        """A context in which Triton launches here, even if the current device has changed."""
         return torch.cuda.device(self.memory)
 
     def free_bytes(self) -> int:
+        """The free memory, with what torch holds in reserve."""
         cached = torch.cuda.memory_reserved(self.memory) - torch.cuda.memory_allocated(self.memory)
         return torch.cuda.mem_get_info(self.memory)[0] + cached
 
     def tiling(self, update: str, packs: int, sites: int) -> Tiling:
+        """How to cut `packs` lattices of `sites` sites for this GPU."""
         processors = torch.cuda.get_device_properties(self.memory).multi_processor_count
         return gpu_tiling(update, packs, sites, processors)
 
 
 class Interpreter:
+    """The CPU in the place of a GPU, with the methods of `Gpu`."""
+
     def __init__(self) -> None:
         self.memory = torch.device("cpu")
         self.launch_options: dict[str, int] = {}
 
     def selected(self) -> AbstractContextManager:
+        """There is no device to select."""
         return nullcontext()
 
     def free_bytes(self) -> None:
         """None stands for the host's free memory."""
 
     def tiling(self, update: str, packs: int, sites: int) -> Tiling:
+        """How to cut `packs` lattices of `sites` sites for the interpreter."""
         return interpreter_tiling(packs, sites)
 
 
@@ -75,6 +83,7 @@ Device = Gpu | Interpreter
 
 
 def current_device() -> Device:
+    """Where the kernels would run now."""
     # Triton decides between compiling and interpreting a function when it is defined.
     for function in (tl.philox, synchronous_steps):
         if isinstance(function, triton.JITFunction) == interpreting():
@@ -91,7 +100,7 @@ def require_room(device: Device, ensembles: Sequence[Ensemble], needed: int) -> 
     what = f"running {replicas:,} replicas of {size_x}×{size_y}"
     cure = "ask for fewer replicas or a smaller lattice"
     require_memory(needed, f"{what} on the GPU", f"{cure}, or use engine=cpu", device.free_bytes())
-    # The host holds the bookkeeping, and one pack at the least on its way.
+    # The host needs room for each replica's counts, and for one pack while it is copied.
     require_memory(24 * replicas + 16 * size_x * size_y, what, cure)
     if size_x * size_y > _MAX_SITES or replicas > _MAX_REPLICAS:
         raise InputError(f"{what} is past engine=triton's 2^30 sites or replicas; {cure}")

@@ -79,5 +79,6 @@ def _below(size: tl.tensor, high: tl.tensor, low: tl.tensor) -> tl.tensor:
 def draw_site(
     stream: tl.tuple, step: tl.tensor, event: tl.tensor, size_x: tl.tensor, size_y: tl.tensor
 ) -> tl.tuple:
+    """The site (x, y), uniform on the lattice, of update number `event` in a sweep."""
     words = _random_words(stream, step, event, _ORDER)
     return _below(size_x, words[0], words[1]), _below(size_y, words[2], words[3])

@@ -33,7 +33,7 @@ COUNTS_A_TRANSFER = 2**22
 
 
 def replicas_a_pack(scheme: Scheme) -> int:
-    """A pack has one asynchronous order, so it must lie within one order group."""
+    """How many replicas fill a pack; they share an order, so it divides the order group."""
     return math.gcd(LANES.value, scheme.order_group) if scheme.update == "async" else LANES.value
 
 
@@ -45,19 +45,22 @@ def edges(member: Ensemble, alpha: float) -> list[int]:
     """
     channels = member.rule.channels
     chosen = Fraction(float(alpha)) * 2**UNIFORM_BITS.value
-    hit, up = chosen * Fraction(float(member.p)), (1 + Fraction(float(member.eta))) / 2
+    p, eta = (Fraction(float(value)) for value in member.noise)
+    up = (1 + eta) / 2
     widths = [
-        hit * up ** value.bit_count() * (1 - up) ** (channels - value.bit_count())
+        chosen * p * up ** value.bit_count() * (1 - up) ** (channels - value.bit_count())
         for value in range(2**channels)
     ]
     return [round(edge) for edge in (chosen, *accumulate(widths))]
 
 
 def philox_key(member: Ensemble) -> int:
+    """The 64-bit key of the ensemble's random numbers."""
     return member.entropy().generate_state(1, np.uint64).view(np.int64).item()
 
 
 def parameter_row(member: Ensemble, alpha: float, first_pack: int, table_start: int) -> list[int]:
+    """The ensemble's parameters, in the order of the columns above."""
     row = [philox_key(member), first_pack, table_start, member.rule.channels, *edges(member, alpha)]
     # The values that only a rule with more channels has get no width.
     return row + row[-1:] * (COLUMNS.value - len(row))

@@ -38,6 +38,10 @@ def synchronous_steps(
     PACKS: tl.constexpr,
     SITES: tl.constexpr,
 ) -> None:
+    """From step `time` on, `records` times: take `every` steps, then count spins if `counting`.
+
+    Counts go to `counts` from row `record` on. `owners` gives each pack's place in `rows`.
+    """
     pack, exists, row, stream = own_packs(rows, owners, packs, PACKS)
     sites = size_x * size_y
     lattice = words + pack * sites

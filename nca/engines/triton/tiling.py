@@ -15,6 +15,7 @@ class Tile(NamedTuple):
 
     @property
     def words(self) -> int:
+        """The words that a program holds at a time."""
         return self.packs * self.sites
 
 
@@ -51,6 +52,7 @@ class Tiling:
 
 
 def gpu_tiling(update: str, packs: int, sites: int, processors: int) -> Tiling:
+    """The cut of `packs` lattices of `sites` sites that keeps `processors` processors busy."""
     tile = WIDE if sites >= WIDE.sites else NARROW
     tiles = cdiv(sites, tile.sites)
     if update == "sync" and tiles > _TILES_A_LAUNCH:

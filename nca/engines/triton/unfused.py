@@ -93,7 +93,8 @@ class _Chunk:
         self._keys = on_device([np.full(len(chosen), packs.philox_key(m)) for m, chosen in shares])
         edges = [np.tile(packs.edges(m, scheme.alpha), (len(chosen), 1)) for m, chosen in shares]
         self._edges = on_device([np.roll(rows, -1, axis=1) for rows in edges])
-        # A uniform number that passes all noise edges follows the rule; past one more it is idle.
+        # A site's fate is the number of edges below its uniform number. A small fate is the cell
+        # that noise writes, this one follows the rule, and the next leaves the site as it is.
         self._follows = self._edges.shape[1] - 1
 
     def step(self, time: int) -> None:
@@ -134,6 +135,8 @@ class _Chunk:
 
 
 class UnfusedBackend:
+    """The `Backend` that runs ensembles of any rules, one step at a time."""
+
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         self._device = device = current_device()
         self._time = 0
@@ -155,6 +158,7 @@ class UnfusedBackend:
         ]
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """Take steps and count the +1 spins, as `Backend.run` says."""
         ups = np.empty((records, self._replicas), dtype=np.int64)
         with self._device.selected():
             for row in ups:
@@ -167,6 +171,7 @@ class UnfusedBackend:
         return ups
 
     def spins(self) -> NDArray[np.int8]:
+        """The visible channel as ±1, of shape (replicas, X, Y)."""
         spins, filled = np.empty((self._replicas, *self._shape), dtype=np.int8), 0
         for chunk in self._chunks:
             spins[filled : filled + len(chunk.cells)] = visible_spins(chunk.cells.cpu().numpy())

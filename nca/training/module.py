@@ -72,18 +72,15 @@ class MemoryTraining(LightningModule):
         self.losses: list[float] = []
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
-        cls, checkpoint_path: Any, *args: Any, weights_only: bool | None = True, **kwargs: Any
-    ) -> Self:
+    def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
         """Lightning's method, with the run's own `settings` unless others are given.
 
         No code from the file is run.
         """
-        settings = kwargs.pop("settings", None) or stored_settings(checkpoint_path)
+        kwargs["settings"] = kwargs.get("settings") or stored_settings(checkpoint_path)
+        kwargs.setdefault("weights_only", True)
         kwargs["_instantiator"] = None  # Lightning would call a function that the file names here
-        return super().load_from_checkpoint(
-            checkpoint_path, *args, weights_only=weights_only, settings=settings, **kwargs
-        )
+        return super().load_from_checkpoint(checkpoint_path, *args, **kwargs)
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))

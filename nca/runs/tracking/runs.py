@@ -41,21 +41,16 @@ def login_standing() -> Literal["online", "offline", "disabled", "no login"]:
     """What the user's own wandb settings and login allow. Asks no server."""
     os.environ.setdefault("WANDB_SILENT", "true")
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    from wandb.errors import AuthenticationError
-    from wandb.sdk import wandb_setup
-    from wandb.sdk.lib import wbauth
+    import wandb
 
-    # Not wandb.login, which calls the server and rewrites the user's settings.
-    settings = wandb_setup.singleton().settings
-    if settings.mode in ("offline", "dryrun", "disabled"):
-        return "disabled" if settings.mode == "disabled" else "offline"
+    mode = wandb.setup().settings.mode
+    os.environ.pop("WANDB_SERVICE", None)  # workers and cluster jobs start a service of their own
+    if mode in ("offline", "dryrun", "disabled"):
+        return "disabled" if mode == "disabled" else "offline"
     try:
-        login = wbauth.authenticate_session(
-            host=settings.base_url, source="memory-nca", prompt=False, update_session=False
-        )
-    except AuthenticationError:
+        return "online" if wandb.login(prompt=False, verify=False) else "no login"
+    except wandb.Error:
         return "no login"
-    return "online" if login else "no login"
 
 
 def offline_notice(destination: Destination) -> str | None:
@@ -72,10 +67,6 @@ def offline_notice(destination: Destination) -> str | None:
 def warm_up() -> None:
     """Do the slow part of opening a run, which needs no folder: imports and wandb's service."""
     login_standing()
-    import wandb
-
-    wandb.setup()
-    import wandb.sdk.launch.inputs.internal  # the first run imports it, which takes 0.5 s
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Read back what the real wandb client wrote offline, and keep it away from every server.
+"""Read back what the real wandb client wrote offline, and keep it away from real servers.
 
 from tests.offline_wandb import read_runs
 (run,) = read_runs(folder)
@@ -8,16 +8,22 @@ import json
 import struct
 import time
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
+
+from tests.wandb_server import WandbServer
 
 BLOCK, FILE_HEADER, CHUNK_HEADER = 32768, 7, 7
 WHOLE, LAST = 1, 4
 FLUSH_SECONDS = 5
 
+_idle_server = cache(WandbServer)
+
 
 def isolated_environment(home):
-    """Variables under which wandb finds no login and reports no errors."""
+    """Variables under which wandb finds no login, reports no errors and knows no real server."""
     return {
+        "WANDB_BASE_URL": _idle_server().url,
         "NETRC": str(home / "no-netrc"),
         "WANDB_CONFIG_DIR": str(home / "config"),
         "WANDB_CACHE_DIR": str(home / "cache"),
@@ -34,6 +40,8 @@ class OfflineRun:
     entity: str = ""
     group: str = ""
     job_type: str = ""
+    tags: list = field(default_factory=list)
+    notes: str = ""
     exit_code: int | None = None  # None: never closed
     config: dict = field(default_factory=dict)
     summary: dict = field(default_factory=dict)  # what was set directly, not through `log`
@@ -97,6 +105,7 @@ def _read(path):
                 run.id, run.name = record.run.run_id, record.run.display_name
                 run.project, run.entity = record.run.project, record.run.entity
                 run.group, run.job_type = record.run.run_group, record.run.job_type
+                run.tags, run.notes = list(record.run.tags), record.run.notes
                 run.config |= _values(record.run.config.update)
             case "config":
                 run.config |= _values(record.config.update)

@@ -1,7 +1,7 @@
-"""Logging a finished evaluation to wandb, from this process or from one beside it.
+"""Logging a finished evaluation, from this process or from one beside it.
 
 Importing wandb and starting its service take longer than a verdict does. A second process does
-both while the first one measures, and can be ended if it hangs.
+both while the first one measures.
 """
 
 import gc
@@ -9,38 +9,47 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from nca.runs.flat import flatten
 from nca.runs.results import read_result
-from nca.runs.tracking.destination import Destination
-from nca.runs.tracking.records import log_result
-from nca.runs.tracking.runs import (
-    FINISH_SECONDS,
-    INIT_SECONDS,
-    attempt,
-    offline_notice,
-    wandb_run,
-    warm_up,
-)
+from nca.runs.tracking.custom import make_logger
+from nca.runs.tracking.destination import MAX_LABEL_LENGTH, Destination
+from nca.runs.tracking.records import Entry, log_result, summary
+from nca.runs.tracking.runs import offline_notice, timeouts, wandb_run, warm_up
+from nca.runs.tracking.service import attempt
 
-PATIENCE_SECONDS = INIT_SECONDS + FINISH_SECONDS + 60
+PATIENCE_SECONDS = 240.0  # for the second process, beyond the time that the server has
 
 
 def log_evaluation(destination: Destination, folder: Path) -> list[str]:
-    """Make a wandb run of the result in `folder`; give the lines that the user should see."""
+    """Log the result in `folder` as one run; give the lines that the user should see."""
     notices = [notice] if (notice := offline_notice(destination)) else []
     result = read_result(folder)
+    if destination.custom:
+        with attempt("log this run", notices.append, who="The logger"):
+            _log_with_lightning(destination.custom, folder, result)
+        return notices
     entries, config = result["rules"], result["config"]
     subject = entries[0]["name"] if len(entries) == 1 else f"{len(entries)} rules" * bool(entries)
-    name = f"{config['task']['name']} {subject}".strip()[:128]
+    name = f"{config['task']['name']} {subject}".strip()[:MAX_LABEL_LENGTH]
     with wandb_run(
         destination, folder, job_type="evaluate", name=name, config=config, notify=notices.append
     ) as run:
         log_result(run, folder, result, notify=notices.append)
     return list(dict.fromkeys(notices))
+
+
+def _log_with_lightning(keys: Mapping[str, Any], folder: Path, result: Entry) -> None:
+    numbers = {k: float(v) for k, v in summary(result).items() if isinstance(v, int | float)}
+    logger = make_logger(keys, folder)
+    logger.log_hyperparams(flatten(result["config"], "/"))
+    logger.log_metrics(numbers, step=0)
+    logger.finalize("success")
 
 
 @contextmanager
@@ -69,11 +78,13 @@ def background_logger(destination: Destination) -> Iterator[Callable[[Path], lis
 
 def _hand_over(helper: "subprocess.Popen[str]", folder: Path) -> list[str]:
     notices: list[str] = []
+    start, finish = timeouts()
+    patience = PATIENCE_SECONDS + start + 2 * finish
     with attempt("log this run", notices.append):
         try:
-            answer, _ = helper.communicate(json.dumps(str(folder)), timeout=PATIENCE_SECONDS)
+            answer, _ = helper.communicate(json.dumps(str(folder)), timeout=patience)
         except subprocess.TimeoutExpired:
-            raise TimeoutError(f"no answer in {PATIENCE_SECONDS:.0f} s") from None
+            raise TimeoutError(f"no answer in {patience:.0f} s") from None
         if not answer:
             raise ChildProcessError(f"its process ended with status {helper.returncode}")
         notices += json.loads(answer.splitlines()[-1])

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nca.rules import Rule
 from nca.runs.headline import headline, single_values
-from nca.runs.tracking.runs import Notify, attempt
+from nca.runs.tracking.runs import CHECKPOINT_NAME, deliver
+from nca.runs.tracking.service import Notify
 
 if TYPE_CHECKING:
     from wandb import Run
 
-CHECKPOINT_NAME = "last.ckpt"
 MAX_TABLE_ROWS = 10_000  # wandb's own limit
 MAX_PICTURES = 100  # of one name, in a batch; wandb shows 108
 
@@ -30,21 +30,23 @@ def rule_id(entry: Entry) -> str:
 
 
 def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) -> None:
-    """Log a result of any kind. A part that fails is told to `notify`, and the others go on."""
+    """Log `result`, of any kind, with its files in `folder`.
+
+    What cannot be logged is told to `notify`, and the rest goes on.
+    """
     if run is None:
         return
-    with attempt("log the summary", notify):
-        run.summary.update(summary(result))
-    with attempt("log the pictures", notify):
-        _log_pictures(run, folder, result)
-    with attempt("log the tables", notify):
-        _log_tables(run, folder, result)
+    writers: dict[str, Callable[[Run], object]] = {
+        "summary": lambda run: run.summary.update(summary(result)),
+        "pictures": lambda run: _log_pictures(run, folder, result),
+        "tables": lambda run: _log_tables(run, folder, result),
+    }
     if _alone(result):
-        with attempt("log the rule", notify):
-            _log_rule(run, folder, result["rules"][0], measured=result["kind"] == "evaluation")
+        writers["rule"] = lambda run: _log_rule(run, folder, result)
     if result.get("kind") == "training" and (folder / CHECKPOINT_NAME).exists():
-        with attempt("log the checkpoint", notify):
-            _log_checkpoint(run, folder / CHECKPOINT_NAME)
+        writers["checkpoint"] = lambda run: _log_checkpoint(run, folder / CHECKPOINT_NAME)
+    for what, write in writers.items():
+        deliver(run, f"log the {what}", write, notify)
 
 
 def _alone(result: Entry) -> bool:
@@ -112,10 +114,11 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> Any:
     return wandb.Table(columns=columns, data=data, allow_mixed_types=True)
 
 
-def _log_rule(run: Run, folder: Path, entry: Entry, *, measured: bool) -> None:
+def _log_rule(run: Run, folder: Path, result: Entry) -> None:
     """One artifact for each rule, so that wandb joins the runs that found and measured it."""
     import wandb
 
+    (entry,) = result["rules"]
     artifact = wandb.Artifact(f"rule-{rule_id(entry)}", type="rule")
     if "rule_file" in entry:
         artifact.add_file(str(folder / entry["rule_file"]), name="rule.npz", skip_cache=True)
@@ -123,7 +126,7 @@ def _log_rule(run: Run, folder: Path, entry: Entry, *, measured: bool) -> None:
         path = Path(run.dir) / "rule.txt"
         path.write_text(f"{entry['rule']}\n", encoding="utf-8")
         artifact.add_file(str(path), skip_cache=True)
-    if measured and not run.offline:
+    if result["kind"] == "evaluation" and not run.offline:
         run.use_artifact(artifact)
     else:
         run.log_artifact(artifact)  # offline, wandb cannot record an input

@@ -14,6 +14,8 @@ _COLUMNS = [
 
 
 def views(entity: str, project: str) -> list[ws.Workspace]:
+    """The views Sweeps, Memories and Evaluations of `entity`/`project`, not yet saved."""
+
     def view(name: str, sections: list[ws.Section], **runs: Any) -> ws.Workspace:
         return ws.Workspace(
             entity=entity,

@@ -7,12 +7,13 @@ from importlib.util import find_spec
 from nca.errors import InputError
 from nca.runs.commands.arguments import Parser
 from nca.runs.commands.entry import exit_status
-from nca.runs.console import one_line, say
+from nca.runs.console import say
 from nca.runs.tracking.destination import Destination
-from nca.runs.tracking.runs import login_standing
+from nca.runs.tracking.service import login_standing, reason
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with the arguments `argv`, and give its exit status."""
     return exit_status(lambda: _create(sys.argv[1:] if argv is None else argv))
 
 
@@ -21,11 +22,11 @@ def _create(argv: Sequence[str]) -> None:
         prog="nca-workspace",
         description="Add the views Sweeps, Memories and Evaluations to a wandb project.",
     )
-    parser.add_argument("--project", default=Destination.project, help="default: %(default)s")
-    parser.add_argument("--entity", help="a user or team; default: that of your login")
+    parser.add_argument("--project", help=f"default: WANDB_PROJECT, or {Destination.project}")
+    parser.add_argument("--entity", help="a user or team; default: WANDB_ENTITY, or your login's")
     parser.add_argument("--dry-run", action="store_true", help="list the views, and send nothing")
     flags = parser.parse_args(argv)
-    destination = Destination(project=flags.project, entity=flags.entity)
+    destination = Destination.from_config({"project": flags.project, "entity": flags.entity})
     if find_spec("wandb_workspaces") is None:
         raise InputError("wandb-workspaces is missing; pip install 'memory-nca[workspace]'")
     standing = login_standing()
@@ -56,7 +57,7 @@ def _save(destination: Destination) -> None:
         raise
     except Exception as error:  # wandb's transports share no base class of errors
         raise InputError(
-            f"wandb saved no more views ({one_line(error)[:160]}); check the network, --entity, "
+            f"wandb saved no more views ({reason(error)}); check the network, --entity, "
             "and that --project exists"
         ) from error
 

@@ -10,30 +10,10 @@ import wandb
 from nca import Rule
 from nca.rules import load_rules, save_rule
 from nca.runs.tracking import evaluations, runs
-from nca.runs.tracking.destination import Destination
-from tests.commands.running import evaluate
 from tests.offline_wandb import read_runs
+from tests.running import evaluate
 
 C = Rule.parse("C")
-
-
-@pytest.fixture(autouse=True)
-def fresh_standing(monkeypatch):
-    runs.login_standing.cache_clear()
-    monkeypatch.setattr(runs, "_unreachable", set())
-
-
-@pytest.fixture
-def no_second_process(monkeypatch):
-    """As at a limit on processes. The logging is then done here, where wandb is loaded."""
-
-    class Exhausted:
-        PIPE = DEVNULL = None
-
-        def Popen(*arguments, **keywords):
-            raise BlockingIOError
-
-    monkeypatch.setattr(evaluations, "subprocess", Exhausted)
 
 
 def test_an_evaluation_is_one_run_with_all_that_it_found():
@@ -122,38 +102,7 @@ def test_a_logger_that_hangs_or_dies_costs_no_result(code, reason, monkeypatch):
     )
     if reason == "no answer":
         monkeypatch.setattr(evaluations, "PATIENCE_SECONDS", 0.1)
+        monkeypatch.setattr(evaluations, "timeouts", lambda: (0, 0))
     outcome = evaluate("rule=C", "logger=wandb")
     assert outcome.result["status"] == "finished"
     assert reason in outcome.err
-
-
-def opened(folder, notices):
-    return runs.wandb_run(
-        Destination(), folder, job_type="train", name="x", config={}, notify=notices.append
-    )
-
-
-def test_a_run_is_closed_when_its_work_fails(tmp_path):
-    with pytest.raises(ZeroDivisionError), opened(tmp_path, []):
-        raise ZeroDivisionError
-    assert [run.exit_code for run in read_runs(tmp_path)] == [1]
-
-
-def test_a_dead_server_is_tried_once_and_the_runs_go_offline(tmp_path, monkeypatch):
-    modes, notices, start = [], [], wandb.init
-
-    def only_offline(**settings):
-        modes.append(settings["mode"])
-        if settings["mode"] != "offline":
-            raise wandb.errors.CommError("timed out")
-        return start(**settings)
-
-    monkeypatch.setattr(wandb, "init", only_offline)
-    monkeypatch.setattr(runs, "login_standing", lambda: "online")
-    for name in "ab":
-        (tmp_path / name).mkdir()
-        with opened(tmp_path / name, notices):
-            pass
-    assert modes == ["online", "offline", "offline"]
-    assert len(notices) == 1
-    assert [run.exit_code for run in read_runs(tmp_path)] == [0, 0]

@@ -35,6 +35,13 @@ def test_three_views_are_saved_in_the_project(api):
     assert outcome.out.count("https://wandb.invalid/me/mine?nw=") == 3
 
 
+def test_wandbs_variables_choose_the_project(api, monkeypatch):
+    monkeypatch.setenv("WANDB_PROJECT", "theirs")
+    monkeypatch.setenv("WANDB_ENTITY", "team")
+    captured(workspace.main, [])
+    assert {(view["entityName"], view["projectName"]) for view in api.sent} == {("team", "theirs")}
+
+
 def test_the_views_use_the_names_that_runs_log(api):
     captured(workspace.main, [])
     sweeps, memories, _ = (json.loads(view["spec"])["section"]["runSets"][0] for view in api.sent)

@@ -1,0 +1,134 @@
+"""wandb's service process, and the deadline that every call to wandb has.
+
+Several of wandb's functions wait for ever when its server or its service does not answer.
+"""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from typing import Literal, TypeVar
+
+import psutil
+
+SERVICE_SECONDS = 60.0  # for a call that needs no server
+
+Notify = Callable[[str], object]
+Standing = Literal["online", "offline", "disabled", "no login"]
+T = TypeVar("T")
+
+
+def reason(error: BaseException) -> str:
+    """An error as a few words within a line."""
+    return " ".join(str(error).split())[:160] or type(error).__name__
+
+
+@contextmanager
+def attempt(what: str, notify: Notify, who: str = "wandb") -> Iterator[None]:
+    """Turn any failure inside into one line for `notify`: `who` could not do `what`."""
+    try:
+        yield
+    except Exception as error:
+        notify(f"{who} could not {what} ({reason(error)}); the files on disk are not affected.")
+
+
+def seconds(variable: str, default: float) -> float:
+    """The timeout that the user's environment sets; `default` for none, or for an endless one."""
+    with suppress(KeyError, ValueError):
+        if 0 < (chosen := float(os.environ[variable])) < math.inf:
+            return chosen
+    return default
+
+
+def within(limit: float, call: Callable[[], T], overdue: Callable[[], None] | None = None) -> T:
+    """What `call` returns. After `limit` seconds, leave it behind and raise TimeoutError.
+
+    `overdue` is called before that error is raised.
+    """
+    outcome: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # Not an executor, whose threads would keep the process from ending.
+    threading.Thread(target=work, daemon=True).start()
+    if wait([outcome], limit).done:
+        return outcome.result()
+    if overdue:
+        overdue()
+    raise TimeoutError(f"no answer in {limit:g} s")
+
+
+def ask(call: Callable[[], T], server_seconds: float = 0) -> T:
+    """What `call` returns, which by its own timeout waits at most `server_seconds` for the server.
+
+    If it takes far longer, the service is stuck. It is then killed, so that later calls fail at
+    once and the process can end.
+    """
+    return within(server_seconds + SERVICE_SECONDS, call, _kill_service)
+
+
+def _kill_service() -> None:
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.name() == "wandb-core":
+                child.kill()
+
+
+def reset() -> bool:
+    """End the service, which holds the id of a run that went wrong; the next run starts another.
+
+    Give False and do nothing if that would end a run of the user's own, as in a notebook.
+    """
+    import wandb
+
+    if wandb.run is not None:
+        return False
+    with suppress(Exception, SystemExit):  # wandb exits if its service has died
+        ask(wandb.teardown)
+    return True
+
+
+def login_standing() -> Standing:
+    """What the user's own wandb settings and login allow. Starts the service; asks no server."""
+    os.environ.setdefault("WANDB_SILENT", "true")
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    import wandb
+
+    # Each process has a service of its own. A shared one could not be reset, and a cluster job
+    # could not reach it. An empty variable, which wandb would refuse, counts as unset.
+    empty = [name for name, text in os.environ.items() if name.startswith("WANDB_") and not text]
+    with environment(dict.fromkeys(["WANDB_SERVICE", *empty])):
+        mode = ask(wandb.setup).settings.mode
+        if mode in ("offline", "dryrun", "disabled"):
+            return "disabled" if mode == "disabled" else "offline"
+        if wandb.run is not None:  # wandb.login does not answer while the user has a run open
+            return "offline" if wandb.run.offline else "online"
+        with suppress(wandb.Error):
+            if ask(lambda: wandb.login(prompt=False, verify=False)):
+                return "online"
+    return "no login"
+
+
+@contextmanager
+def environment(variables: dict[str, str | None]) -> Iterator[None]:
+    """Set environment variables for a while; None unsets one."""
+
+    def assign(values: dict[str, str | None]) -> None:
+        for name, value in values.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in variables}
+    assign(variables)
+    try:
+        yield
+    finally:
+        assign(before)

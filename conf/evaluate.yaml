@@ -1,6 +1,6 @@
 defaults:
   - task: summary # the measurement; --help lists them
-  - logger: wandb # wandb, csv or none
+  - logger: wandb # wandb, tensorboard, csv or none
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
   - _self_

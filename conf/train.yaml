@@ -3,14 +3,16 @@ defaults:
   - model: mlp # the network
   - recipe: paper # paper or discrete; it chooses the groups noise and patches
   - callbacks: default
-  - logger: wandb # wandb, csv or none
+  - logger: wandb # wandb, tensorboard, csv or none
   - _self_
   - experiment: null # a named set of overrides
   - override hydra/launcher: joblib # a sweep on all cores; slurm for a cluster
+  - override hydra/callbacks: train # the report of a run, and the census of a sweep
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
 seed: 0 # seeds every random number
+ckpt_path: null # a checkpoint or a run's folder to go on from, up to a higher trainer.max_steps
 
 sweep:
   runs_per_job: 50 # runs that one cluster job makes, one after another

@@ -9,6 +9,13 @@ from pathlib import Path
 import pytest
 
 RELEASED = json.loads((Path(__file__).parent / "fixtures/format1/names.json").read_text())
+# What could not stay, with the reason. No README, page of the docs, config or `__all__` offered it.
+WITHDRAWN = {
+    "evaluation.commands.launch": {
+        "Launch.hydra": "it was an object of Hydra's private class; `Launch.loader` is public",
+        "Launch": "its constructor took that object; `open_launch` still makes one",
+    }
+}
 
 
 def accepts_the_released_calls(function, recorded):
@@ -28,6 +35,8 @@ def test_a_released_module_keeps_its_names_and_their_arguments(path):
         pytest.importorskip("triton")
     module = import_module(path)
     for name, parameters in RELEASED[path].items():
+        if name in WITHDRAWN.get(path, ()):
+            continue
         owner, _, member = name.partition(".")
         found = getattr(module, owner)
         fields = dataclasses.fields(found) if dataclasses.is_dataclass(found) else ()

@@ -1,4 +1,5 @@
 # Hamming distances among learned and majority memories, and their map.
+_target_: evaluation.tasks.landscape.measure_set
 name: landscape
 memories_only: true # leave out rules that are no memory under synchronous updates
 colour: all # whose thresholds colour the map: all, given (not the 228 votes) or none

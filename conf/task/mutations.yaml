@@ -1,6 +1,7 @@
 # The share of random mutants that still shrink islands of both signs.
+_target_: evaluation.tasks.mutations.measure
 name: mutations
-flips: [0, 5, 10, 25, 40, 50, 60, 75, 100, 150] # numbers of table entries that are flipped
-mutants: 5000 # for each number, rounded up to a multiple of 50
-size: 48 # side of the lattice; the square island covers a quarter of it
-steps: 240 # noiseless synchronous steps in which the island must halve
+flips: ${default:evaluation.analysis.mutations.mutations,flips} # numbers of table entries that are flipped
+mutants: ${default:evaluation.analysis.mutations.mutations,mutants} # for each number, rounded up to a multiple of 50
+size: ${default:evaluation.analysis.mutations.mutations,size} # side of the lattice; the square island covers a quarter of it
+steps: ${default:evaluation.analysis.mutations.mutations,steps} # noiseless synchronous steps in which the island must halve

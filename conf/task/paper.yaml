@@ -1,4 +1,5 @@
 # Table I, Figures 1 to 3, and each of the paper's claims beside our figure.
+_target_: evaluation.tasks.paper.measure_alone
 name: paper
 preset: full # full, or quick: smaller lattices and fewer samples
 parts: [exact, verdicts, table1, figure1, figure2, figure3]

@@ -1,10 +1,11 @@
 # The memory phase in the (p, η) plane, with the mean-field boundary over it.
+_target_: evaluation.tasks.phase_diagram.measure
 name: phase_diagram
-update: sync  # sync or async
-alpha: 1.0  # chance that a synchronous step updates a site
-size: 48  # side of the lattice
-shapes: [square, disc]  # the islands that must all be erased, in both signs
-replicas: 8  # runs of each island at each point
-p_max: 0.5  # the largest noise strength
-p_step: 0.005  # resolution of the boundary in p
-eta_step: 0.025  # and in η; it must divide 1
+update: ${default:evaluation.thresholds.phase_diagram.phase_diagram,update} # sync or async
+alpha: ${default:evaluation.thresholds.phase_diagram.phase_diagram,alpha} # chance that a synchronous step updates a site
+size: ${default:evaluation.thresholds.phase_diagram.phase_diagram,size} # side of the lattice
+shapes: ${default:evaluation.thresholds.phase_diagram.phase_diagram,shapes} # the islands that must all be erased, in both signs
+replicas: ${default:evaluation.thresholds.phase_diagram.phase_diagram,replicas} # runs of each island at each point
+p_max: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_max} # the largest noise strength
+p_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_step} # resolution of the boundary in p
+eta_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,eta_step} # and in η; it must divide 1

@@ -1,9 +1,10 @@
 # The edge of the memory phase at one bias, by erasure, p_log or the Binder cumulant.
+_target_: evaluation.tasks.threshold.measure
 name: threshold
 method: erasure  # erasure, plog or binder; docs/thresholds.md says which to choose
 eta: 0.0  # noise bias, from -1 to 1
-update: sync  # sync or async
-alpha: 1.0  # chance that a synchronous step updates a site
+update: ${default:evaluation.thresholds.erasure.erasure_threshold,update} # sync or async
+alpha: ${default:evaluation.thresholds.erasure.erasure_threshold,alpha} # chance that a synchronous step updates a site
 sizes: null  # sides of the lattices; null is [8, 16, 32], and for erasure [48, 96], or [24, 48] near eta=0
 
 # Each of these belongs to one method. null takes the value at the end of its line.

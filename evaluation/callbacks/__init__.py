@@ -1,1 +1,1 @@
-"""The Lightning callbacks of a training run."""
+"""What Lightning calls after a fit, and Hydra after a sweep. Only train.py's config names them."""

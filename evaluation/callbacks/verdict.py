@@ -23,9 +23,10 @@ def _rule_of(module: MemoryTraining) -> AnyRule:
 
 
 class VerdictCallback(Callback):
-    """After `fit`, `rule` is the trained rule and `findings` what is known of it.
+    """Judges the rule `checks` times during a fit, and at its end, on `engine`.
 
-    `verdicts` has a pair [epoch, memory] for each check and for the end.
+    With `thresholds` it also measures a memory. Afterwards `rule` is the trained rule, `findings`
+    what is known of it, and `verdicts` has a pair [epoch, memory] for each check and for the end.
     """
 
     rule: AnyRule

@@ -7,14 +7,16 @@ from pathlib import Path
 
 from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.judgement import judge
-from evaluation.tasks.standings import Gathered, gather, standings
+from evaluation.tasks.standings import standings
 from nca.rules import NamedRule
 from nca.runs.ownership import PLAN_NAME
 from nca.runs.results import plain, rule_entry
-from nca.runs.sweeps.plan import read_plan
+from nca.runs.sweeps.gathering import Gathered, gather
+from nca.runs.sweeps.plan import Plan
 
 
 def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:
+    """The standings of a sweep from its stored verdicts; any other `rules` are judged first."""
     folder = Path(context.source or "").expanduser()
     if os.path.isfile(folder / PLAN_NAME):  # noqa: PTH113 (Path.is_file raises on 512 digits)
         return _of_sweep(folder, len(rules))
@@ -27,9 +29,10 @@ def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:
 
 
 def _of_sweep(folder: Path, rule_count: int) -> Findings:
-    found = gather(folder, read_plan(folder))
+    found = gather(folder, Plan.read(folder))
     for entry in found.entries:  # this result lies elsewhere, and its paths would lead nowhere
-        del entry["files"], entry["training"]["folder"]
+        del entry["training"]["folder"]
+        entry.pop("files", None)
         entry.pop("rule_file", None)
     findings = standings(found)
     if (others := rule_count - len(found.entries)) > 0:

@@ -1,22 +1,24 @@
 """From the `task` config to the function that it names."""
 
 import inspect
-import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
-from evaluation import tasks
+from hydra.utils import get_method, instantiate
+
 from evaluation.tasks.findings import Findings
-from nca.errors import InputError, require_choice, shown, suggestion
+from nca.errors import InputError, shown, suggestion
+from nca.runs.commands.arguments import escaped
 
-_MACHINERY = ("dispatch", "findings", "runner")
+_ENTRY_POINTS = {"named": "measure", "rules": "measure_set", "context": "measure_alone"}
 
 
 @dataclass(frozen=True)
 class Task:
-    """`measure` is the module's function `entry_point`, with the keys of the config filled in."""
+    """`measure` is the task's function with its keys filled in; `entry_point` says of what kind."""
 
     name: str
     entry_point: str
@@ -24,37 +26,57 @@ class Task:
 
 
 def load_task(config: object, *, with_rule: bool) -> Task:
-    """Only the chosen task's module is imported, so that no other slows the start."""
+    """The task of a `task` config, checked. No other task's module is imported."""
     if not isinstance(config, Mapping):
         raise InputError(f"task={shown(config)} is not possible; --help lists the tasks")
     keys = dict(config)
-    name = keys.pop("name", None)
-    modules = [module.name for module in pkgutil.iter_modules(tasks.__path__)]
-    require_choice("task.name", name, [module for module in modules if module not in _MACHINERY])
-    module = import_module(f"{tasks.__name__}.{name}")
-    wanted = ("measure", "measure_set") if with_rule else ("measure_alone",)
-    entry_point = next((word for word in wanted if _defines(module, word)), None)
-    if entry_point is None and with_rule:
+    target = keys.pop("_target_", None)
+    name = keys.pop("name", str(target).rpartition(".")[2])
+    if not isinstance(name, str) or not name:
+        raise InputError(f"task.name={shown(name)} is not possible; give a word")
+    if target is None or str(target).startswith(f"{__package__}."):
+        target = _target_by_name(name, with_rule) or target
+    function = _function(target)
+    parameters = inspect.signature(function).parameters
+    entry_point = function.__name__
+    if entry_point not in ("measure_set", "measure_alone"):
+        entry_point = _ENTRY_POINTS.get(next(iter(parameters), ""), "measure")
+    if entry_point == "measure_alone" and with_rule:
         raise InputError(f"task={name} takes no rule; leave out rule=")
-    if entry_point is None:
+    if entry_point != "measure_alone" and not with_rule:
         raise InputError(
             f"task={name} needs a rule; give a name, a rule string, a file or a folder: rule=C"
         )
-    function = getattr(module, entry_point)
-    _require_keys(name, function, keys)
-    return Task(name, entry_point, partial(function, **keys))
+    _require_keys(name, list(parameters.values())[1 + with_rule :], keys)
+    measure = instantiate({**escaped(keys), "_target_": target}, _partial_=True, _convert_="all")
+    return Task(name, entry_point, measure)
 
 
-def _defines(module: object, entry_point: str) -> bool:
-    """A task may import another's entry point to call it; that does not make it its own."""
-    function = getattr(module, entry_point, None)
-    return function is not None and inspect.getmodule(function) is module
+def _target_by_name(name: str, with_rule: bool) -> str | None:
+    """A config needs no `_target_` if its `name` is a module of this package."""
+    path = f"{__package__}.{name}"
+    if not name.isidentifier() or find_spec(path) is None:
+        return None
+    module = import_module(path)
+    # A task may import another's entry point to call it; that does not make it its own.
+    own = [w for w in _ENTRY_POINTS.values() if inspect.getmodule(vars(module).get(w)) is module]
+    return f"{path}.{own[0 if with_rule else -1]}" if own else None
 
 
-def _require_keys(name: str, function: Callable[..., Findings], keys: Mapping[str, object]) -> None:
-    parameters = inspect.signature(function).parameters.values()
-    known = {item.name: item for item in parameters if item.kind is item.KEYWORD_ONLY}
-    if not any(item.kind is item.VAR_KEYWORD for item in parameters):
+def _function(target: Any) -> Callable[..., Findings]:
+    try:
+        return get_method(str(target))
+    except (ImportError, ValueError) as error:
+        cause = f" ({error.__cause__})"[:150] if error.__cause__ else ""
+        raise InputError(
+            f"task._target_={shown(target)} is no function that can be imported{cause}; "
+            "give one as package.module.function"
+        ) from None
+
+
+def _require_keys(name: str, parameters: list[inspect.Parameter], keys: Mapping[str, Any]) -> None:
+    known = {item.name: item for item in parameters if item.kind is not item.VAR_KEYWORD}
+    if len(known) == len(parameters):
         for key in keys.keys() - known.keys():
             cure = suggestion(key, known) if known else "it has none"
             raise InputError(f"task={name} has no setting {shown(key)}; {cure}")

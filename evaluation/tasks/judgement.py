@@ -8,6 +8,7 @@ from nca.rules import AnyRule
 
 
 def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
+    """The verdict on `rule`; with `thresholds`, also those of a memory at η = +1 and −1."""
     verdict = classify(rule, seed=seed, engine=engine)
     findings = verdict_findings(rule, verdict)
     if not (thresholds and verdict.sync.memory):

@@ -1,9 +1,8 @@
-"""What a sweep has found: its runs gathered, their census, and the leaderboard."""
+"""What a sweep has found: the census of its runs, and the leaderboard."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from dataclasses import asdict
 from statistics import median
 from typing import Any
 
@@ -12,43 +11,12 @@ from evaluation.analysis.landscape import landscape_points
 from evaluation.tasks.findings import Findings
 from nca.rules import NamedRule, Rule
 from nca.runs.console import table_lines
-from nca.runs.headline import headline
+from nca.runs.findings import Entry
+from nca.runs.headline import worse_bias
 from nca.runs.overview import overview_lines, overview_rows
-from nca.runs.ownership import stored_result
-from nca.runs.sweeps.plan import Plan, PlannedRun
+from nca.runs.sweeps.gathering import Gathered
 
 LEADERS_SHOWN = 10
-
-Entry = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Gathered:
-    """An entry for each run that gave a rule, and a failure for each that ended without one."""
-
-    entries: list[Entry] = field(default_factory=list)
-    failures: list[Entry] = field(default_factory=list)
-    unfinished: list[PlannedRun] = field(default_factory=list)
-
-
-def gather(folder: Path, plan: Plan) -> Gathered:
-    """Read the results of the plan's runs. Paths in them now start from `folder`."""
-    found = Gathered()
-    for run in plan.runs:
-        result = stored_result(folder / run.folder)
-        origin = {"seed": run.seed, "overrides": list(run.overrides), "folder": run.folder}
-        if result is None:
-            found.unfinished.append(run)
-        elif not result["rules"]:
-            found.failures.append(origin | {key: result[key] for key in ("status", "error")})
-        else:
-            entry = result["rules"][0]
-            entry |= {"name": run.name, "training": entry["training"] | origin}
-            entry["files"] = [f"{run.folder}/{name}" for name in entry.get("files", ())]
-            if "rule_file" in entry:
-                entry["rule_file"] = f"{run.folder}/{entry['rule_file']}"
-            found.entries.append(entry)
-    return found
 
 
 def standings(found: Gathered) -> Findings:
@@ -78,7 +46,7 @@ def standings(found: Gathered) -> Findings:
 
 
 def _worst(entry: Entry) -> float | None:
-    return headline(entry).get("threshold/worst")
+    return worse_bias(entry.get("thresholds", ())).get("p_c")
 
 
 def _merit(entry: Entry) -> tuple[bool, float]:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from hydra.core.hydra_config import HydraConfig
+
 # Control characters, and those that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -20,6 +22,7 @@ def printable(text: object) -> str:
 
 
 def one_line(text: object) -> str:
+    """`text` as one printable line."""
     return printable(" ".join(str(text).split()))
 
 
@@ -38,9 +41,14 @@ def note(text: object) -> None:
     _write(sys.stderr, one_line(text))
 
 
+def typed_in() -> Path:
+    """The folder in which the command was typed, which hydra.job.chdir makes a job leave."""
+    return Path(HydraConfig.get().runtime.cwd) if HydraConfig.initialized() else Path.cwd()
+
+
 def place(path: Path) -> str:
-    """A path as short as it can be while it still works from the working folder."""
-    here = Path.cwd()
+    """A path as short as it can be while it still works from where the command was typed."""
+    here = typed_in()
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 

@@ -3,9 +3,11 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from nca.compatibility import released_path
@@ -17,14 +19,21 @@ _CHOICES = ("recipe", "experiment")
 _INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callbacks.checkpoint")
 # Keys that came after format 1, each with the value under which a run is what it was before. With
 # that value a key is left out, so that adding it to the configs renames no folder.
-_LATER_KEYS: dict[str, Any] = {}
+_LATER_KEYS: dict[str, Any] = {"ckpt_path": None}
+
+
+def resolved(config: DictConfig) -> dict[str, Any]:
+    """The settings as plain containers, with their interpolations filled in and without Hydra's."""
+    nodes = {str(key): config[key] for key in config if key != "hydra"}
+    plainly = partial(OmegaConf.to_container, resolve=True, throw_on_missing=True)
+    return {
+        key: plainly(node) if OmegaConf.is_config(node) else node for key, node in nodes.items()
+    }
 
 
 def plain_config(config: DictConfig, choices: Mapping[str, Any]) -> dict[str, Any]:
     """The resolved settings, after the names of the recipe and the experiment among `choices`."""
-    settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    values = OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
-    return {name: choices.get(name) for name in _CHOICES} | cast(dict[str, Any], values)
+    return {name: choices.get(name) for name in _CHOICES} | resolved(config)
 
 
 def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,9 +59,11 @@ def folder_name(config: Mapping[str, Any], swept: tuple[str, ...] = ()) -> str:
 def _default_folder_name(*, _root_: DictConfig) -> str:
     """A sweep's config has defaults for the keys that it sweeps, so more values fit in later."""
     overrides = OverridesParser.create().parse_overrides(list(_root_.hydra.overrides.task))
-    swept = {item.key_or_group for item in overrides if item.is_sweep_override()} - {"seed"}
+    swept = {item.key_or_group for item in overrides if item.is_sweep_override()}
+    if _root_.hydra.mode == RunMode.MULTIRUN:
+        swept |= {key.lstrip("+") for key in _root_.hydra.sweeper.get("params") or ()}
     config = plain_config(_root_, _root_.hydra.runtime.choices)
-    return folder_name(config, tuple(sorted(swept)))
+    return folder_name(config, tuple(sorted(swept - {"seed"})))
 
 
 def register_folder_name() -> None:

@@ -1,15 +1,18 @@
 """The one table of a batch of rules: all of it for CSV, and its gist for the terminal."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from nca.runs.console import table_lines
+from nca.runs.console import place, table_lines
 from nca.runs.headline import headline, threshold_name
+from nca.runs.results import RESULT_NAME
 
 OVERVIEW_NAME = "overview.csv"
+REPORT_NAME = "report.html"
 MAX_PRINTED_ROWS = 60
 MAX_PRINTED_COLUMNS = 10
-_PROPERTIES = ("monotone", "self_dual", "channels")
+_PROPERTIES = ("monotone", "self_dual", "channels", "verdict_version")
 
 Entry = Mapping[str, Any]
 
@@ -25,6 +28,7 @@ def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
 
 
 def overview_lines(entries: Sequence[Entry]) -> list[str]:
+    """The main figures of the first rules, as aligned text."""
     rows = [_gist(entry) for entry in entries[:MAX_PRINTED_ROWS]]
     found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
     # Where room is short, the columns that tell the rules apart keep their place.
@@ -61,3 +65,22 @@ def _edges(threshold: Entry) -> str | None:
         return None
     lower = "" if threshold.get("p_low") is None else f"{100 * threshold['p_low']:.2f} to "
     return f"{lower}{100 * threshold['p_c']:.2f} ± {100 * (threshold.get('error') or 0):.2f}%"
+
+
+def closing_lines(result: Entry, folder: Path) -> list[str]:
+    """What was found, and where it is."""
+    entries = result["rules"]
+    measured = [entry for entry in entries if "summary" in entry or "error" in entry]
+    lines = list(result.get("summary", ()))
+    if len(entries) == 1 and measured:
+        lines += [f"Rule {entries[0]['name']}", *(f"  {line}" for line in entries[0]["summary"])]
+    elif measured and not lines:
+        lines += overview_lines(entries)
+    if refused := sum("error" in entry for entry in entries):
+        lines.append(f"The task refused {refused:,} of the {len(entries):,} rules.")
+    lines.append(f"Result: {place(folder / RESULT_NAME)}")
+    if (folder / REPORT_NAME).exists():
+        lines.append(f"Report: {place(folder / REPORT_NAME)}")
+    if OVERVIEW_NAME in result.get("files", ()):
+        lines.append(f"Table:  {place(folder / OVERVIEW_NAME)}")
+    return lines

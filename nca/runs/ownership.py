@@ -41,6 +41,7 @@ def read_marker(path: Path) -> dict[str, Any]:
 
 
 def write_marker(path: Path, content: Mapping[str, Any]) -> None:
+    """Store the settings of a run, or the plan of a sweep."""
     write_text(path, json.dumps({"format": FORMAT, **content}, indent=1, default=str) + "\n")
 
 
@@ -56,24 +57,32 @@ def require_own(folder: Path, marker: str, key: str) -> None:
             )
 
 
-def claim(folder: Path, config: Mapping[str, Any]) -> str:
-    """Make `folder` that of the run with `config`, unless it is another's. Give the run's id."""
+def claim(folder: Path, config: Mapping[str, Any], start: Path | None = None) -> str:
+    """Make `folder` that of the run with `config`, unless it is another's. Give the run's id.
+
+    A longer run whose `start` is the folder's own checkpoint takes the place of the shorter one.
+    """
     path = folder / SETTINGS_NAME
     require_own(folder, SETTINGS_NAME, "hydra.run.dir")
     now = defining_settings(config)
+    run_id = uuid.uuid4().hex[:12]
     if path.exists():
         stored = read_marker(path)
         before = stored.get("settings") or {}
-        key = next((key for key in now | before if now.get(key) != before.get(key)), None)
-        if key is None:
+        changed = [key for key in now | before if now.get(key) != before.get(key)]
+        if not changed:
             return str(stored.get("id"))
-        if (folder / CHECKPOINT_NAME).exists() or (stored_result(folder) or {}).get("rules"):
+        is_longer = now["trainer.max_steps"] > before.get("trainer.max_steps", 0)
+        if is_longer and start == (folder / CHECKPOINT_NAME).resolve():
+            changed = [key for key in changed if key not in ("trainer.max_steps", "ckpt_path")]
+            run_id = run_id if changed else str(stored.get("id"))
+        has_run = (folder / CHECKPOINT_NAME).exists() or (stored_result(folder) or {}).get("rules")
+        if changed and has_run:
             raise InputError(
-                f"{folder} holds a run with {key}={shown(before.get(key))}, which is kept; "
-                "choose another folder with hydra.run.dir="
+                f"{folder} holds a run with {changed[0]}={shown(before.get(changed[0]))}, which is "
+                "kept; choose another folder with hydra.run.dir="
             )
-        (folder / RESULT_NAME).unlink(missing_ok=True)  # of a run that never got going
-    run_id = uuid.uuid4().hex[:12]
+        (folder / RESULT_NAME).unlink(missing_ok=True)  # of the shorter run, or of a false start
     write_marker(path, {"id": run_id, "settings": now})
     return run_id
 

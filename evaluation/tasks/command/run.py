@@ -3,30 +3,29 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from evaluation.tasks.command.request import Request
+from evaluation.tasks.command.evaluation import Evaluation
 from evaluation.tasks.findings import Context
-from evaluation.tasks.runner import Shelf, measure_each, measure_together
+from evaluation.tasks.runner import measure_each, measure_together
 from nca.errors import InputError
 from nca.rules import NamedRule
 from nca.runs.console import note, place, progress_bar
-from nca.runs.overview import OVERVIEW_NAME, overview_lines, overview_rows
-from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.findings import ResultFolder
+from nca.runs.overview import OVERVIEW_NAME, overview_rows
+from nca.runs.ownership import Result
+from nca.runs.results import plain, write_result
 from nca.runs.tables import write_csv
 from nca.runs.tracking.records import summary
 
 SECONDS_BETWEEN_SAVES = 30.0
 METRICS_NAME = "metrics.csv"
 
-Result = dict[str, Any]
 
-
-def evaluate(request: Request, folder: Path, *, show_progress: bool = True) -> Result:
+def evaluate(request: Evaluation, folder: Path, *, show_progress: bool = True) -> Result:
     """Run the task, and write result.json, the task's files and the report."""
     config = request.config
     outline = {"kind": "evaluation", "status": "finished", "seed": config["seed"], "config": config}
-    shelf = Shelf(folder, request.source_file)
+    shelf = ResultFolder(folder, request.source_file)
     with progress_bar(request.task.name, visible=show_progress) as advance:
         counts = request.counts or folder / "counts"
         context = Context(config["seed"], config["engine"], request.source, counts, advance)
@@ -42,7 +41,11 @@ def evaluate(request: Request, folder: Path, *, show_progress: bool = True) -> R
 
 
 def _measure_batch(
-    request: Request, context: Context, shelf: Shelf, outline: Result, advance: Callable[..., None]
+    request: Evaluation,
+    context: Context,
+    shelf: ResultFolder,
+    outline: Result,
+    advance: Callable[..., None],
 ) -> Result:
     """Whatever ends a batch early, the rules that it has measured are in its result."""
     total, entries = len(request.rules), list[Result]()
@@ -75,7 +78,7 @@ def _measure_batch(
     return save_batch(shelf, outline | {"rules": entries})
 
 
-def save_batch(shelf: Shelf, result: Result) -> Result:
+def save_batch(shelf: ResultFolder, result: Result) -> Result:
     """Write the result of many rules, and their one table."""
     table = shelf.free_name(OVERVIEW_NAME)
     write_csv(shelf.folder / table, overview_rows(result["rules"]))
@@ -83,25 +86,7 @@ def save_batch(shelf: Shelf, result: Result) -> Result:
 
 
 def publish(folder: Path, result: Result) -> None:
+    """Write the report of `result` into `folder`."""
     from evaluation.report.page import write_report  # a refused command never needs Jinja
 
     write_report(folder, result)
-
-
-def closing_lines(result: Result, folder: Path) -> list[str]:
-    """What was found, and where it is."""
-    from evaluation.report.page import REPORT_NAME
-
-    entries = result["rules"]
-    measured = [entry for entry in entries if "summary" in entry or "error" in entry]
-    lines = list(result.get("summary", ()))
-    if len(entries) == 1 and measured:
-        lines += [f"Rule {entries[0]['name']}", *(f"  {line}" for line in entries[0]["summary"])]
-    elif measured and not lines:
-        lines += overview_lines(entries)
-    if refused := sum("error" in entry for entry in entries):
-        lines.append(f"The task refused {refused:,} of the {len(entries):,} rules.")
-    lines += [f"Result: {place(folder / RESULT_NAME)}", f"Report: {place(folder / REPORT_NAME)}"]
-    if OVERVIEW_NAME in result.get("files", ()):
-        lines.append(f"Table:  {place(folder / OVERVIEW_NAME)}")
-    return lines

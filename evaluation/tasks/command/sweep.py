@@ -1,141 +1,93 @@
-"""evaluate.py -m: a job for each combination of values, and one result and table for them all."""
+"""evaluate.py -m: a run for each combination of values, and one result and table for them all."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import env_override
-from omegaconf import DictConfig
-
-from evaluation.tasks.command.request import claimed, read_request
-from evaluation.tasks.command.run import Result, closing_lines, evaluate, publish, save_batch
-from evaluation.tasks.runner import Shelf
-from nca.capacity import THREADS_VARIABLE, thread_count
+from evaluation.tasks.command.evaluation import claimed, read_evaluation, require_replaceable
+from evaluation.tasks.command.run import evaluate, publish, save_batch
 from nca.errors import InputError, shown
-from nca.rules.named import MAX_NAME_LENGTH
-from nca.runs.commands.arguments import verbatim
-from nca.runs.commands.launch import Launch, Refusal
-from nca.runs.console import note, place, progress_bar, say
-from nca.runs.folders import output_folder
-from nca.runs.results import read_result
+from nca.runs.commands.launch import Launch, is_grid
+from nca.runs.console import debugging, note, place, say
+from nca.runs.failures import explain
+from nca.runs.findings import ResultFolder
+from nca.runs.identity import resolved
+from nca.runs.overview import closing_lines
+from nca.runs.results import write_result
+from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.launching import Launcher, open_sweep
+from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs
+from nca.runs.sweeps.watch import Tally, watching
 from nca.runs.tracking.evaluations import log_evaluation
+from nca.runs.tracking.runs import Notify
 
 MAX_JOBS = 10_000
-_FOLDER_KEY = "hydra.sweep.dir"
+NO_SWEEPER = "evaluate.py takes Hydra's basic sweeper alone; give the values as key=a,b"
 
 
-@dataclass(frozen=True)
-class _Done:
-    folder: Path
-    notices: list[str]
+class _EvaluationPlan(Plan):
+    def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
+        try:
+            evaluation = read_evaluation(self.config(run))
+            evaluate(evaluation, sweep / run.folder, show_progress=False)
+        except Exception as error:
+            if debugging() or (message := explain(error)) is None:
+                raise
+            self.fail(run, sweep, message)
+            raise
+        for notice in log_evaluation(evaluation.destination.in_sweep(sweep), sweep / run.folder):
+            notify(notice)
+
+    def fail(self, run: PlannedRun, sweep: Path, message: str) -> None:
+        outline = {"kind": "evaluation", "status": "failed", "error": message, "rules": []}
+        write_result(sweep / run.folder, outline | {"seed": run.seed, "config": self.config(run)})
 
 
 def sweep(launch: Launch) -> None:
-    """Check every job, run them through Hydra's launcher, and gather what they found."""
+    """Check every run, make them through Hydra's launcher, and gather what they found."""
+    config = launch.compose(sweep=True)
+    if not is_grid(config):
+        raise InputError(NO_SWEEPER)
     jobs = launch.jobs()
-    settings = _checked(launch, jobs)
-    hydra = launch.compose(sweep=True).hydra
-    with output_folder(hydra.sweep.dir, _FOLDER_KEY) as folder, claimed(folder, _FOLDER_KEY):
-        # Hydra composes once more, and by then the clock in the default folder has moved on.
-        overrides = [*launch.overrides, f"{_FOLDER_KEY}={verbatim(str(folder))}"]
-        with env_override(_shared_cores(hydra.launcher, len(jobs))):
-            note(f"Running {len(jobs):,} job{'s' * (len(jobs) > 1)} in {place(folder)}")
-            outcomes = launch.multirun(_job, overrides)
-        refusals = [outcome.message for outcome in outcomes if isinstance(outcome, Refusal)]
-        if len(refusals) == len(jobs):
-            raise InputError(refusals[0])
-        result = save_batch(Shelf(folder), _gathered(folder, jobs, settings, outcomes))
-        publish(folder, result)
+    plan = _EvaluationPlan.of(_checked(launch, jobs))
+    with open_sweep(launch, config, claimed) as folder:
+        plan = replace(plan, runs=[run.due(folder) for run in plan.runs])
+        for run in plan.runs:
+            require_replaceable(folder / run.folder, "hydra.sweep.subdir")
+        note(f"Running {len(jobs):,} job{'s' * (len(jobs) > 1)} in {place(folder)}")
+        with watching(folder, plan.runs, Tally(len(jobs))):
+            notices = Launcher(launch, jobs[0], config.hydra.launcher, folder).run(plan)
+        found, shared = gather(folder, plan), plan.shared_config()
+        if len(found.failures) == len(jobs):
+            raise InputError(found.failures[0]["error"])
+        seed = {"seed": plan.runs[0].seed} if len({run.seed for run in plan.runs}) == 1 else {}
+        outline = {"kind": "evaluation", "status": "finished", "config": shared | seed, **seed}
+        lists = {key: getattr(found, key) for key in ("summary", "files", "failures")}
+        outline |= {"rules": found.entries} | {key: one for key, one in lists.items() if one}
+        publish(folder, result := save_batch(ResultFolder(folder), outline))
     say(*closing_lines(result, folder))
-    done = [outcome for outcome in outcomes if isinstance(outcome, _Done)]
-    for notice in dict.fromkeys(notice for outcome in done for notice in outcome.notices):
+    for notice in dict.fromkeys(notices):
         note(notice)
-    if refusals:
-        raise InputError(
-            f"{len(refusals):,} of {len(jobs):,} jobs failed; the first: {refusals[0]}"
-        )
+    found.require_success(len(jobs))
 
 
-def _checked(launch: Launch, jobs: Sequence[list[str]]) -> list[Result]:
-    """The config of each job, so that a slip in the last one shows before the first one runs."""
-    if len(jobs) > MAX_JOBS:
-        raise InputError(
-            f"{len(jobs):,} jobs are past the limit of {MAX_JOBS:,}; sweep over fewer values, or "
-            "give many rules as one file"
-        )
-    settings, folders = list[Result](), set[str]()
-    with progress_bar("Checking the jobs") as advance:
-        for overrides in jobs:
-            config = launch.compose([*overrides, *launch.hydra_overrides()])
-            config.hydra.job.num = config.hydra.job.id = len(settings)
-            HydraConfig.instance().set_config(config)
-            settings.append(read_request(config).config)
-            folders.add(str(config.hydra.sweep.subdir))
-            if len(folders) < len(settings):
-                raise InputError(
-                    f"hydra.sweep.subdir={shown(config.hydra.sweep.subdir)} gives two jobs one "
-                    "folder; put ${hydra.job.num} into it"
-                )
-            advance(len(settings) / len(jobs))
-    return settings
-
-
-def _job(config: DictConfig) -> _Done:
-    hydra = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    with claimed(folder, "hydra.sweep.subdir"):
-        request = read_request(config)
-        evaluate(request, folder, show_progress=hydra.launcher._target_.endswith("BasicLauncher"))
-        group = request.destination.group or Path(hydra.sweep.dir).name[:128]
-        return _Done(folder, log_evaluation(replace(request.destination, group=group), folder))
-
-
-def _shared_cores(launcher: DictConfig, jobs: int) -> dict[str, str]:
-    """The environment under which joblib's workers, together, use each core once."""
-    if not launcher._target_.endswith("JoblibLauncher"):
-        return {}
-    from joblib import effective_n_jobs
-
-    if launcher.n_jobs == 0:
-        raise InputError("hydra.launcher.n_jobs=0 is not possible; give a count, or -1 for all")
-    workers = min(jobs, effective_n_jobs(launcher.n_jobs))
-    return {THREADS_VARIABLE: str(max(1, thread_count() // workers))}
-
-
-def _gathered(
-    folder: Path, jobs: Sequence[list[str]], settings: Sequence[Result], outcomes: Sequence[Any]
-) -> Result:
-    """One result for the sweep, whose config is what all its jobs share."""
-    shared = {k: v for k, v in settings[0].items() if all(job.get(k) == v for job in settings)}
-    result: Result = {"kind": "evaluation", "status": "finished", "config": shared}
-    result |= {"seed": shared["seed"]} if "seed" in shared else {}
-    result |= {"rules": [], "summary": [], "files": [], "failures": []}
-    for overrides, config, outcome in zip(jobs, settings, outcomes, strict=True):
-        swept = [item for item in overrides if any(item not in job for job in jobs)]
-        if isinstance(outcome, Refusal):
-            failure = {"seed": config["seed"], "overrides": swept, "error": outcome.message}
-            result["failures"].append(failure)
-            continue
-        own = read_result(outcome.folder)
-        inside = Path(os.path.relpath(outcome.folder, folder)).as_posix()
-        others = [item for item in swept if not item.lstrip("+").startswith("rule=")]
-        label = " ".join(others)
-        result["rules"] += [_moved(entry, inside, label) for entry in own["rules"]]
-        if "summary" in own:
-            title = label if others == swept else f"rule={str(config['rule'])[:40]} {label}"
-            result["summary"] += [title.strip(), *(f"  {line}" for line in own["summary"])]
-            result["files"] += [f"{inside}/{name}" for name in own.get("files", ())]
-    return {key: value for key, value in result.items() if value != [] or key == "rules"}
-
-
-def _moved(entry: Result, inside: str, label: str) -> Result:
-    """A job's entry as it stands in the sweep's result, named for the values swept over."""
-    moved = entry | {"name": f"{entry['name']} {label}".strip()[:MAX_NAME_LENGTH], "folder": inside}
-    if "files" in entry:
-        moved["files"] = [f"{inside}/{name}" for name in entry["files"]]
-    if "rule_file" in entry:
-        moved["rule_file"] = f"{inside}/{entry['rule_file']}"
-    return moved
+def _checked(
+    launch: Launch, jobs: Sequence[Sequence[str]]
+) -> Iterator[tuple[PlannedRun, Mapping[str, Any]]]:
+    """Each run with its config, so that a slip in the last one shows before the first one runs."""
+    variants, folders, remark = dict[str, str](), {"."}, cache(note)
+    for overrides, config in swept_configs(launch, jobs, MAX_JOBS):
+        settings, subdir = resolved(config), os.path.normpath(str(config.hydra.sweep.subdir))
+        if (text := repr(settings | {"seed": 0})) not in variants:
+            read_evaluation(settings, on_remark=remark)
+        if subdir in folders:
+            raise InputError(
+                f"hydra.sweep.subdir={shown(subdir)} gives two jobs one folder; "
+                "put ${hydra.job.num} into it"
+            )
+        folders.add(subdir)
+        variant = variants.setdefault(text, subdir)
+        yield PlannedRun(variant, settings.get("seed", ""), overrides, subdir=subdir), settings

@@ -8,19 +8,20 @@ import argparse
 import os
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from nca.errors import InputError, shown, suggestion
+from nca.runs.commands.overrides import parsed
 
-_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "counts")
-_LABEL_KEYS = ("logger.project", "logger.entity", "logger.group")
+_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "counts", "ckpt_path")
+_LABEL_KEYS = ("logger.project", "logger.entity", "logger.group", "logger.run_name")
 _KEY = re.compile(r"(?:~|\+{1,2})?[A-Za-z_][\w./@$-]*", re.ASCII)
 _QUOTED = r"'[^']*'|\"[^\"]*\""
-_NUMBERS = re.compile(r"[\s\d()\[\]{};+−-]{1,100}")
+# What follows a comma within one rule: numbers, or a field of Golly's notation for larger ranges.
+_CONTINUES = re.compile(r"[\s\d()\[\]{};+*−-]{1,100}|[CMSB]\d+(?:\.\.\d+|-\d+)?|N[A-Z]")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
@@ -43,9 +44,13 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         parser.add_argument("--package", "-p"),
         parser.add_argument("--info", "-i", nargs="?", const="all", choices=_INFO),
         parser.add_argument("--config-dir", "-cd"),
+        parser.add_argument("--config-path", "-cp"),
         parser.add_argument("--config-name", "-cn"),
+        parser.add_argument("--hydra-help", action="store_true"),
     ]
     arguments, rest = parser.parse_known_args(argv)
+    # `wandb agent` writes a setting as --key=value.
+    rest = [word.removeprefix("--") if "=" in word else word for word in rest]
     for word in rest:
         if word.startswith("-"):
             known = [flag.option_strings[0] for flag in flags]
@@ -77,7 +82,7 @@ def protect(override: str, *, sweep: bool = False) -> str:
             text = os.path.expanduser(text)  # noqa: PTH111 (Path would rewrite an interpolation)
         return f"{prefixed}={_quoted(text)}"
     try:
-        OverridesParser.create().parse_overrides([override])
+        parsed(override)
     except HydraException:
         # As text, the value reaches the check of its own key, which knows what to ask for.
         return f"{prefixed}={_quoted(value)}"
@@ -90,7 +95,7 @@ def split_rules(text: str) -> list[str]:
         return [text]
     sources: list[str] = []
     for piece in re.findall(rf"(?:^|,)((?:{_QUOTED})(?=,|\Z)|[^,]*)", text):
-        if sources and _NUMBERS.fullmatch(piece) and not os.path.exists(piece):  # noqa: PTH110
+        if sources and _CONTINUES.fullmatch(piece) and not os.path.exists(piece):  # noqa: PTH110
             sources[-1] += f",{piece}"
         else:
             sources.append(piece)
@@ -104,7 +109,16 @@ def _bare(text: str) -> str:
 
 def verbatim(text: str) -> str:
     """The value that reaches a job as `text`: quoted for Hydra, with `${` escaped for OmegaConf."""
-    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+    return _quoted(escaped(text))
+
+
+def escaped(value: Any) -> Any:
+    """Plain containers or text that OmegaConf takes as they are, with no interpolation."""
+    if isinstance(value, dict):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(escaped, value))
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 def _quoted(text: str) -> str:

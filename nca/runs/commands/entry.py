@@ -5,15 +5,20 @@ import gc
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Sequence
 from importlib import metadata
 
+import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.types import RunMode
 
 from nca.errors import InputError
 from nca.runs.commands.arguments import parse_arguments
 from nca.runs.commands.help import help_text
-from nca.runs.commands.launch import Job, Launch, open_launch
+from nca.runs.commands.jobs import CONFIG_PACKAGE, Job
+from nca.runs.commands.launch import Launch, is_grid, open_launch
+from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import debugging, note, quiet_libraries, say
 from nca.runs.failures import explain
 
@@ -58,22 +63,15 @@ def exit_status(work: Callable[[], object]) -> int:
 
 def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequence[str]) -> None:
     flags = parse_arguments(argv)
-    with open_launch(
-        name, flags.overrides, config_name=flags.config_name, config_dir=flags.config_dir
-    ) as launch:
+    places = {key: value for key, value in vars(flags).items() if key.startswith("config_")}
+    with open_launch(name, flags.overrides, **places) as launch:
         config = launch.compose(sweep=flags.multirun)
         if flags.version:
             say(f"memory-nca {metadata.version('memory-nca')}")
         elif flags.help:
             say(help_text(name, flags.overrides))
-        elif flags.cfg:
-            first = [*launch.jobs()[0], *launch.hydra_overrides()]  # of a sweep, the first job
-            launch.hydra.show_cfg(
-                launch.config_name, first, flags.cfg, flags.package, flags.resolve
-            )
-        elif flags.info:
-            logging.disable(logging.NOTSET)  # Hydra prints this through its logger
-            launch.hydra.show_info(flags.info, launch.config_name, flags.overrides)
+        elif flags.cfg or flags.info or flags.hydra_help:
+            _show(launch, flags)
         elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
             _require_heeded(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
             sweep(launch)
@@ -82,8 +80,35 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
             launch.run(job, config)
 
 
+def _show(launch: Launch, flags: Namespace) -> None:
+    """Let Hydra answer one of its own flags; of a sweep, for the first job."""
+    grid = is_grid(launch.compose(sweep=True)) and flags.multirun
+    single = [line for line in launch.overrides if not parsed(line).is_sweep_override()]
+    words = [*launch.jobs()[0], *launch.hydra_overrides()] if grid else single
+    values = {"--cfg": flags.cfg, "--package": flags.package, "--info": flags.info}
+    words += [f"{flag}={value}" for flag, value in values.items() if value]
+    words += ["--resolve"] * (flags.resolve or flags.cfg == "job") + [
+        "--hydra-help"
+    ] * flags.hydra_help
+
+    def application(config: object) -> None:
+        raise AssertionError("these flags run nothing")
+
+    application.__module__ = launch.command  # Hydra names the job after it
+    logging.disable(logging.NOTSET)  # Hydra prints --info through its logger
+    GlobalHydra.instance().clear()
+    typed, sys.argv = sys.argv, [sys.argv[0], *words]
+    try:
+        hydra.main(f"pkg://{CONFIG_PACKAGE}", launch.config_name, "1.3")(application)()
+    except SystemExit as ending:
+        if ending.code:
+            raise
+    finally:
+        sys.argv = typed
+
+
 def _require_heeded(overrides: Sequence[str], heeded: str, ignored: str, case: str) -> None:
     """Hydra would ignore the other mode's folder, and write where the user will not look."""
-    keys = {override.partition("=")[0].lstrip("+") for override in overrides}
+    keys = set(map(key_of, overrides))
     if ignored in keys and heeded not in keys:
         raise InputError(f"{ignored} has no effect {case}; write {heeded}= instead")

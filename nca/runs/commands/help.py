@@ -1,5 +1,6 @@
 """The text of --help: conf/hydra/help/<command>.yaml, filled in from the config groups."""
 
+import json
 import re
 import sys
 import textwrap
@@ -10,7 +11,8 @@ from pathlib import Path
 import yaml
 
 from nca.rules import catalogue
-from nca.runs.commands.launch import CONFIG_PACKAGE
+from nca.runs.commands.defaults import default_of
+from nca.runs.commands.jobs import CONFIG_PACKAGE
 
 WIDTH = 100
 _INDENT = " " * 18
@@ -24,13 +26,17 @@ def help_text(name: str, overrides: Sequence[str]) -> str:
         if option in _options(group)
     ]
     if chosen:
-        return "\n".join(chosen).rstrip()
+        return re.sub(r"\$\{default:(\S+),(\w+)\}", _default_text, "\n".join(chosen)).rstrip()
     text = yaml.safe_load(_options("hydra/help")[name])["template"]
     text = re.sub(r"\$DESCRIBE\((\S+)\)", lambda found: _described(found[1]), text)
     text = re.sub(r"\$LIST\((\S+)\)", lambda found: ", ".join(_options(found[1])), text)
     names = textwrap.fill(", ".join(catalogue()), WIDTH - len(_INDENT))
     text = text.replace("$RULES", textwrap.indent(names, _INDENT))
     return text.replace("$COMMAND", command_line(name)).rstrip()
+
+
+def _default_text(found: re.Match[str]) -> str:
+    return json.dumps(default_of(*found.groups())).replace('"', "")
 
 
 def command_line(name: str) -> str:

@@ -1,188 +1,186 @@
-"""Hydra, driven directly: `hydra.main` composes twice, and prints errors in its own way."""
+"""One call of a command: composing its configs, and running its jobs through Hydra's plugin API.
 
+`hydra.main` would compose a run's config twice, print errors in its own way, and compose every job
+of a sweep before it launches the first. So it serves only the flags that show something.
+"""
+
+import copy
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from hydra import initialize_config_module
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra._internal.hydra import Hydra
-from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, RangeSweep
-from hydra.core.utils import run_job
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
 from hydra.errors import ConfigCompositionException, MissingConfigException
-from hydra.types import HydraContext, RunMode
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from nca.errors import InputError, shown, suggestion
-from nca.runs.console import debugging, quiet_libraries
-from nca.runs.failures import explain
-from nca.runs.flat import flatten
+from nca.errors import InputError, shown
+from nca.runs.commands.arguments import protect
+from nca.runs.commands.defaults import register_default
+from nca.runs.commands.jobs import CONFIG_PACKAGE, Callbacks, Job, guarded, run_as_job
+from nca.runs.commands.overrides import combinations, key_of, parsed
+from nca.runs.commands.slips import name_the_slip, restore_digits
 from nca.runs.folders import output_folder
+from nca.runs.identity import register_folder_name
 
-CONFIG_PACKAGE = "nca.conf"
-MAX_JOBS = 1_000_000
-NO_SWEEPER = "hydra.sweeper cannot be set; give the values to sweep over as key=a,b"
-
-Job = Callable[[DictConfig], Any]
-
-
-@dataclass(frozen=True)
-class Refusal:
-    """What a job of a sweep returns in place of an error that `explain` knows."""
-
-    message: str
-
-
-def _guarded(job: Job, config: DictConfig) -> Any:
-    with quiet_libraries():
-        try:
-            return job(config)
-        except Exception as error:
-            if debugging() or (message := explain(error)) is None:
-                raise
-            return Refusal(message)
+# A config that refers to these differs between jobs in more than the values swept over.
+_OWN_TO_A_JOB = re.compile(r"\$\{hydra:|override_dirname}|overrides\.task}")
 
 
 @dataclass(frozen=True)
 class Launch:
-    """One call of a command: its config and overrides, and the ways to run a job with them."""
+    """A call of `command` with the primary config `config_name`, which `loader` reads."""
 
-    hydra: Hydra
+    loader: ConfigLoader
     config_name: str
     overrides: Sequence[str]
+    command: str
 
     def compose(self, overrides: Sequence[str] | None = None, *, sweep: bool = False) -> DictConfig:
         """The config, with its `hydra` node. With `sweep`, swept keys keep their defaults."""
-        overrides = list(self.overrides if overrides is None else overrides)
-        parsed = self._parse(overrides)
-        for override in parsed:
-            if override.key_or_group.startswith("hydra.sweeper.params"):
-                raise InputError(NO_SWEEPER)
-            if override.is_sweep_override() and not sweep:
+        lines = list(self.overrides if overrides is None else overrides)
+        for line in lines:
+            if not sweep and parsed(line).is_sweep_override():
                 raise InputError(
-                    f"{shown(override.input_line)} gives several values; add -m to sweep over "
-                    "them, or write a list as [a,b]"
+                    f"{shown(line)} gives several values; add -m to sweep over them, or write a "
+                    "list as [a,b]"
                 )
         mode = RunMode.MULTIRUN if sweep else RunMode.RUN
         try:
-            return self.hydra.compose_config(self.config_name, overrides, mode)
+            config = self.loader.load_configuration(self.config_name, lines, mode)
         except (ConfigCompositionException, MissingConfigException, ValueError):
-            self._name_the_slip(parsed)
+            name_the_slip(self.loader, self.config_name, lines)
             raise
-
-    def jobs(self) -> list[list[str]]:
-        """The overrides of each job of the sweep, without those of Hydra itself."""
-        swept = [item for item in self._parse(self.overrides) if not item.is_hydra_override()]
-        count = 1
-        for override in swept:
-            if isinstance(span := override.value(), RangeSweep) and span.step == 0:
-                raise InputError(f"{shown(override.input_line)} has no end; give another step")
-            if override.is_sweep_override() and override.is_discrete_sweep():
-                values = zip(range(MAX_JOBS + 1), override.sweep_iterator(), strict=False)
-                count *= sum(1 for _ in values)
-            elif override.is_sweep_override():
-                raise InputError(f"{shown(override.input_line)} has no end; list its values")
-            if not 0 < count <= MAX_JOBS:
-                raise InputError(
-                    f"{shown(override.input_line)} is not possible; a sweep has from 1 to "
-                    f"{MAX_JOBS:,} jobs"
-                )
-        return [list(job) for job in BasicSweeper.split_arguments(swept, None)[0]]
+        restore_digits(self.loader, config, lines)
+        return config
 
     def hydra_overrides(self) -> list[str]:
-        """The overrides that `jobs` leaves out."""
-        parsed = self._parse(self.overrides)
-        return [str(item.input_line) for item in parsed if item.is_hydra_override()]
+        """The overrides of Hydra's own settings, which `jobs` leaves out."""
+        return [line for line in self.overrides if parsed(line).is_hydra_override()]
+
+    def jobs(self) -> list[list[str]]:
+        """The overrides of each job: those typed, crossed with its own hydra.sweeper.params."""
+        own, found = self.hydra_overrides(), dict[tuple[str, ...], list[str]]()
+        groups = set(self.loader.list_groups(""))
+
+        def expanded(lines: Sequence[str]) -> Iterator[list[str]]:
+            for job in combinations(lines, self.loader):
+                choices = tuple(line for line in job if key_of(line).split("/")[0] in groups)
+                if choices not in found:
+                    params = self.compose([*choices, *own], sweep=True).hydra.sweeper.get("params")
+                    found[choices] = [
+                        protect(f"{key}={value}", sweep=True)
+                        for key, value in (params or {}).items()
+                    ]
+                given = set(map(key_of, job))
+                more = [line for line in found[choices] if key_of(line) not in given]
+                yield from expanded([*more, *job]) if more else [job]
+
+        return list(expanded([line for line in self.overrides if line not in own]))
+
+    def configs(self, jobs: Sequence[Sequence[str]]) -> Iterator[DictConfig]:
+        """The config of each job, good until the next is asked for.
+
+        Composing takes a tenth of a second, so jobs that differ in plain values share one config.
+        """
+        own, shared = self.hydra_overrides(), dict[tuple[str, ...], DictConfig]()
+        constant, groups = set(jobs[0]).intersection(*jobs), set(self.loader.list_groups(""))
+
+        def is_plain(line: str) -> bool:
+            is_group = key_of(line).split("/")[0] in groups
+            return not (is_group or line[0] == "~" or "{" in line or line in constant)
+
+        for number, job in enumerate(jobs):
+            shape = tuple(key_of(line) if is_plain(line) else line for line in job)
+            if (config := shared.get(shape)) is None:
+                config = self.compose([*job, *own])
+                config.hydra.job.num = config.hydra.job.id = number
+                HydraConfig.instance().set_config(config)
+                OmegaConf.set_readonly(config.hydra, False)
+                if not _OWN_TO_A_JOB.search(str(config)):
+                    shared[shape] = config
+            else:
+                config.hydra.job.num = config.hydra.job.id = number
+                for line in filter(is_plain, job):
+                    OmegaConf.update(config, key_of(line), parsed(line).value())
+            yield config
 
     def run(self, job: Job, config: DictConfig) -> None:
         """Run `job` once, in hydra.run.dir."""
         config.hydra.mode = RunMode.RUN
-        callbacks = Callbacks(config)
-        context = HydraContext(self.hydra.config_loader, callbacks)
+        callbacks = Callbacks.of(config.hydra, self.command)
         with output_folder(config.hydra.run.dir, "hydra.run.dir"):
             callbacks.on_run_start(config=config, config_name=self.config_name)
-            outcome = run_job(job, config, "hydra.run.dir", None, context)
-            callbacks.on_run_end(config=config, config_name=self.config_name, job_return=outcome)
-        # The public `return_value` prints a line of its own before it raises.
-        if isinstance(outcome._return_value, Exception):
-            raise outcome._return_value
+            with run_as_job(job, config, callbacks.context(self.loader), "hydra.run.dir") as ended:
+                callbacks.on_run_end(config=config, config_name=self.config_name, job_return=ended)
 
     def multirun(self, job: Job, overrides: Sequence[str] | None = None) -> list[Any]:
         """Run every job through the configured launcher; give what each returned, or a Refusal."""
-        overrides = [*(self.overrides if overrides is None else overrides), "hydra.mode=MULTIRUN"]
-        batches = self.hydra.multirun(self.config_name, partial(_guarded, job), overrides)
-        return [outcome.return_value for batch in batches for outcome in batch]
-
-    def _parse(self, overrides: Sequence[str]) -> list[Override]:
-        return OverridesParser.create(self.hydra.config_loader).parse_overrides(list(overrides))
-
-    def _name_the_slip(self, overrides: Sequence[Override]) -> None:
-        """Raise an InputError for the first option or key that does not exist, if there is one."""
-        groups = self.hydra.list_all_config_groups()
-        choices = [item for item in overrides if item.key_or_group in groups]
-        for choice in choices:
-            options = self.hydra.config_loader.get_group_options(choice.key_or_group)
-            values = choice.sweep_iterator() if choice.is_sweep_override() else [choice.value()]
-            for value in values:
-                if value not in options and not choice.is_delete():
-                    raise InputError(
-                        f"{choice.key_or_group}={shown(value)} is unknown; "
-                        f"{suggestion(value, options)}"
-                    )
-        lines = [str(item.input_line) for item in choices if not item.is_sweep_override()]
-        config = self.hydra.compose_config(self.config_name, lines, RunMode.MULTIRUN)
-        keys = list(flatten(OmegaConf.to_container(config), "."))
-        for item in overrides:
-            key = item.key_or_group
-            exists = any(f"{known}.".startswith(f"{key}.") for known in keys)
-            if not (exists or key in groups or item.is_add() or item.is_force_add()):
-                raise InputError(
-                    f"there is no setting {shown(key)}{_chosen(key, config)}; "
-                    f"{_nearest_key(key, [*groups, *keys])}"
-                )
+        launch = self if overrides is None else replace(self, overrides=overrides)
+        launcher = Plugins.instance().instantiate_launcher(
+            Callbacks({}).context(self.loader), partial(guarded, job), launch.compose(sweep=True)
+        )
+        return [outcome.return_value for outcome in launcher.launch(launch.jobs(), 0)]
 
 
-def _chosen(key: str, config: DictConfig) -> str:
-    group = key.partition(".")[0]
-    option = config.hydra.runtime.choices.get(group)
-    return f" with {group}={option}" if option else ""
+def is_grid(config: DictConfig) -> bool:
+    """Whether a sweep takes every combination of values, as Hydra's basic sweeper does."""
+    return str(config.hydra.sweeper["_target_"]).endswith(".BasicSweeper")
 
 
-def _nearest_key(key: str, keys: Sequence[str]) -> str:
-    """Suggest a key that ends in the same word, else a neighbour, else any that is near."""
-    keys = [known for known in keys if known.startswith("hydra") == key.startswith("hydra")]
-    parent, _, word = key.rpartition(".")
-    if same := [known for known in keys if re.split("[./]", known)[-1] == word]:
-        return f"did you mean {' or '.join(same[:3])}?"
-    near = [known.removeprefix(f"{parent}.") for known in keys if known.startswith(f"{parent}.")]
-    if near:
-        near = [known for known in near if known != "name"]
-        return suggestion(word, near) if near else "that option has no settings"
-    return suggestion(key, list(dict.fromkeys(keys)))
+class _UserFolders(SearchPathPlugin):
+    """Puts --config-path before the packaged configs, and --config-dir after them."""
+
+    folders: ClassVar[dict[str, Path]] = {}
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for flag, folder in self.folders.items():
+            add = search_path.prepend if flag == "--config-path" else search_path.append
+            add(flag, f"file://{folder}", SearchPathQuery(provider="main"))
 
 
 @contextmanager
 def open_launch(
-    name: str, overrides: Sequence[str], *, config_name: str | None, config_dir: str | None
+    name: str,
+    overrides: Sequence[str],
+    *,
+    config_name: str | None,
+    config_dir: str | None,
+    config_path: str | None = None,
 ) -> Iterator[Launch]:
-    """Start Hydra on the packaged configs, and on the user's own in `config_dir`."""
-    with initialize_config_module(CONFIG_PACKAGE, job_name=name, version_base="1.3"):
-        hydra = GlobalHydra.instance().hydra
-        assert hydra is not None
-        if config_dir is not None:
-            if not Path(config_dir).is_dir():
-                raise InputError(f"--config-dir {shown(config_dir)} is no folder; check the path")
-            search_path = hydra.config_loader.get_search_path()
-            anchor = SearchPathQuery(provider="schema")
-            search_path.prepend("command-line", f"file://{Path(config_dir).absolute()}", anchor)
-            GlobalHydra.instance().clear()
-            hydra = Hydra.create_main_hydra2(name, search_path)
-        yield Launch(hydra, config_name or name, overrides)
+    """Start Hydra for the command `name`, with the values of Hydra's flags of the same names.
+
+    A Hydra that the caller has started, as in a notebook, is put back afterwards.
+    """
+    given = {"--config-path": config_path, "--config-dir": config_dir}
+    folders = {flag: Path(text).absolute() for flag, text in given.items() if text is not None}
+    for flag, folder in folders.items():
+        if not folder.is_dir():
+            raise InputError(f"{flag} {shown(given[flag])} is no folder; check the path")
+    primary = f"{(config_name or name).removesuffix('.yaml')}.yaml"
+    if config_path is not None and not Path(config_path, primary).exists():
+        raise InputError(f"{shown(config_path)} holds no {primary}; give --config-name too")
+    register_default()
+    register_folder_name()
+    Plugins.instance().register(_UserFolders)
+    callers, callers_job = copy.copy(GlobalHydra.instance()), HydraConfig.instance().cfg
+    HydraConfig.instance().cfg = None
+    GlobalHydra.instance().clear()
+    _UserFolders.folders = folders
+    try:
+        initialize_config_module(CONFIG_PACKAGE, job_name=name, version_base="1.3")
+        yield Launch(GlobalHydra.instance().config_loader(), config_name or name, overrides, name)
+    finally:
+        _UserFolders.folders = {}
+        GlobalHydra.set_instance(callers)
+        HydraConfig.instance().cfg = callers_job

@@ -1,40 +1,44 @@
-"""A job of Hydra's launcher: one process that makes many runs, and so imports torch once."""
+"""What a launcher starts: one process that makes many runs, and so imports torch once."""
 
 import os
+import pickle
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.core.utils import setup_globals
+from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError
+from nca.runs.commands.arguments import escaped
+from nca.runs.commands.jobs import Callbacks, run_as_job
 from nca.runs.ownership import locked
-from nca.runs.results import RESULT_NAME
 from nca.runs.sweeps.plan import Plan, PlannedRun
 from nca.runs.sweeps.worker import end_if_orphaned, follow
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.runs import Notify
-from nca.training.command.run import train
 
 _SECONDS_BETWEEN_TRIES = 0.2
 
 
 @dataclass(frozen=True)
-class Packs:
-    """On a cluster, job n makes the nth `size` runs of the plan.
+class SweepJob:
+    """Makes runs of `plan` in the sweep's `folder`; with a `size`, job n makes the nth so many.
 
-    On one machine there is no `size`: each job of the process `parent` takes the next run that is
-    free, so that all end together.
+    Without one, each job takes the next run that is free, so that all end together. `parent` is
+    the command's process, if it is on the same machine. `hydra` holds the command's Launch and its
+    `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own.
     """
 
     folder: Path
     plan: Plan
     size: int | None = None
     parent: int | None = None
+    hydra: bytes | None = None
 
-    def __call__(self, config: DictConfig) -> list[str]:
+    def __call__(self, config: DictConfig | None = None) -> list[str]:
         """Do one job; give the lines that the user should see."""
         if self.parent not in (None, os.getpid()):
             follow(self.parent)
@@ -49,29 +53,41 @@ class Packs:
 
     def _settle(self, run: PlannedRun, notify: Notify) -> bool:
         """See to it that the run has a result; False if another process is at work on it."""
-        folder = self.folder / run.folder
-        ended = (folder / RESULT_NAME).exists
-        if ended():
+        if run.outcome(self.folder):
             return True
         with ExitStack() as stack:
             try:
-                stack.enter_context(locked(folder, "hydra.sweep.dir"))
+                stack.enter_context(locked(self.folder / run.folder, "hydra.sweep.dir"))
             except InputError:
                 return False
-            if ended():
-                return True
             if self.parent not in (None, os.getpid()):
                 end_if_orphaned(self.parent)  # the lock may be free because its holder just did
-            request = self.plan.request(run)
-            request = replace(request, destination=grouped(request.destination, self.folder))
             try:
-                train(request, folder, name=run.name, notify=notify)
+                if not run.outcome(self.folder):
+                    self._make(run, notify)
             except Exception:
-                if not ended():  # else its result holds the error
+                if not run.outcome(self.folder):  # else its result holds the error
                     raise
         return True
+
+    def _make(self, run: PlannedRun, notify: Notify) -> None:
+        if self.hydra is None:
+            return self.plan.make(run, self.folder, notify)
+        setup_globals()
+        launch, hydra = pickle.loads(self.hydra)
+        hydra.sweep.dir, hydra.sweep.subdir = escaped([str(self.folder), run.folder])
+        hydra.job.num = hydra.job.id = run.number
+        hydra.overrides.task = escaped(list(run.overrides))
+        config = OmegaConf.create({**escaped(self.plan.config(run)), "hydra": hydra})
+        context = Callbacks.of(config.hydra, launch.command).context(launch.loader)
+
+        def job(_: DictConfig) -> None:
+            self.plan.make(run, self.folder, notify)
+
+        with run_as_job(job, config, context, "hydra.sweep.dir", "hydra.sweep.subdir"):
+            return None
 
 
 def grouped(destination: Destination, folder: Path) -> Destination:
     """Where the runs of the sweep in `folder` are logged."""
-    return replace(destination, group=destination.group or folder.name[:128])
+    return destination.in_sweep(folder)

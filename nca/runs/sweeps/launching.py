@@ -2,47 +2,55 @@
 
 import math
 import os
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from hydra.core.utils import env_override
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from nca.capacity import thread_count
 from nca.errors import InputError, require_integer
-from nca.runs.commands.arguments import verbatim
-from nca.runs.commands.launch import NO_SWEEPER, Launch, Refusal
+from nca.runs.commands.arguments import escaped, verbatim
+from nca.runs.commands.jobs import Callbacks, Refusal
+from nca.runs.commands.launch import Launch
 from nca.runs.console import note
-from nca.runs.folders import LOCK_NAME
-from nca.runs.results import RESULT_NAME
-from nca.runs.sweeps.jobs import Packs
+from nca.runs.folders import LOCK_NAME, output_folder
+from nca.runs.sweeps.jobs import SweepJob
 from nca.runs.sweeps.plan import Plan
 from nca.runs.sweeps.worker import thread_limits
-from nca.training.command.run import record_failure
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
-_DIED = "its process died, perhaps for lack of memory; lower the sizes of the pool or the model"
+_DIED = "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"
 
 
-def require_supported(hydra: DictConfig) -> None:
-    if hydra.sweeper.get("params") or not hydra.sweeper._target_.endswith("BasicSweeper"):
-        raise InputError(NO_SWEEPER)
-    if hydra.sweep._get_node("subdir") != "${hydra.job.num}":
-        raise InputError(
-            "hydra.sweep.subdir cannot be set, as a run's folder is named for its settings and "
-            "seed; leave it out"
-        )
-    if hydra.launcher.get("n_jobs", -1) != -1:
-        require_integer("hydra.launcher.n_jobs", hydra.launcher.n_jobs, 1, 4096)
+@contextmanager
+def open_sweep(
+    launch: Launch, config: DictConfig, claim: Callable[[Path, str], AbstractContextManager[Any]]
+) -> Iterator[Path]:
+    """Hold hydra.sweep.dir by `claim`, and tell Hydra's callbacks of the sweep's start and end."""
+    if config.hydra.launcher.get("n_jobs", -1) != -1:
+        require_integer("hydra.launcher.n_jobs", config.hydra.launcher.n_jobs, 1, 4096)
+    config.hydra.mode, key = RunMode.MULTIRUN, "hydra.sweep.dir"
+    callbacks = Callbacks.of(config.hydra, launch.command)
+    with output_folder(config.hydra.sweep.dir, key) as folder, claim(folder, key):
+        config.hydra.sweep.dir = escaped(str(folder))
+        callbacks.on_multirun_start(config=config, config_name=launch.config_name)
+        yield folder
+        callbacks.on_multirun_end(config=config, config_name=launch.config_name)
 
 
 @dataclass(frozen=True)
 class Launcher:
-    """`config` is hydra.launcher; `overrides`, those of any one run, let Hydra compose it again.
+    """Runs a plan in `folder`. `config` is hydra.launcher, and `overrides` are any one run's.
 
-    Hydra gets a job for each pack of runs. With one for each run it would compose every config
-    twice, and hold them all until the end.
+    The launcher gets a job for each worker. With one for each run it would compose every config
+    again, and hold them all until the end.
     """
 
     launch: Launch
@@ -50,31 +58,51 @@ class Launcher:
     config: DictConfig
     folder: Path
 
+    @cached_property
+    def hydra(self) -> bytes:
+        """What a SweepJob needs to make each run a Hydra job."""
+        lines = [*self.overrides, *self.launch.hydra_overrides()]
+        node = self.launch.compose(lines, sweep=True).hydra
+        node.mode = RunMode.MULTIRUN
+        return pickle.dumps((self.launch, node))
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the runs are made on this machine."""
+        return str(self.config["_target_"]).endswith((".JoblibLauncher", ".BasicLauncher"))
+
+    @contextmanager
+    def sharing_cores(self, most: int) -> Iterator[int]:
+        """Give the number of workers, at most `most`. Those that start within share the cores."""
+        from joblib import effective_n_jobs
+
+        count = min(most, effective_n_jobs(self.config.get("n_jobs", 1)))
+        with env_override(thread_limits(max(1, thread_count() // count)) if self.is_local else {}):
+            yield count
+
     def run(self, plan: Plan) -> list[str]:
         """Give every run of `plan` a result; return the lines that the user should see."""
-        if "submitit" not in self.config._target_:
+        if self.is_local:
             return self._run_here(plan)
-        size = next(iter(plan.configs.values()))["sweep"]["runs_per_job"]
+        size = plan.config(plan.runs[0]).get("sweep", {}).get("runs_per_job", 1)
         count = math.ceil(len(plan.runs) / size)
         note(f"Jobs to submit: {count:,}. They go on if this command is stopped.")
-        return self._multirun(Packs(self.folder, plan, size=size), count)
+        return self._multirun(SweepJob(self.folder, plan, size, hydra=self.hydra), count)
 
     def _run_here(self, plan: Plan) -> list[str]:
-        from joblib import effective_n_jobs
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
         notices: list[str] = []
-        while runs := [r for r in plan.runs if not (self.folder / r.folder / RESULT_NAME).exists()]:
-            count = min(len(runs), effective_n_jobs(self.config.get("n_jobs", 1)))
-            packs = Packs(self.folder, plan.only(runs), parent=os.getpid())
+        while runs := [run for run in plan.runs if not run.outcome(self.folder)]:
+            job = SweepJob(self.folder, plan.only(runs), parent=os.getpid(), hydra=self.hydra)
             try:
-                with env_override(thread_limits(max(1, thread_count() // count))):
-                    notices += self._multirun(packs, count)
+                with self.sharing_cores(len(runs)) as count:
+                    return notices + self._multirun(job, count)
             except TerminatedWorkerError:
                 # joblib has ended all the workers. The runs that they were at left their locks.
                 suspects = [r for r in runs if (self.folder / r.folder / LOCK_NAME).exists()]
                 if len(plan.runs) == 1:
-                    record_failure(plan.request(runs[0]), self.folder / runs[0].folder, _DIED)
+                    plan.fail(runs[0], self.folder, _DIED)
                 elif suspects:
                     for suspect in suspects:
                         notices += self._run_here(plan.only([suspect]))
@@ -82,16 +110,17 @@ class Launcher:
                     raise
         return notices
 
-    def _multirun(self, packs: Packs, count: int) -> list[str]:
-        overrides = [
-            *self.overrides,
-            *self.launch.hydra_overrides(),
-            f"hydra.sweep.dir={verbatim(str(self.folder / LAUNCHER_FOLDER))}",
-            "hydra.sweep.subdir=.",
-            f"++pack=range({count})",
-        ]
-        outcomes = self.launch.multirun(packs, overrides)
+    def _multirun(self, job: SweepJob, count: int) -> list[str]:
+        overrides = [*self.overrides, *aside(self.launch, self.folder), f"++worker=range({count})"]
+        outcomes = self.launch.multirun(job, overrides)
         for outcome in outcomes:
             if isinstance(outcome, Refusal):
                 raise InputError(outcome.message)
         return [notice for outcome in outcomes for notice in outcome]
+
+
+def aside(launch: Launch, folder: Path) -> list[str]:
+    """Hydra's overrides for the jobs that hold runs, whose own files stay out of the runs' way."""
+    directory = verbatim(str(folder / LAUNCHER_FOLDER))
+    own = [f"hydra.sweep.dir={directory}", "hydra.sweep.subdir=.", "hydra.job.chdir=false"]
+    return [*launch.hydra_overrides(), *own]

@@ -1,50 +1,113 @@
-"""The runs of a sweep. Each has a folder named for its settings and its seed."""
+"""The runs of a sweep. Each command's own kind of plan knows how to make one of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+from omegaconf import DictConfig
 
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import InputError, require_integer
-from nca.rules.named import MAX_NAME_LENGTH, MAX_RULES
+from nca.rules.named import MAX_NAME_LENGTH
 from nca.runs.commands.launch import Launch
-from nca.runs.identity import folder_name, plain_config
-from nca.runs.ownership import PLAN_NAME, read_marker, write_marker
-from nca.training.command.request import Request, read_request
+from nca.runs.ownership import PLAN_NAME, Result, read_marker, stored_result, write_marker
+from nca.runs.results import RESULT_NAME
 
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """The runs of one `variant` differ in their seeds alone; `overrides` set it apart."""
+    """Run `number` of a sweep, which `overrides` set apart from the others.
+
+    Its config is that of its `variant`, but for its seed and the sections in `own`. `replaces` is
+    the time stamp of a result in its folder that is to be made again.
+    """
 
     variant: str
     seed: int
     overrides: Sequence[str]
+    number: int = 0
+    own: Mapping[str, Any] = field(default_factory=dict)
+    subdir: str | None = None
+    replaces: int | None = None
 
     @property
     def folder(self) -> str:
-        return f"{self.variant}/seed{self.seed}"
+        """Its folder within the sweep's."""
+        return self.subdir or f"{self.variant}/seed{self.seed}"
 
     @property
     def name(self) -> str:
+        """The name of the rule that it trains."""
         return " ".join([f"seed {self.seed}", *self.overrides])[:MAX_NAME_LENGTH]
+
+    def due(self, sweep: Path) -> Self:
+        """This run, to be made whatever its folder in `sweep` holds now."""
+        return replace(self, replaces=self._stamp(sweep))
+
+    def outcome(self, sweep: Path) -> Result | None:
+        """The result that it has come to, if any. That of half a batch of rules is none yet."""
+        if self._stamp(sweep) in (None, self.replaces):
+            return None
+        result = stored_result(sweep / self.folder)
+        return None if result and result["status"] == "failed" and result["rules"] else result
+
+    def _stamp(self, sweep: Path) -> int | None:
+        with suppress(OSError):
+            return (sweep / self.folder / RESULT_NAME).stat().st_mtime_ns
+        return None
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The `runs` of a sweep, and the config of each variant without a seed."""
+
     runs: Sequence[PlannedRun]
-    configs: Mapping[str, Mapping[str, Any]]  # of each variant, without a seed
+    configs: Mapping[str, Mapping[str, Any]]
 
-    def request(self, run: PlannedRun) -> Request:
-        return read_request({**self.configs[run.variant], "seed": run.seed})
+    @classmethod
+    def of(cls, runs: Iterable[tuple[PlannedRun, Mapping[str, Any]]]) -> Self:
+        """The plan of runs that come with their configs. Those with one folder become one run."""
+        planned, configs = dict[str, PlannedRun](), dict[str, Mapping[str, Any]]()
+        for run, config in runs:
+            require_integer("seed", run.seed, 0, MAX_SEED)
+            settings = {key: value for key, value in config.items() if key != "seed"}
+            shared = configs.setdefault(run.variant, settings)
+            own = {key: value for key, value in settings.items() if shared.get(key) != value}
+            planned.setdefault(run.folder, replace(run, number=len(planned), own=own))
+        return cls(list(planned.values()), configs)
 
-    def only(self, runs: Sequence[PlannedRun]) -> "Plan":
-        return Plan(runs, {run.variant: self.configs[run.variant] for run in runs})
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """The plan of the last command that ran in `folder`."""
+        stored = read_marker(folder / PLAN_NAME)
+        try:
+            runs = [PlannedRun(**run) for run in stored["runs"]]
+            return cls(runs, stored["configs"]).only(runs)
+        except (KeyError, TypeError):
+            cure = "run the sweep's command again"
+            raise InputError(f"{folder / PLAN_NAME} is damaged; {cure}") from None
+
+    def config(self, run: PlannedRun) -> dict[str, Any]:
+        """The whole config of `run`."""
+        return {**self.configs[run.variant], **run.own, "seed": run.seed}
+
+    def only(self, runs: Sequence[PlannedRun]) -> Self:
+        """The plan of some of the runs."""
+        return replace(self, runs=runs, configs={r.variant: self.configs[r.variant] for r in runs})
 
     def shared_config(self) -> dict[str, Any]:
-        """The settings in which all runs agree."""
-        return _common(list(self.configs.values()))
+        """The settings in which all runs agree, the seed apart."""
+        return _common([{**self.configs[run.variant], **run.own} for run in self.runs])
+
+    def make(self, run: PlannedRun, sweep: Path, notify: Callable[[str], object]) -> None:
+        """Make `run` in its locked folder within `sweep`, and write its result."""
+        raise NotImplementedError
+
+    def fail(self, run: PlannedRun, sweep: Path, message: str) -> None:
+        """Write the result of a run that could not do so itself."""
+        raise NotImplementedError
 
 
 def _common(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -58,52 +121,19 @@ def _common(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     return shared
 
 
-def make_plan(launch: Launch, jobs: Sequence[Sequence[str]]) -> Plan:
-    """Check every run. Jobs that amount to the same run become one."""
-    if len(jobs) > MAX_RULES:
-        raise InputError(f"the sweep has {len(jobs):,} runs; split it into parts of {MAX_RULES:,}")
+def swept_configs(
+    launch: Launch, jobs: Sequence[Sequence[str]], most: int
+) -> Iterator[tuple[list[str], DictConfig]]:
+    """Of each job, the overrides that not all share, and its config. `most` limits the jobs."""
+    if len(jobs) > most:
+        raise InputError(f"{len(jobs):,} jobs are past the limit of {most:,}; split the sweep")
     constant = set(jobs[0]).intersection(*jobs)
-    runs: dict[str, PlannedRun] = {}
-    configs: dict[str, dict[str, Any]] = {}
-    for overrides, config in _configs(launch, jobs):
-        variant = folder_name(config)
-        if variant not in configs:
-            read_request(config)
-            configs[variant] = {key: value for key, value in config.items() if key != "seed"}
-        require_integer("seed", config["seed"], 0, MAX_SEED)
-        swept = [item for item in overrides if item not in constant]
-        run = PlannedRun(variant, config["seed"], swept)
-        runs.setdefault(run.folder, run)
-    return Plan(list(runs.values()), configs)
-
-
-def _configs(
-    launch: Launch, jobs: Sequence[Sequence[str]]
-) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
-    """Each job's config. Composing takes a tenth of a second, so the seeds share one."""
-    composed = {}
-    for job in jobs:
-        seeds = [item for item in job if item.lstrip("+").startswith("seed=")]
-        overrides = tuple(item for item in job if item not in seeds)
-        if overrides not in composed:
-            composed[overrides] = launch.compose(overrides)
-        config = composed[overrides]
-        if seeds:
-            text = seeds[-1].partition("=")[2]
-            config.seed = int(text) if text.removeprefix("-").isdecimal() else text
-        yield overrides, plain_config(config, config.hydra.runtime.choices)
+    for config, job in zip(launch.configs(jobs), jobs, strict=True):
+        yield [line for line in job if line not in constant], config
 
 
 def write_plan(folder: Path, plan: Plan) -> None:
-    write_marker(folder / PLAN_NAME, asdict(plan))
-
-
-def read_plan(folder: Path) -> Plan:
-    """The plan of the last command that ran in `folder`."""
-    path = folder / PLAN_NAME
-    stored = read_marker(path)
-    try:
-        runs = [PlannedRun(**run) for run in stored["runs"]]
-        return Plan(runs, {run.variant: stored["configs"][run.variant] for run in runs})
-    except (KeyError, TypeError):
-        raise InputError(f"{path} is damaged; run the sweep's command again") from None
+    """Store `plan` in the sweep's `folder`."""
+    write_marker(
+        folder / PLAN_NAME, {"runs": list(map(asdict, plan.runs)), "configs": plan.configs}
+    )

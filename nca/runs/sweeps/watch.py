@@ -10,8 +10,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from nca.runs.console import note, progress_bar
-from nca.runs.ownership import Result, stored_result
-from nca.runs.results import RESULT_NAME
+from nca.runs.ownership import Result
 from nca.runs.sweeps.plan import PlannedRun
 
 SECONDS_BETWEEN_LOOKS = 1.0
@@ -20,19 +19,23 @@ SECONDS_BETWEEN_LINES = 60.0  # where there is no terminal for a bar
 
 @dataclass
 class Tally:
+    """How many of `total` runs have ended, and of these, how many with a memory or an error."""
+
     total: int
     ended: int = 0
     memories: int = 0
     failed: int = 0
 
     def count(self, result: Result) -> None:
+        """Count the result of one more run."""
         self.ended += 1
-        self.memories += any(entry["memory"]["sync"] for entry in result["rules"])
-        self.failed += not result["rules"]
+        self.memories += any(entry.get("memory", {}).get("sync") for entry in result["rules"])
+        self.failed += result["status"] != "finished"
 
     def __str__(self) -> str:
-        failed = f", failed: {self.failed:,}" if self.failed else ""
-        return f"Runs: {self.ended:,} of {self.total:,}, memories: {self.memories:,}{failed}"
+        counts = {"memories": self.memories, "failed": self.failed}
+        others = "".join(f", {kind}: {count:,}" for kind, count in counts.items() if count)
+        return f"Runs: {self.ended:,} of {self.total:,}{others}"
 
 
 @contextmanager
@@ -40,8 +43,8 @@ def watching(folder: Path, pending: Sequence[PlannedRun], tally: Tally) -> Itera
     """Count the results of `pending` into `tally` as they appear, and show it."""
     over = threading.Event()
     with progress_bar(str(tally)) as advance:
-        folders = [folder / run.folder for run in pending]
-        watcher = threading.Thread(target=_watch, args=(folders, tally, advance, over), daemon=True)
+        arguments = (folder, pending, tally, advance, over)
+        watcher = threading.Thread(target=_watch, args=arguments, daemon=True)
         watcher.start()
         try:
             yield
@@ -51,18 +54,22 @@ def watching(folder: Path, pending: Sequence[PlannedRun], tally: Tally) -> Itera
 
 
 def _watch(
-    folders: Sequence[Path], tally: Tally, advance: Callable[..., None], over: threading.Event
+    folder: Path,
+    pending: Sequence[PlannedRun],
+    tally: Tally,
+    advance: Callable[..., None],
+    over: threading.Event,
 ) -> None:
-    waiting = set(folders)
+    waiting = {run.folder: run for run in pending}
     start = last_line = time.monotonic()
     # A large sweep is looked at more rarely, which spares a cluster's file server.
     while not over.wait(SECONDS_BETWEEN_LOOKS * max(1, len(waiting) / 1000)):
-        for folder in list(waiting):
+        for run in list(waiting.values()):
             with suppress(OSError):
-                if (folder / RESULT_NAME).exists() and (result := stored_result(folder)):
+                if result := run.outcome(folder):
                     tally.count(result)
-                    waiting.remove(folder)
-        share, now = 1 - len(waiting) / len(folders), time.monotonic()
+                    del waiting[run.folder]
+        share, now = 1 - len(waiting) / len(pending), time.monotonic()
         advance(share, str(tally))
         if share and not sys.stderr.isatty() and now - last_line >= SECONDS_BETWEEN_LINES:
             note(f"{tally}; {timedelta(seconds=round((now - start) * (1 / share - 1)))} left")

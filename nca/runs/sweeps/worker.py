@@ -23,6 +23,7 @@ def thread_limits(threads: int) -> dict[str, str]:
 
 
 def end_if_orphaned(parent: int) -> None:
+    """End this process at once if the process `parent` is gone."""
     if os.getppid() != parent:
         os._exit(1)
 

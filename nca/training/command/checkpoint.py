@@ -36,6 +36,8 @@ def intact(path: Path) -> bool:
 
 
 class CheckpointCallback(Callback):
+    """Saves last.ckpt when `every_seconds` have passed since it last did, and at the end."""
+
     def __init__(self, *, every_seconds: float) -> None:
         self._every_seconds = every_seconds
         self._saved = time.monotonic()

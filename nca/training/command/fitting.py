@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import inspect
+import pickle
 import signal
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import torch
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import LambdaCallback
+from lightning.pytorch.callbacks import Checkpoint, LambdaCallback
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from evaluation.callbacks.verdict import VerdictCallback
-from evaluation.tasks.findings import Findings
 from nca.errors import InputError, require_choice
 from nca.progress import Progress
 from nca.rules import AnyRule
+from nca.runs.findings import Findings
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import Notify
 from nca.training.command.checkpoint import AtomicCheckpointIO, intact
@@ -37,7 +38,7 @@ def fit(
     request: Request, folder: Path, run: Run | None, *, notify: Notify, progress: Progress
 ) -> tuple[AnyRule, Findings]:
     """Train to the end. A run that diverges raises DivergenceError."""
-    stopwatch = Stopwatch()
+    stopwatch, chosen = Stopwatch(), dict(request.config["trainer"])
     callbacks = {name: _callback(name, keys) for name, keys in request.config["callbacks"].items()}
     on_terminate = signal.getsignal(signal.SIGTERM)
     hooks = LambdaCallback(
@@ -47,7 +48,9 @@ def fit(
         on_train_batch_end=lambda trainer, *_: progress(trainer.global_step / trainer.max_steps),
     )
     trainer = _trainer(
-        request.config["trainer"],
+        # `auto` would take every GPU, and a run takes one device.
+        chosen if isinstance(chosen["devices"], list) else chosen | {"devices": 1},
+        enable_checkpointing=any(isinstance(one, Checkpoint) for one in callbacks.values()),
         default_root_dir=folder,
         callbacks=[stopwatch, hooks, *callbacks.values()],
         logger=loggers(request.destination, folder, run, notify),
@@ -55,7 +58,7 @@ def fit(
         plugins=[AtomicCheckpointIO(), LightningEnvironment()],
     )
     module = MemoryTraining(request.settings)
-    _fit(trainer, module, _resumable(folder / CHECKPOINT_NAME, notify))
+    _fit(trainer, module, _resumable(folder / CHECKPOINT_NAME, notify) or _start(request, module))
     verdict: Any = callbacks["verdict"]
     training = {
         "seed": request.settings.seed,
@@ -75,8 +78,9 @@ def _callback(name: str, keys: Mapping[str, Any]) -> Callback:
     except InstantiationException as error:
         cause = str(error.__cause__ or error).partition("\n")[0]
         raise InputError(f"the callback cannot be made ({cause}); {cure}") from None
-    kind = VerdictCallback if name == "verdict" else Callback
-    if not isinstance(callback, kind):
+    if not isinstance(callback, Callback) or (
+        name == "verdict" and not hasattr(callback, "verdicts")
+    ):
         raise InputError(f"{keys['_target_']} is no Lightning callback of its kind; {cure}")
     return callback
 
@@ -101,10 +105,31 @@ def _resumable(checkpoint: Path, notify: Notify) -> Path | None:
     return None
 
 
+def _start(request: Request, module: MemoryTraining) -> Path | None:
+    """The checkpoint that `ckpt_path` names, if this run can go on from it."""
+    if (path := request.start) is None:
+        return None
+    try:
+        stored = torch.load(path, map_location="cpu", weights_only=True) if intact(path) else {}
+        epochs, found = stored["global_step"], stored["state_dict"]
+    except (pickle.UnpicklingError, RuntimeError, LookupError, TypeError):
+        raise InputError(f"{path} is no whole checkpoint; give the last.ckpt of a run") from None
+    wanted = module.state_dict()
+    for name in wanted | found:
+        if len({getattr(state.get(name), "shape", None) for state in (wanted, found)}) > 1:
+            raise InputError(f"{path} has another {name}; give the recipe and sizes of its run")
+    if epochs > request.config["trainer"]["max_steps"]:
+        raise InputError(f"{path} is at epoch {epochs:,}; give a trainer.max_steps beyond that")
+    return path
+
+
 def _fit(trainer: Trainer, module: MemoryTraining, checkpoint: Path | None) -> None:
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
+    except MisconfigurationException as error:
+        cause = str(error).rstrip(".")
+        raise InputError(f"{cause}; change `logger`, `callbacks` or `trainer` to suit") from None
     except SystemExit as ending:
         # Lightning turns Ctrl-C into an exit, and from then on ignores it.
         if not isinstance(ending.__context__, KeyboardInterrupt):

@@ -1,13 +1,17 @@
 """What one training run is asked to do, checked without loading torch."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from nca.engines.selection import ENGINES, require_engine
 from nca.errors import InputError, require_choice, require_integer, shown, suggestion
 from nca.rules.named import MAX_RULES
+from nca.runs.console import typed_in
 from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.training.checked import choice, flag, integer, number, read_section
 from nca.training.settings import MAX_EPOCHS, Settings
 
@@ -17,15 +21,13 @@ Config = Mapping[str, Any]
 FIXED_TRAINER_ARGUMENTS = {
     "max_epochs": -1,
     "max_time": None,
-    "fast_dev_run": False,
     "limit_train_batches": None,
-    "enable_checkpointing": False,
     "enable_progress_bar": False,
     "enable_model_summary": False,
 }
-_OWN_KEYS = ("recipe", "experiment", "trainer", "callbacks", "logger", "sweep")
+_OWN_KEYS = ("recipe", "experiment", "trainer", "callbacks", "logger", "sweep", "ckpt_path")
 _ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
-_PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed")
+_PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,12 @@ class _SweepKeys:
 
 @dataclass(frozen=True)
 class Request:
+    """A run's `config` as plain containers, its checked parts, and the checkpoint to `start` at."""
+
     config: Config
     settings: Settings
     destination: Destination
+    start: Path | None = None
 
 
 def read_request(config: Config) -> Request:
@@ -62,7 +67,19 @@ def read_request(config: Config) -> Request:
     _require_trainer(_section(config, "trainer"))
     _require_callbacks(_section(config, "callbacks"))
     read_section(_SweepKeys, config, "sweep")
-    return Request(config, settings, Destination.from_config(config.get("logger")))
+    destination = Destination.from_config(config.get("logger"))
+    if config["trainer"].get("fast_dev_run"):  # under which Lightning logs nothing
+        destination = Destination("none")
+    return Request(config, settings, destination, _checkpoint(config.get("ckpt_path")))
+
+
+def _checkpoint(text: object) -> Path | None:
+    if text is None:
+        return None
+    for path in (typed_in() / str(text), typed_in() / str(text) / CHECKPOINT_NAME):
+        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a very long name)
+            return path.resolve()
+    raise InputError(f"ckpt_path={shown(text)} is no checkpoint; give a run's folder or last.ckpt")
 
 
 def _section(config: Config, name: str) -> Config:
@@ -76,16 +93,16 @@ def _require_trainer(trainer: Config) -> None:
     require_integer("trainer.max_steps", trainer.get("max_steps"), 1, MAX_EPOCHS)
     require_integer("trainer.log_every_n_steps", trainer.get("log_every_n_steps"), 1, MAX_EPOCHS)
     require_choice("trainer.accelerator", trainer.get("accelerator"), _ACCELERATORS)
-    precision = trainer.get("precision")
-    precision = {"32": "32-true", "64": "64-true"}.get(str(precision), precision)
-    require_choice("trainer.precision", precision, _PRECISIONS)
+    require_choice("trainer.precision", str(trainer.get("precision")), _PRECISIONS)
+    if not isinstance(trainer.get("fast_dev_run", False), bool):
+        require_integer("trainer.fast_dev_run", trainer["fast_dev_run"], 0, MAX_EPOCHS)
     match trainer.get("devices"):
         case [index]:
             require_integer("trainer.devices[0]", index, 0, 1023)
-        case devices if devices != 1 or type(devices) is not int:
+        case devices if str(devices) not in ("1", "auto"):
             raise InputError(
                 f"trainer.devices={shown(devices)} is not possible, as a run takes one device; "
-                "give 1, or a device's index as in [2]"
+                "give auto, 1, or a device's index as in [2]"
             )
     for key in trainer.keys() & FIXED_TRAINER_ARGUMENTS.keys():
         raise InputError(

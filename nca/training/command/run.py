@@ -7,12 +7,14 @@ import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evaluation.report.page import write_report
-from evaluation.tasks.runner import Shelf
+from hydra.core.hydra_config import HydraConfig
+
 from nca.atomic import write_text
 from nca.progress import Progress, silent
 from nca.rules import NamedRule, save_rule
+from nca.runs.commands.jobs import Callbacks
 from nca.runs.failures import explain
+from nca.runs.findings import ResultFolder
 from nca.runs.ownership import Result, claim
 from nca.runs.results import plain, write_result
 from nca.runs.tracking.records import log_result
@@ -37,7 +39,7 @@ def train(
         name=name[:128],
         config=request.config,
         notify=notify,
-        run_id=claim(folder, request.config),
+        run_id=claim(folder, request.config, request.start),
     ) as run:
         try:
             found = _trained(request, folder, name, run, notify, progress)
@@ -54,7 +56,7 @@ def train(
 
 def record_failure(request: Request, folder: Path, message: str) -> None:
     """Write the result of a run that could not do so itself."""
-    claim(folder, request.config)
+    claim(folder, request.config, request.start)
     _publish(request, folder, {"status": "failed", "error": message, "rules": []})
 
 
@@ -69,7 +71,7 @@ def _trained(
     from nca.training.command.fitting import fit  # loads torch, which a finished run does without
 
     rule, findings = fit(request, folder, run, notify=notify, progress=progress)
-    shelf = Shelf(folder)
+    shelf = ResultFolder(folder)
     entry = shelf.entry(NamedRule(name, rule), "") | shelf.store(findings)
     if "rule_file" not in entry:
         save_rule(rule, folder / "rule")
@@ -89,5 +91,6 @@ def _failure(folder: Path, error: Exception) -> Result:
 def _publish(request: Request, folder: Path, found: Result) -> Result:
     outline = {"kind": "training", "seed": request.settings.seed, "config": request.config}
     result = plain(outline | found)
-    write_report(folder, result)
+    hydra = HydraConfig.get() if HydraConfig.initialized() else None
+    Callbacks.of(hydra, "train").on_result(folder=folder, result=result)
     return write_result(folder, result)  # last, so that it vouches for the other files

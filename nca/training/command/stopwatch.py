@@ -6,6 +6,8 @@ from lightning.pytorch import Callback
 
 
 class Stopwatch(Callback):
+    """Its state is the seconds, and the CPU seconds, that the run has taken."""
+
     def __init__(self) -> None:
         self.load_state_dict({"seconds": 0.0, "cpu_seconds": 0.0})
 

@@ -1,51 +1,97 @@
-"""train.py -m: make the runs that have not ended, through Hydra's launcher, and take the census."""
+"""train.py -m: plan the runs, and make those that have not ended."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from evaluation.report.page import REPORT_NAME, write_report
-from evaluation.tasks.runner import Shelf
-from evaluation.tasks.standings import Gathered, gather, standings
+from omegaconf import DictConfig, OmegaConf
+
 from nca.errors import InputError
+from nca.rules.named import MAX_RULES
 from nca.runs.commands.launch import Launch
-from nca.runs.console import note, place, say
-from nca.runs.folders import output_folder
-from nca.runs.ownership import PLAN_NAME, Result, ended_result, locked, require_own, stored_result
-from nca.runs.results import RESULT_NAME, plain, write_result
-from nca.runs.sweeps.jobs import grouped
-from nca.runs.sweeps.launching import Launcher, require_supported
-from nca.runs.sweeps.plan import Plan, make_plan, write_plan
+from nca.runs.commands.overrides import key_of
+from nca.runs.console import note, place
+from nca.runs.identity import folder_name, plain_config
+from nca.runs.ownership import PLAN_NAME, ended_result, locked, require_own, stored_result
+from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.launching import Launcher, open_sweep
+from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs, write_plan
 from nca.runs.sweeps.watch import Tally, watching
-from nca.runs.tracking.destination import Destination
-from nca.runs.tracking.records import log_result
-from nca.runs.tracking.runs import offline_notice, wandb_run
+from nca.runs.tracking.runs import Notify, offline_notice
+from nca.training.command.request import Request, read_request
+from nca.training.command.run import record_failure, train
 
 
-def sweep(launch: Launch) -> None:
-    jobs = launch.jobs()
-    plan = make_plan(launch, jobs)
-    hydra = launch.compose(sweep=True).hydra
-    require_supported(hydra)
-    destination = plan.request(plan.runs[0]).destination
-    with output_folder(hydra.sweep.dir, "hydra.sweep.dir") as folder:
-        require_own(folder, PLAN_NAME, "hydra.sweep.dir")
-        with locked(folder, "hydra.sweep.dir"):
-            earlier = stored_result(folder)
-            write_plan(folder, plan)
-            pending, tally = _take_stock(folder, plan)
-            notices: list[str] = []
-            if pending.runs:
-                if notice := offline_notice(destination):
-                    note(notice)
-                with watching(folder, pending.runs, tally):
-                    notices += Launcher(launch, jobs[0], hydra.launcher, folder).run(pending)
-            found = gather(folder, plan)
-            result = _publish(folder, plan, found)
-            say(*result["summary"], "", *_places(folder))
-            if result != earlier:
-                _log(destination, folder, result, notices)
+class TrainingPlan(Plan):
+    """Training runs, each in a folder that is named for its settings and its seed."""
+
+    def request(self, run: PlannedRun) -> Request:
+        """What `run` is asked to do."""
+        return read_request(self.config(run))
+
+    def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
+        request = self.request(run)
+        request = replace(request, destination=request.destination.in_sweep(sweep))
+        train(request, sweep / run.folder, name=run.name, notify=notify)
+
+    def fail(self, run: PlannedRun, sweep: Path, message: str) -> None:
+        record_failure(self.request(run), sweep / run.folder, message)
+
+
+def planned(overrides: Sequence[str], config: DictConfig, choices: Any) -> tuple[PlannedRun, Any]:
+    """The run that `overrides` set apart in a sweep, with its `config` as plain containers."""
+    settings = plain_config(config, choices)
+    others = [line for line in overrides if key_of(line) != "seed"]
+    return PlannedRun(folder_name(settings), settings.get("seed", ""), others), settings
+
+
+def make_plan(launch: Launch, jobs: Sequence[Sequence[str]]) -> TrainingPlan:
+    """Check every run of `jobs`, which are lists of overrides."""
+    plan = TrainingPlan.of(
+        planned(overrides, config, config.hydra.runtime.choices)
+        for overrides, config in swept_configs(launch, jobs, MAX_RULES)
+    )
+    for run in {run.variant: run for run in plan.runs}.values():
+        plan.request(run)
+    return plan
+
+
+def require_supported(hydra: DictConfig) -> None:
+    """Refuse a `hydra` node that would name the runs' folders."""
+    if "subdir: ${hydra.job.num}\n" not in OmegaConf.to_yaml(hydra.sweep):
+        raise InputError(
+            "hydra.sweep.subdir cannot be set, as a run's folder is named for its settings and "
+            "seed; leave it out"
+        )
+
+
+@contextmanager
+def claimed(folder: Path, key: str) -> Iterator[None]:
+    """Hold `folder` for a sweep, unless it has other work or a result of a newer format."""
+    require_own(folder, PLAN_NAME, key)
+    with locked(folder, key):
+        stored_result(folder)
+        yield
+
+
+def sweep(launch: Launch, config: DictConfig | None = None) -> None:
+    """Run a sweep over every combination of values. Hydra's callbacks then take its census."""
+    config, jobs = config or launch.compose(sweep=True), launch.jobs()
+    require_supported(config.hydra)
+    plan, notices = make_plan(launch, jobs), list[str]()
+    with open_sweep(launch, config, claimed) as folder:
+        write_plan(folder, plan)
+        pending, tally = _take_stock(folder, plan)
+        if pending.runs:
+            if notice := offline_notice(plan.request(plan.runs[0]).destination):
+                note(notice)
+            with watching(folder, pending.runs, tally):
+                notices = Launcher(launch, jobs[0], config.hydra.launcher, folder).run(pending)
     for notice in dict.fromkeys(notices):
         note(notice)
-    _require_success(found)
+    gather(folder, plan).require_success(len(plan.runs))
 
 
 def _take_stock(folder: Path, plan: Plan) -> tuple[Plan, Tally]:
@@ -58,38 +104,3 @@ def _take_stock(folder: Path, plan: Plan) -> tuple[Plan, Tally]:
             pending.append(run)
     note(f"Sweep in {place(folder)}: {tally.ended:,} of {tally.total:,} runs have ended already")
     return plan.only(pending), tally
-
-
-def _publish(folder: Path, plan: Plan, found: Gathered) -> Result:
-    outline = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
-    result = plain(outline | Shelf(folder).store(standings(found)))
-    write_report(folder, result)
-    return write_result(folder, result)
-
-
-def _places(folder: Path) -> list[str]:
-    names = {"Result": RESULT_NAME, "Report": REPORT_NAME, "Table": "leaderboard.csv"}
-    return [f"{f'{title}:':<8}{place(folder / name)}" for title, name in names.items()]
-
-
-def _log(destination: Destination, folder: Path, result: Result, notices: list[str]) -> None:
-    with wandb_run(
-        grouped(destination, folder),
-        folder,
-        job_type="sweep",
-        name="census",
-        config=result["config"],
-        notify=notices.append,
-    ) as run:
-        log_result(run, folder, result, notify=notices.append)
-
-
-def _require_success(found: Gathered) -> None:
-    """A run that diverged is a finding like any other, unless all did."""
-    if failed := [failure for failure in found.failures if failure["status"] == "failed"]:
-        raise InputError(
-            f"runs that failed: {len(failed):,}, which the same command tries again; "
-            f"the first: {failed[0]['error']}"
-        )
-    if found.failures and not found.entries:
-        raise InputError(f"no run gave a rule; the first: {found.failures[0]['error']}")

@@ -8,24 +8,31 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from evaluation.tasks.command.run import closing_lines
 from nca.errors import InputError
 from nca.runs.commands.entry import run_command
+from nca.runs.commands.launch import Launch, is_grid
 from nca.runs.console import note, place, progress_bar, say
-from nca.runs.identity import plain_config, register_folder_name
+from nca.runs.identity import plain_config
+from nca.runs.overview import closing_lines
 from nca.runs.ownership import Result, claim, ended_result, locked
-from nca.runs.results import read_result
+from nca.runs.results import RESULT_NAME, read_result
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import offline_notice
 from nca.training.command.request import Request, read_request
 from nca.training.command.run import train
+from nca.training.command.search import search
 from nca.training.command.sweep import sweep
 from nca.training.divergence import DivergenceError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    register_folder_name()
-    return run_command("train", _job, argv, sweep=sweep)
+    """Run the command on `argv`, by default the process's own, and give its exit status."""
+    return run_command("train", _job, argv, sweep=_sweep)
+
+
+def _sweep(launch: Launch) -> None:
+    config = launch.compose(sweep=True)
+    return sweep(launch, config) if is_grid(config) else search(launch, config)
 
 
 def _job(config: DictConfig) -> None:
@@ -33,7 +40,10 @@ def _job(config: DictConfig) -> None:
     folder = Path(hydra.runtime.output_dir)
     request = read_request(plain_config(config, hydra.runtime.choices))
     with locked(folder, "hydra.run.dir"):
-        claim(folder, request.config)
+        claim(folder, request.config, request.start)
+        if request.config["trainer"].get("fast_dev_run"):  # a trial of the code, made each time
+            for name in (RESULT_NAME, CHECKPOINT_NAME):
+                (folder / name).unlink(missing_ok=True)
         if result := ended_result(folder, note):
             note(f"This run has already ended; delete {place(folder)} to repeat it.")
         else:
@@ -45,8 +55,10 @@ def _job(config: DictConfig) -> None:
 
 
 def _train(request: Request, folder: Path) -> Result:
-    verb = "Resuming" if (folder / CHECKPOINT_NAME).exists() else "Training"
-    name, epochs = f"seed {request.settings.seed}", request.config["trainer"]["max_steps"]
+    resumes = (folder / CHECKPOINT_NAME).exists() or request.start
+    verb, trainer = "Resuming" if resumes else "Training", request.config["trainer"]
+    name = f"seed {request.settings.seed}"
+    epochs = int(trainer.get("fast_dev_run") or trainer["max_steps"])
     note(f"{verb} {name} for {epochs:,} epochs in {place(folder)}")
     if notice := offline_notice(request.destination):
         note(notice)

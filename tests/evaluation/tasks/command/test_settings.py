@@ -10,16 +10,18 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from evaluation.tasks.command.request import read_request
+from evaluation.tasks.command.evaluation import read_evaluation
 from evaluation.tasks.dispatch import load_task
 from evaluation.tasks.findings import Context
 from nca import InputError, Simulation
 from nca.rules import load_rules
 from nca.runs.commands.launch import open_launch
 from nca.runs.flat import flatten
+from nca.runs.identity import resolved
 from tests.running import ROOT, evaluate
 
 TASKS = sorted(path.stem for path in (ROOT / "conf" / "task").glob("*.yaml"))
+LABELS = ("task.name", "task._target_")
 TOOM = load_rules("toom")
 WITHOUT_RULE = {"majority", "paper"}
 SINGLE = ["word", "", True, {"a": 1}, 0, -1, -2.5, 10**40, 1e308, float("nan"), float("inf")]
@@ -36,6 +38,8 @@ LEGITIMATE = {
     "project": ["word"],
     "entity": ["word"],
     "group": ["word"],
+    "run_name": ["word"],
+    "tags": ["word", [], ["word"], [0], [-1], [10**40], [0, 0], [10**40] * 2],
 }
 
 
@@ -56,13 +60,12 @@ def defaults(task, *overrides):
     rule = [] if task in WITHOUT_RULE else ["rule=toom"]
     words = [f"task={task}", *rule, *overrides]
     with open_launch("evaluate", words, config_name=None, config_dir=None) as launch:
-        config = OmegaConf.to_container(launch.compose())
-    del config["hydra"]
+        config = resolved(launch.compose())
     return config
 
 
 def start_command(config):
-    read_request(OmegaConf.create(config))
+    read_evaluation(OmegaConf.create(config))
 
 
 def start_task(config):
@@ -111,9 +114,8 @@ def test_the_keys_of_the_command():
     config = defaults("export")
     keys = [key for key in flatten(config, ".") if not key.startswith("task.")]
     assert {"rule", "seed", "engine", "counts", "logger.mode"} <= set(keys)
-    assert [
-        fault for key in [*keys, "task.name"] for fault in faults(start_command, config, key)
-    ] == []
+    assert [fault for key in keys for fault in faults(start_command, config, key)] == []
+    assert list(faults(start_command, config, "task.name")) == ["task.name='word' is accepted"]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +125,7 @@ def test_the_keys_of_the_command():
 def test_the_keys_of_a_task(choice):
     config = defaults(*choice.split())
     assert complaint(start_task, config) is None
-    keys = [key for key in flatten(config, ".") if key.startswith("task.") and key != "task.name"]
+    keys = [key for key in flatten(config, ".") if key.startswith("task.") and key not in LABELS]
     assert [fault for key in keys for fault in faults(start_task, config, key)] == []
 
 

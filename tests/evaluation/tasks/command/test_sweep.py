@@ -33,7 +33,7 @@ def test_a_sweep_gathers_its_jobs_in_one_result():
 def test_a_failed_job_costs_no_other():
     outcome = evaluate("rule=A,B", "task.refuse=[A]", "-m")
     assert outcome.status == 1
-    assert "1 of 2 jobs failed; the first: A is refused" in outcome.err
+    assert "1 of 2 runs failed; the first: A is refused" in outcome.err
     result = read_result(outcome.folder)
     assert [entry["name"] for entry in result["rules"]] == ["B"]
     assert "A is refused" in result["failures"][0]["error"]
@@ -48,8 +48,10 @@ def test_a_failed_job_costs_no_other():
         ("seed=range(1,5,0)", "has no end"),
         ("seed=interval(0,1)", "has no end"),
         ("seed=1,2 hydra.sweep.subdir=same", "two jobs one folder"),
+        ("hydra.sweep.subdir=.", "one folder"),
+        ("hydra/sweeper=optuna", "basic sweeper"),
         ("hydra.run.dir=out", "write hydra.sweep.dir="),
-        ("hydra/launcher=joblib hydra.launcher.n_jobs=0", "give a count"),
+        ("hydra/launcher=joblib hydra.launcher.n_jobs=0", "give a whole number"),
     ],
 )
 def test_a_slip_shows_before_any_job_runs(arguments, cure, tmp_path):
@@ -66,7 +68,7 @@ def test_a_launcher_that_loses_a_job_gets_one_line(error, cure, monkeypatch):
         raise error("the job died\nand here is its log")
 
     monkeypatch.setattr(Launch, "multirun", lose)
-    outcome = evaluate("rule=C", "-m")
+    outcome = evaluate("rule=A,C", "-m")
     assert outcome.status == 1
     assert outcome.err.splitlines()[-1].startswith("Error: the job died;")
     assert cure in outcome.err

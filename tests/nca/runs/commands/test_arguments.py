@@ -44,6 +44,7 @@ def test_other_values_keep_their_type(override, value):
         ["maj[(0,0),(1,0),(0,-1)]", "toom"],
         ["1" + "0" * 511, "0" * 512],
         ["'a,b.txt'", "C"],
+        ["B3/S23:K40*,20", "R1,C0,M0,S2..3,B3..3,NM", "B3/S23", "C"],
     ],
 )
 def test_commas_part_the_rules_of_a_sweep(rules):

@@ -1,4 +1,6 @@
+import inspect
 import os
+import select
 import shlex
 import subprocess
 import sys
@@ -6,6 +8,7 @@ import sys
 import pytest
 
 from evaluation.tasks.command.evaluate import main
+from evaluation.thresholds.lifetime import lifetimes
 from nca.runs.console import progress_bar, table_lines
 from tests.running import ROOT, captured, command_line, evaluate, evaluate_in_new_process
 
@@ -30,6 +33,13 @@ def test_the_examples_in_the_help_compose():
 
 def test_help_on_a_task_explains_its_keys():
     assert "sides: [8, 16" in evaluate("task=history", "--help").out
+
+
+def test_a_default_is_that_of_the_signature_wherever_it_shows():
+    horizon = inspect.signature(lifetimes).parameters["horizon"].default
+    for flags in (["--help"], ["--cfg", "job"]):
+        assert f"horizon: {horizon}" in evaluate("task=lifetime", *flags).out
+    assert f"horizon: {horizon}" not in (ROOT / "conf/task/lifetime.yaml").read_text()
 
 
 def test_wide_characters_keep_columns_aligned():
@@ -70,7 +80,9 @@ class TestPosix:
             patch.setattr(sys, "stderr", stream)
             with progress_bar("start") as advance:
                 advance(0.5, "[bold]name")
-            shown = os.read(screen, 1 << 16).decode()
+            shown = ""
+            while select.select([screen], [], [], 0.5)[0]:
+                shown += os.read(screen, 1 << 16).decode(errors="replace")
         os.close(screen)
         assert "[bold]name" in shown
         assert "50%" in shown

@@ -9,7 +9,7 @@ from nca import Rule
 from nca.rules import NamedRule
 from nca.runs.results import rule_entry
 from nca.runs.sweeps import watch
-from nca.runs.sweeps.plan import read_plan
+from nca.runs.sweeps.plan import Plan
 from tests.running import evaluate
 from tests.training import await_
 
@@ -70,6 +70,6 @@ def test_progress_without_a_terminal_is_a_plain_line(monkeypatch):
     monkeypatch.setattr(watch, "SECONDS_BETWEEN_LOOKS", 0.01)
     monkeypatch.setattr(watch, "SECONDS_BETWEEN_LINES", 0)
     monkeypatch.setattr(watch, "note", lines.append)
-    with watch.watching(FIXTURE, read_plan(FIXTURE).runs, watch.Tally(5, ended=3, failed=1)):
+    with watch.watching(FIXTURE, Plan.read(FIXTURE).runs, watch.Tally(5, ended=3, failed=1)):
         await_(lambda: lines)
     assert lines[0] == "Runs: 5 of 5, memories: 2, failed: 1; 0:00:00 left"

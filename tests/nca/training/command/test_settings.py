@@ -116,9 +116,7 @@ def test_the_corrected_command_may_use_the_same_folder():
         ("seed=range(100001)", "100,000"),
         ("sweep.runs_per_job=0", "sweep.runs_per_job"),
         ("hydra.sweep.subdir=a", "hydra.sweep.subdir"),
-        ("hydra.sweeper._target_=other.Sweeper", "hydra.sweeper"),
-        ("+hydra.sweeper.params.seed=1", "hydra.sweeper"),
-        ("hydra.sweeper.params={seed:1}", "hydra.sweeper"),
+        ("+hydra.sweeper.params={seed:-1}", "seed=-1"),
         ("hydra.launcher.n_jobs=0", "n_jobs"),
     ],
 )

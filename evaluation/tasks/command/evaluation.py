@@ -1,13 +1,13 @@
 """What one evaluation is asked to do, checked before any of it is done."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from evaluation.tasks.dispatch import Task, load_task
 from nca.engines.dynamics import MAX_SEED
@@ -15,7 +15,9 @@ from nca.engines.selection import require_engine
 from nca.errors import InputError, require_integer, shown
 from nca.rules import NamedRule, load_rules
 from nca.runs.commands.arguments import split_rules
+from nca.runs.console import typed_in
 from nca.runs.folders import exclusive, require_writable
+from nca.runs.identity import resolved
 from nca.runs.ownership import PLAN_NAME, SETTINGS_NAME
 from nca.runs.results import RESULT_NAME, read_result
 from nca.runs.tracking.destination import Destination
@@ -27,8 +29,8 @@ _TRAINING_FILES = (CHECKPOINT_NAME, SETTINGS_NAME, PLAN_NAME)
 
 
 @dataclass(frozen=True)
-class Request:
-    """`counts` is None where they are kept inside the run's own folder."""
+class Evaluation:
+    """A `task` on `rules`. `counts` is None where they are kept inside the run's own folder."""
 
     config: dict[str, Any]
     task: Task
@@ -38,36 +40,51 @@ class Request:
 
     @property
     def source(self) -> str | None:
-        return None if self.config["rule"] is None else str(self.config["rule"])
+        """What `rule=` said; a path so that it also holds under hydra.job.chdir."""
+        return None if self.config["rule"] is None else _from_here(str(self.config["rule"]))
 
     @property
     def source_file(self) -> Path | None:
         """The file that `rule=` names, whole or as file:entry."""
-        text = self.source or ""
-        heads = [text] + [text[:end] for end, mark in enumerate(text) if mark in ":#"]
-        return next((Path(head) for head in heads if os.path.isfile(head)), None)  # noqa: PTH113
+        return next(filter(Path.is_file, _paths_in(self.source or "")), None)
 
 
-def read_request(config: DictConfig) -> Request:
-    settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    values = cast(
-        dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
-    )
+def _paths_in(text: str) -> list[Path]:
+    """What exists under `text` or its part before : or #, seen from where the command was typed."""
+    heads = [text] + [text[:end] for end, mark in enumerate(text) if mark in ":#"]
+    return [typed_in() / head for head in heads if head and os.path.lexists(typed_in() / head)]
+
+
+def _from_here(text: str) -> str:
+    has_left = typed_in() != Path.cwd()
+    return str(typed_in() / text) if has_left and _paths_in(text) else text
+
+
+def read_evaluation(
+    config: DictConfig | dict[str, Any], *, on_remark: Callable[[str], object] = lambda line: None
+) -> Evaluation:
+    """Check a composed config and read its rules. `on_remark` is told what the reader skipped."""
+    values = resolved(config) if isinstance(config, DictConfig) else config
     for key in ("rule", "task", "seed", "engine", "counts", "logger"):
         if key not in values:
             raise InputError(f"the setting {key} was deleted; leave out ~{key}")
     require_integer("seed", values["seed"], 0, MAX_SEED)
     require_engine(values["engine"])
     destination = Destination.from_config(values["logger"])
-    counts = _counts_folder(values["counts"])
-    task = load_task(values["task"], with_rule=values["rule"] is not None)
-    rules = [] if values["rule"] is None else _rules(values["rule"])
-    return Request(values, task, rules, destination, counts)
+    keys = values["task"]
+    if isinstance(keys, dict) and isinstance(keys.get("authors"), str):
+        keys = keys | {"authors": _from_here(keys["authors"])}
+    with chdir(typed_in()):
+        counts = _counts_folder(values["counts"])
+        task = load_task(keys, with_rule=values["rule"] is not None)
+        rules = [] if values["rule"] is None else _rules(values["rule"], on_remark)
+    values = values | {"task": {"name": task.name} | values["task"]}
+    return Evaluation(values, task, rules, destination, counts)
 
 
-def _rules(source: Any) -> list[NamedRule]:
+def _rules(source: Any, on_remark: Callable[[str], object]) -> list[NamedRule]:
     try:
-        return load_rules(source)
+        return load_rules(source, on_remark=on_remark)
     except InputError:
         if isinstance(source, str) and _lists_rules(source):
             raise InputError(
@@ -79,7 +96,7 @@ def _rules(source: Any) -> list[NamedRule]:
 def _lists_rules(text: str) -> bool:
     first, *others = split_rules(text)
     with suppress(InputError):
-        return bool(others and load_rules(first))
+        return bool(others and load_rules(first, on_remark=lambda line: None))
     return False
 
 
@@ -100,11 +117,12 @@ def _counts_folder(counts: object) -> Path | None:
 def claimed(folder: Path, key: str) -> Iterator[None]:
     """Hold `folder` for an evaluation, which may replace an earlier one and nothing else."""
     with exclusive(folder, key):
-        _require_replaceable(folder, key)
+        require_replaceable(folder, key)
         yield
 
 
-def _require_replaceable(folder: Path, key: str) -> None:
+def require_replaceable(folder: Path, key: str) -> None:
+    """Refuse a `folder`, chosen by the setting `key`, that holds other work than an evaluation."""
     cure = f"choose another folder with {key}="
     if any((folder / name).exists() for name in _TRAINING_FILES):
         raise InputError(f"{folder} holds a training run or sweep, which is kept; {cure}")

@@ -1,0 +1,16 @@
+# @package _global_
+# With -m, Optuna seeks the settings of the highest threshold at the worse bias.
+defaults:
+  - override /recipe: discrete
+  - override /hydra/sweeper: optuna
+
+hydra:
+  sweeper:
+    direction: maximize
+    n_trials: 40
+    n_jobs: 2 # trials at once
+    sampler:
+      seed: 0 # so that the same command asks for the same runs, and resumes
+    params:
+      noise.p_max: interval(0.05, 0.2)
+      optimizer.learning_rate: tag(log, interval(0.003, 0.03))

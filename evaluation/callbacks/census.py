@@ -1,0 +1,44 @@
+"""The census, the leaderboard and the report of a training sweep."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from evaluation.report.page import REPORT_NAME, write_report
+from evaluation.tasks.standings import standings
+from nca.runs.console import note, place, say
+from nca.runs.findings import ResultFolder
+from nca.runs.ownership import stored_result
+from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.plan import Plan
+from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.records import log_result
+from nca.runs.tracking.runs import wandb_run
+
+_SHOWN = {"Result:": RESULT_NAME, "Report:": REPORT_NAME, "Table:": "leaderboard.csv"}
+
+
+class CensusCallback(Callback):
+    """A Hydra callback that stores, prints and logs what the runs of a sweep have found."""
+
+    def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
+        folder = Path(config.hydra.sweep.dir)
+        earlier, plan = stored_result(folder), Plan.read(folder)
+        outline = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
+        result = plain(outline | ResultFolder(folder).store(standings(gather(folder, plan))))
+        write_report(folder, result)
+        result = write_result(folder, result)
+        places = [f"{title:<8}{place(folder / name)}" for title, name in _SHOWN.items()]
+        say(*result["summary"], "", *places)
+        if result == earlier:
+            return
+        destination = Destination.from_config(plan.config(plan.runs[0])["logger"]).in_sweep(folder)
+        shared, notify = result["config"], cache(note)
+        with wandb_run(
+            destination, folder, job_type="sweep", name="census", config=shared, notify=notify
+        ) as run:
+            log_result(run, folder, result, notify=notify)

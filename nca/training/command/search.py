@@ -1,0 +1,78 @@
+"""train.py -m with a sweeper that chooses its own values, such as Optuna's."""
+
+import os
+from dataclasses import dataclass, replace
+
+from filelock import FileLock
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from omegaconf import DictConfig
+
+from nca.errors import InputError
+from nca.runs.commands.arguments import verbatim
+from nca.runs.commands.jobs import Callbacks
+from nca.runs.commands.launch import Launch
+from nca.runs.commands.overrides import key_of, parsed
+from nca.runs.console import note, place, quiet_libraries
+from nca.runs.headline import worse_bias
+from nca.runs.ownership import ended_result, stored_result
+from nca.runs.sweeps.jobs import SweepJob
+from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, aside, open_sweep
+from nca.runs.sweeps.plan import write_plan
+from nca.runs.tracking.runs import offline_notice
+from nca.training.command.sweep import TrainingPlan, claimed, planned, require_supported
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The sweeper's task function. `fixed` are the keys that it does not vary."""
+
+    job: SweepJob
+    fixed: frozenset[str]
+
+    def __call__(self, config: DictConfig) -> float:
+        """Train a rule, and give its threshold at the worse bias; 0 if it has none."""
+        hydra, folder = HydraConfig.get(), self.job.folder
+        chosen = [line for line in hydra.overrides.task if key_of(line) not in self.fixed]
+        run, settings = planned(chosen, config, hydra.runtime.choices)
+        with FileLock(folder / LAUNCHER_FOLDER / "plan.lock"):
+            plan = TrainingPlan.read(folder)
+            plan = plan.of([*((one, plan.config(one)) for one in plan.runs), (run, settings)])
+            request = plan.request(run := next(r for r in plan.runs if r.folder == run.folder))
+            write_plan(folder, plan)
+        if not request.config["callbacks"]["verdict"].get("thresholds", True):
+            raise InputError("the sweeper needs thresholds; give callbacks.verdict.thresholds=true")
+        with quiet_libraries():
+            ended_result(folder / run.folder, note)
+            notices = replace(self.job, plan=plan.only([run]))()
+            notices += [offline_notice(request.destination) or ""] * (hydra.job.num == 0)
+        result = stored_result(folder / run.folder) or {}
+        if result["status"] == "failed":
+            raise InputError(result["error"])
+        found = [one for entry in result["rules"] for one in entry.get("thresholds", ())]
+        threshold = worse_bias(found).get("p_c") or 0.0
+        for line in filter(None, [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}"]):
+            note(line)
+        return threshold
+
+
+def search(launch: Launch, config: DictConfig) -> None:
+    """Let the sweeper of `config` choose the runs. Hydra's callbacks then take their census."""
+    require_supported(config.hydra)
+    typed = list(config.hydra.overrides.task)
+    fixed = frozenset(key_of(line) for line in typed if not parsed(line).is_sweep_override())
+    with open_sweep(launch, config, claimed) as folder:
+        direction = str(config.hydra.sweeper.get("direction", "optimize")).rpartition(".")[2]
+        note(f"Search in {place(folder)}, to {direction} the threshold at the worse bias")
+        write_plan(folder, plan := TrainingPlan([], {}))
+        launcher = Launcher(launch, typed, config.hydra.launcher, folder)
+        parent = os.getpid() if launcher.is_local else None
+        trial = _Trial(SweepJob(folder, plan, parent=parent, hydra=launcher.hydra), fixed)
+        # The sweeper's own files go to the sweep's folder.
+        own = [f"hydra.sweep.dir={verbatim(str(folder))}", f"hydra.sweep.subdir={LAUNCHER_FOLDER}"]
+        with launcher.sharing_cores(config.hydra.sweeper.get("n_jobs", 1)):
+            Plugins.instance().instantiate_sweeper(
+                hydra_context=Callbacks({}).context(launch.loader),
+                task_function=trial,
+                config=launch.compose([*typed, *aside(launch, folder), *own], sweep=True),
+            ).sweep(typed)

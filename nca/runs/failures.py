@@ -49,7 +49,7 @@ def _launcher_cure(error: BaseException) -> str | None:
     if "TerminatedWorkerError" in kinds:
         return "lower hydra.launcher.n_jobs if memory ran out; finished jobs are kept"
     if kinds & {"UncompletedJobError", "FailedSubmissionError"}:
-        return "check the hydra.launcher settings, and the sweep's logs in launcher/.submitit"
+        return "check the hydra.launcher settings, and the logs in the sweep's .submitit folder"
     if isinstance(error, HydraException) and "sweeper/optuna" in str(error):
         return "pip install 'memory-nca[optuna]'"
     if isinstance(error, RuntimeError) and "srun" in str(error):

@@ -61,6 +61,12 @@ class Launch:
         except (ConfigCompositionException, MissingConfigException, ValueError):
             name_the_slip(self.loader, self.config_name, lines)
             raise
+        except (AssertionError, AttributeError):  # OmegaConf cannot add a key to a null section
+            if not any(key_of(line).startswith("hydra.sweeper.params") for line in lines):
+                raise
+            raise InputError(
+                "hydra.sweeper.params belongs in a config file; here, give key=a,b with -m"
+            ) from None
         restore_digits(self.loader, config, lines)
         return config
 

@@ -116,7 +116,8 @@ def test_the_corrected_command_may_use_the_same_folder():
         ("seed=range(100001)", "100,000"),
         ("sweep.runs_per_job=0", "sweep.runs_per_job"),
         ("hydra.sweep.subdir=a", "hydra.sweep.subdir"),
-        ("+hydra.sweeper.params={seed:-1}", "seed=-1"),
+        ("+hydra.sweeper.params.seed=1", "give key=a,b"),
+        ("hydra.sweeper.params={seed:1}", "give key=a,b"),
         ("hydra.launcher.n_jobs=0", "n_jobs"),
     ],
 )

@@ -7,7 +7,7 @@ from torch import Tensor
 from nca.training.fused import fused_step
 from nca.training.lattice import neighbourhoods
 from nca.training.network import Network
-from nca.training.noise import Noise
+from nca.training.noise import RolloutNoise
 from nca.training.outcome import Outcome
 from nca.training.pool import Batch
 from nca.training.settings import ContinuousLoss
@@ -25,7 +25,7 @@ def _distance(difference: Tensor, weights: ContinuousLoss) -> Tensor:
 
 
 def continuous_rollout(
-    network: Network, batch: Batch, noise: Noise, weights: ContinuousLoss, *, fused: bool
+    network: Network, batch: Batch, noise: RolloutNoise, weights: ContinuousLoss, *, fused: bool
 ) -> Outcome:
     """Run `batch` under `noise` and weigh its loss; `fused` allows the compiled kernels."""
     fused = fused and network.fusable and network.settings.channels == 1

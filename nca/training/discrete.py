@@ -11,7 +11,7 @@ from torch import Tensor
 from nca.training import discrete_kernels
 from nca.training.lattice import spread_to_neighbours, table_indices
 from nca.training.network import Network
-from nca.training.noise import Noise
+from nca.training.noise import RolloutNoise
 from nca.training.outcome import Outcome
 from nca.training.pool import Batch
 from nca.training.settings import BinaryLoss
@@ -19,7 +19,7 @@ from nca.training.tables import Entries, VisitedTable, WholeTable
 
 
 def sample(
-    table: WholeTable | VisitedTable, spins: Tensor, noise: Noise, *, fused: bool
+    table: WholeTable | VisitedTable, spins: Tensor, noise: RolloutNoise, *, fused: bool
 ) -> tuple[Tensor, Tensor]:
     """The index (K, B, X, Y) that each update saw, and the spins (K, B, X, Y, c) after it."""
     if fused and isinstance(table, WholeTable):
@@ -42,7 +42,9 @@ def sample(
     return torch.stack(indices), torch.stack(history)
 
 
-def table_gradient(entries: Entries, sources: Tensor, noise: Noise, *, fused: bool) -> Tensor:
+def table_gradient(
+    entries: Entries, sources: Tensor, noise: RolloutNoise, *, fused: bool
+) -> Tensor:
     """∂loss/∂chances, where sources (K, B, c) is the loss for each +1 spin after each step."""
     slopes, rows = entries.slopes, entries.rows
     obeyed = (noise.alpha * (1 - noise.p)).to(slopes.dtype)
@@ -71,7 +73,7 @@ def _emphasis(weights: BinaryLoss, steps: int, channels: int) -> list[list[float
 
 
 def discrete_rollout(
-    network: Network, batch: Batch, noise: Noise, weights: BinaryLoss, *, fused: bool
+    network: Network, batch: Batch, noise: RolloutNoise, weights: BinaryLoss, *, fused: bool
 ) -> Outcome:
     """Sample `batch` under `noise` and weigh its wrong spins; `fused` allows compiled kernels."""
     fused = fused and network.device.type == "cpu"

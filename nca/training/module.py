@@ -22,7 +22,7 @@ from nca.training.continuous import continuous_rollout
 from nca.training.discrete import discrete_rollout
 from nca.training.divergence import DivergenceError
 from nca.training.network import Network
-from nca.training.noise import Noise, draw_noise, draw_steps
+from nca.training.noise import RolloutNoise, draw_noise, draw_steps
 from nca.training.outcome import Outcome
 from nca.training.pool import Batch, Pool
 from nca.training.settings import BinaryLoss, Settings
@@ -117,7 +117,7 @@ class MemoryTraining(LightningModule):
         self.pool.write_back(batch, outcome.states, rng)
         return outcome.loss
 
-    def _roll_out(self, batch: Batch, noise: Noise) -> Outcome:
+    def _roll_out(self, batch: Batch, noise: RolloutNoise) -> Outcome:
         weights, fused = self.settings.loss, self.settings.rollout.fused
         if isinstance(weights, BinaryLoss):
             return discrete_rollout(self.network, batch, noise, weights, fused=fused)

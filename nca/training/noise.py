@@ -14,7 +14,7 @@ _LEVELS = 2**16
 
 
 @dataclass(frozen=True)
-class Noise:
+class RolloutNoise:
     """Every random number of a rollout of K steps, so that the rollout itself is a function."""
 
     p: Tensor  # (B,)
@@ -80,7 +80,7 @@ def draw_noise(
     steps: int,
     epoch: int,
     rng: np.random.Generator,
-) -> Noise:
+) -> RolloutNoise:
     """The noise for `steps` steps of `states`; drawn on the host, to be alike on all devices."""
     p, eta = draw_levels(settings, targets.cpu().numpy(), epoch, rng)
     count, *lattice, channels = states.shape
@@ -88,7 +88,7 @@ def draw_noise(
     def placed(values: NDArray) -> Tensor:
         return torch.from_numpy(values.astype(np.float32, copy=False)).to(states.device)
 
-    return Noise(
+    return RolloutNoise(
         p=placed(p),
         eta=placed(eta),
         alpha=settings.alpha,

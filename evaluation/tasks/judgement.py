@@ -1,10 +1,14 @@
 """What a census needs to know of a rule: its verdict and, for a memory, quick thresholds."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Findings
-from evaluation.thresholds.erasure import quick_thresholds
-from evaluation.verdict.decision import classify
+from evaluation.thresholds.erasure import ERASURE_VERSION, quick_thresholds
+from evaluation.verdict.decision import VERDICT_VERSION, classify
 from nca.rules import AnyRule
+from nca.runs.headline import erasure_version
 
 
 def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
@@ -19,3 +23,10 @@ def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> 
         {**findings.numbers, "thresholds": found},
         [*findings.lines, f"Erasure thresholds (synchronous, quick estimate): {edges}"],
     )
+
+
+def outdated(entry: Mapping[str, Any]) -> bool:
+    """Whether an earlier version gave the verdict or the erasure thresholds of a stored entry."""
+    estimator = erasure_version(entry)
+    old_thresholds = estimator is not None and estimator < ERASURE_VERSION
+    return old_thresholds or entry.get("verdict_version", 1) < VERDICT_VERSION

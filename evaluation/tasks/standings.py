@@ -1,35 +1,45 @@
 """What a sweep has found: the census of its runs, and the leaderboard."""
 
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from statistics import median
 from typing import Any
 
 from evaluation.analysis.census import Census, take_census
 from evaluation.analysis.landscape import landscape_points
 from evaluation.tasks.findings import Findings
+from evaluation.tasks.judgement import outdated
 from nca.rules import NamedRule, Rule
 from nca.runs.console import table_lines
 from nca.runs.findings import Entry
-from nca.runs.headline import worse_bias
+from nca.runs.headline import comparable, worse_bias
 from nca.runs.overview import overview_lines, overview_rows
 from nca.runs.sweeps.gathering import Gathered
 
 LEADERS_SHOWN = 10
+_TOTALS = ("runs", "memories", "undecided", "failed")
 
 
 def standings(found: Gathered) -> Findings:
-    """The census and the leaderboard, as numbers, text and tables."""
-    census = take_census(found.entries, failed=len(found.failures))
+    """The census and the leaderboard, as numbers, text and tables.
+
+    Each combination of settings has its own census. Of several versions, only the newest counts.
+    """
+    found, caveats = _of_one_version(found)
     ranked = sorted(found.entries, key=_merit, reverse=True)
     memories = [entry for entry in ranked if entry["memory"]["sync"]]
     variants = _variants(found)
+    census: Any = take_census(found.entries, failed=len(found.failures))
     lines = census.lines()
+    if len(variants) > 1:
+        lines = table_lines([_gist(name, *variant) for name, variant in variants.items()])
+        each = [{"settings": name, **asdict(own)} for name, (own, _) in variants.items()]
+        census = {key: getattr(census, key) for key in _TOTALS} | {"by_settings": each}
+    lines += caveats
     if found.unfinished:
         lines.append(f"Runs that have not ended, and are not counted: {len(found.unfinished):,}")
-    if len(variants) > 1:
-        lines += ["", *table_lines([_gist(name, *variant) for name, variant in variants.items()])]
     if memories:
         lines += ["", "Leaderboard, by the erasure threshold at the worse bias:"]
         lines += overview_lines([_leader(entry) for entry in memories[:LEADERS_SHOWN]])
@@ -43,6 +53,21 @@ def standings(found: Gathered) -> Findings:
         "leaderboard": overview_rows(ranked),
     }
     return Findings(numbers, lines, tables)
+
+
+def _of_one_version(found: Gathered) -> tuple[Gathered, list[str]]:
+    """The entries that can stand in one table, and the lines that say what is old or left out."""
+    newest = max((entry.get("verdict_version", 1) for entry in found.entries), default=1)
+    judged = [entry for entry in found.entries if entry.get("verdict_version", 1) == newest]
+    entries = comparable(judged)
+    counts = {
+        "that are not counted": len(found.entries) - len(judged),
+        "whose thresholds are left out": sum(map(operator.ne, judged, entries)),
+        "whose figures may be wrong": sum(map(outdated, entries)),
+    }
+    lines = [f"Runs of an earlier version {what}: {n:,}" for what, n in counts.items() if n]
+    cure = ["The sweep's own command judges them again, without training."]
+    return replace(found, entries=entries), lines + cure * bool(lines)
 
 
 def _worst(entry: Entry) -> float | None:
@@ -92,6 +117,8 @@ def _gist(name: str, census: Census, entries: Sequence[Entry]) -> dict[str, Any]
     return {
         "settings": name,
         "memories": census.yield_text(),
+        "undecided": census.undecided,
+        "failed": census.failed,
         **{title: edge and f"{edge:.1%}" for title, edge in edges.items()},
     }
 

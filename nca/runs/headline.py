@@ -1,6 +1,6 @@
 """The single figures of a rule's entry in a result, under the names that tables and wandb use."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from nca.runs.flat import flatten
@@ -20,7 +20,8 @@ def headline(entry: Mapping[str, Any]) -> dict[str, Any]:
         name = threshold_name(threshold)
         found |= {name: threshold.get("p_c"), f"{name}_error": threshold.get("error")}
         found[f"{name}_low"] = threshold.get("p_low")
-    found["threshold/worst"] = worse_bias(entry.get("thresholds", ())).get("p_c")
+    worse = worse_bias(entry.get("thresholds", ()))
+    found |= {"threshold/worst": worse.get("p_c"), "threshold/version": erasure_version(entry)}
     found |= single_values({key: value for key, value in entry.items() if key not in _APART})
     return {name: value for name, value in found.items() if value is not None}
 
@@ -45,6 +46,21 @@ def worse_bias(
     if len(pair) < 2:
         return {}
     return min(pair.values(), key=lambda found: -1 if found.get("p_c") is None else found["p_c"])
+
+
+def erasure_version(entry: Mapping[str, Any]) -> int | None:
+    """The version of the estimator that gave the entry's erasure thresholds, if it has any."""
+    found = (one for one in entry.get("thresholds", ()) if one.get("method") == "erasure")
+    return min((one.get("version", 1) for one in found), default=None)
+
+
+def comparable(entries: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The entries, without the thresholds of those that an older estimator than the rest gave."""
+    newest = max((erasure_version(entry) or 0 for entry in entries), default=0)
+    return [
+        entry if erasure_version(entry) in (None, newest) else entry | {"thresholds": []}
+        for entry in entries
+    ]
 
 
 def single_values(nested: Mapping[str, Any]) -> dict[str, Any]:

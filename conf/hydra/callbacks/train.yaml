@@ -4,3 +4,5 @@ report:
   _target_: evaluation.callbacks.report.ReportCallback
 census:
   _target_: evaluation.callbacks.census.CensusCallback
+revision: # judges the rules of an earlier version again
+  _target_: evaluation.callbacks.revision.RevisionCallback

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import errno
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hydra.core.hydra_config import HydraConfig
 
 from nca.atomic import write_text
+from nca.errors import InputError
 from nca.progress import Progress, silent
-from nca.rules import NamedRule, save_rule
+from nca.rules import NamedRule, load_rules, save_rule
 from nca.runs.commands.jobs import Callbacks
 from nca.runs.failures import explain
-from nca.runs.findings import ResultFolder
-from nca.runs.ownership import Result, claim
+from nca.runs.findings import Findings, ResultFolder
+from nca.runs.ownership import Result, claim, stored_result
 from nca.runs.results import plain, write_result
 from nca.runs.tracking.records import log_result
 from nca.runs.tracking.runs import Notify, wandb_run
@@ -26,12 +28,16 @@ if TYPE_CHECKING:
     from wandb import Run
 
 TRACEBACK_NAME = "traceback.txt"
+_REVISED = ("thresholds", "verdict_version")  # a new judgement may be without them
 
 
 def train(
     request: Request, folder: Path, *, name: str, notify: Notify, progress: Progress = silent
 ) -> Result:
-    """Start or resume a run in a locked folder. An error is recorded, and then raised."""
+    """Start or resume a run in a locked folder. An error is recorded, and then raised.
+
+    A run that has ended under an earlier version is judged again, and not trained again.
+    """
     with wandb_run(
         request.destination,
         folder,
@@ -41,10 +47,19 @@ def train(
         notify=notify,
         run_id=claim(folder, request.config, request.start),
     ) as run:
+        stored = stored_result(folder) or {}
         try:
-            found = _trained(request, folder, name, run, notify, progress)
+            if stored and (judge := revision(stored)):
+                (named,) = load_rules(folder)
+                findings = judge(
+                    named.rule, engine=request.config["callbacks"]["verdict"]["engine"]
+                )
+                kept = {key: one for key, one in stored["rules"][0].items() if key not in _REVISED}
+                found = stored | {"rules": [kept | ResultFolder(folder).store(findings)]}
+            else:
+                found = _trained(request, folder, name, run, notify, progress)
         except Exception as error:
-            if not _out_of_space(error):
+            if not (_out_of_space(error) or stored.get("rules")):
                 failure = _publish(request, folder, _failure(folder, error))
                 log_result(run, folder, failure, notify=notify)
             raise
@@ -54,8 +69,21 @@ def train(
         return result
 
 
+def hydra_callbacks() -> Callbacks:
+    """Hydra's callbacks of the job at hand; outside of Hydra, those of the packaged config."""
+    return Callbacks.of(HydraConfig.get() if HydraConfig.initialized() else None, "train")
+
+
+def revision(result: Result, callbacks: Callbacks | None = None) -> Callable[..., Findings] | None:
+    """What judges the rule of a stored `result` again, if one of Hydra's callbacks asks for it."""
+    answers = (callbacks or hydra_callbacks()).on_stored_result(result=result)
+    return next(filter(None, answers), None)
+
+
 def record_failure(request: Request, folder: Path, message: str) -> None:
     """Write the result of a run that could not do so itself."""
+    if (stored_result(folder) or {}).get("rules"):
+        raise InputError(f"the rule in {folder} is kept, but was not judged again: {message}")
     claim(folder, request.config, request.start)
     _publish(request, folder, {"status": "failed", "error": message, "rules": []})
 
@@ -91,6 +119,5 @@ def _failure(folder: Path, error: Exception) -> Result:
 def _publish(request: Request, folder: Path, found: Result) -> Result:
     outline = {"kind": "training", "seed": request.settings.seed, "config": request.config}
     result = plain(outline | found)
-    hydra = HydraConfig.get() if HydraConfig.initialized() else None
-    Callbacks.of(hydra, "train").on_result(folder=folder, result=result)
+    hydra_callbacks().on_result(folder=folder, result=result)
     return write_result(folder, result)  # last, so that it vouches for the other files

@@ -20,6 +20,7 @@ from nca.runs.sweeps.jobs import SweepJob
 from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, aside, open_sweep
 from nca.runs.sweeps.plan import write_plan
 from nca.runs.tracking.runs import offline_notice
+from nca.training.command.run import revision
 from nca.training.command.sweep import TrainingPlan, claimed, planned, require_supported
 
 
@@ -43,7 +44,8 @@ class _Trial:
         if not request.config["callbacks"]["verdict"].get("thresholds", True):
             raise InputError("the sweeper needs thresholds; give callbacks.verdict.thresholds=true")
         with quiet_libraries():
-            ended_result(folder / run.folder, note)
+            if (earlier := ended_result(folder / run.folder, note)) and revision(earlier):
+                run = run.due(folder)
             notices = replace(self.job, plan=plan.only([run]))()
             notices += [offline_notice(request.destination) or ""] * (hydra.job.num == 0)
         result = stored_result(folder / run.folder) or {}

@@ -10,6 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError
 from nca.rules.named import MAX_RULES
+from nca.runs.commands.jobs import Callbacks
 from nca.runs.commands.launch import Launch
 from nca.runs.commands.overrides import key_of
 from nca.runs.console import note, place
@@ -21,7 +22,7 @@ from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs, write_plan
 from nca.runs.sweeps.watch import Tally, watching
 from nca.runs.tracking.runs import Notify, offline_notice
 from nca.training.command.request import Request, read_request
-from nca.training.command.run import record_failure, train
+from nca.training.command.run import record_failure, revision, train
 
 
 class TrainingPlan(Plan):
@@ -83,7 +84,7 @@ def sweep(launch: Launch, config: DictConfig | None = None) -> None:
     plan, notices = make_plan(launch, jobs), list[str]()
     with open_sweep(launch, config, claimed) as folder:
         write_plan(folder, plan)
-        pending, tally = _take_stock(folder, plan)
+        pending, tally = _take_stock(folder, plan, Callbacks.of(config.hydra, "train"))
         if pending.runs:
             if notice := offline_notice(plan.request(plan.runs[0]).destination):
                 note(notice)
@@ -94,13 +95,17 @@ def sweep(launch: Launch, config: DictConfig | None = None) -> None:
     gather(folder, plan).require_success(len(plan.runs))
 
 
-def _take_stock(folder: Path, plan: Plan) -> tuple[Plan, Tally]:
-    """The runs that are still to be made, failed ones among them, and the count of the others."""
+def _take_stock(folder: Path, plan: Plan, callbacks: Callbacks) -> tuple[Plan, Tally]:
+    """The runs that are still to be made, or judged again, and the count of the others."""
     pending, tally = [], Tally(len(plan.runs))
     for run in plan.runs:
-        if result := ended_result(folder / run.folder, note):
+        if (result := ended_result(folder / run.folder, note)) and not revision(result, callbacks):
             tally.count(result)
         else:
-            pending.append(run)
-    note(f"Sweep in {place(folder)}: {tally.ended:,} of {tally.total:,} runs have ended already")
+            pending.append(run.due(folder))
+    old = sum(run.replaces is not None for run in pending)
+    ended = tally.ended + old
+    note(f"Sweep in {place(folder)}: {ended:,} of {tally.total:,} runs have ended already")
+    if old:
+        note(f"An earlier version judged {old:,} of them; they are judged again, without training.")
     return plan.only(pending), tally

@@ -19,7 +19,7 @@ from nca.runs.results import RESULT_NAME, read_result
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import offline_notice
 from nca.training.command.request import Request, read_request
-from nca.training.command.run import train
+from nca.training.command.run import revision, train
 from nca.training.command.search import search
 from nca.training.command.sweep import sweep
 from nca.training.divergence import DivergenceError
@@ -44,7 +44,10 @@ def _job(config: DictConfig) -> None:
         if request.config["trainer"].get("fast_dev_run"):  # a trial of the code, made each time
             for name in (RESULT_NAME, CHECKPOINT_NAME):
                 (folder / name).unlink(missing_ok=True)
-        if result := ended_result(folder, note):
+        if (result := ended_result(folder, note)) and revision(result):
+            note("An earlier version judged this run's rule; it is judged again, without training.")
+            result = train(request, folder, name=result["rules"][0]["name"], notify=cache(note))
+        elif result:
             note(f"This run has already ended; delete {place(folder)} to repeat it.")
         else:
             result = _train(request, folder)

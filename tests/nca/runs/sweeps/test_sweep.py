@@ -72,6 +72,11 @@ def test_more_values_reuse_too_and_each_has_its_census():
     assert widths == [8, 16, 32]
     settings = [row["settings"] for row in rows(grown.folder / "census.csv")]
     assert settings == [f"model.width={width}" for width in widths]
+    census = grown.result["census"]
+    assert [(own["settings"], own["runs"]) for own in census["by_settings"]] == [
+        (name, 1) for name in settings
+    ]
+    assert "interval" not in census and " of 3" not in grown.out
     assert "width" not in grown.result["config"]["model"]
     assert grown.result["config"]["model"]["channels"] == 1
 

@@ -1,0 +1,3 @@
+from tests.running import sandbox
+
+__all__ = ["sandbox"]

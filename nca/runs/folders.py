@@ -1,9 +1,10 @@
 """Output folders: known to be writable before the work, and not left behind empty."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from nca.errors import InputError, shown
@@ -51,19 +52,40 @@ def output_folder(path: object, key: str) -> Iterator[Path]:
 @contextmanager
 def exclusive(folder: Path, key: str) -> Iterator[None]:
     """Keep other commands out of `folder`. The system frees the lock if this process dies."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / LOCK_NAME)
+    path = folder / LOCK_NAME
     try:
-        lock.acquire(blocking=False)
-    except Timeout:
+        lock = _windows_lock(path) if sys.platform == "win32" else _posix_lock(path)
+    except (BlockingIOError, TimeoutError):
         raise InputError(
             f"another command is writing to {folder}; wait for it, or choose another folder "
             f"with {key}="
         ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            (folder / LOCK_NAME).unlink()
-        lock.release()
+    with lock:
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _posix_lock(path: Path) -> AbstractContextManager[object]:
+    """Lock the file that is at `path` now; one that its last holder has just removed won't do.
+
+    Some releases of filelock do not check this, so that two processes could hold the lock.
+    """
+    import fcntl
+
+    while True:
+        with ExitStack() as stack, suppress(FileNotFoundError):
+            stream = stack.enter_context(path.open("a"))
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.path.samestat(os.fstat(stream.fileno()), path.stat()):
+                return stack.pop_all()
+        path.parent.stat()  # if the folder itself is gone, that is the error
+
+
+def _windows_lock(path: Path) -> AbstractContextManager[object]:
+    """Windows removes no file that is open, so there filelock is safe."""
+    from filelock import FileLock
+
+    return FileLock(path).acquire(blocking=False)

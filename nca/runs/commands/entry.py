@@ -16,7 +16,7 @@ from hydra.types import RunMode
 from nca.errors import InputError
 from nca.runs.commands.arguments import parse_arguments
 from nca.runs.commands.help import help_text
-from nca.runs.commands.jobs import CONFIG_PACKAGE, Job
+from nca.runs.commands.jobs import CONFIG_PACKAGE, HYDRA_VERSION, Job
 from nca.runs.commands.launch import Launch, is_grid, open_launch
 from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import debugging, note, quiet_libraries, say
@@ -99,7 +99,7 @@ def _show(launch: Launch, flags: Namespace) -> None:
     GlobalHydra.instance().clear()
     typed, sys.argv = sys.argv, [sys.argv[0], *words]
     try:
-        hydra.main(f"pkg://{CONFIG_PACKAGE}", launch.config_name, "1.3")(application)()
+        hydra.main(f"pkg://{CONFIG_PACKAGE}", launch.config_name, HYDRA_VERSION)(application)()
     except SystemExit as ending:
         if ending.code:
             raise

@@ -18,6 +18,7 @@ from nca.runs.console import debugging, note, quiet_libraries
 from nca.runs.failures import explain
 
 CONFIG_PACKAGE = "nca.conf"
+HYDRA_VERSION = "1.3"  # whose defaults hold
 
 Job = Callable[[DictConfig], Any]
 

@@ -27,7 +27,14 @@ from omegaconf import DictConfig, OmegaConf
 from nca.errors import InputError, shown
 from nca.runs.commands.arguments import protect
 from nca.runs.commands.defaults import register_default
-from nca.runs.commands.jobs import CONFIG_PACKAGE, Callbacks, Job, guarded, run_as_job
+from nca.runs.commands.jobs import (
+    CONFIG_PACKAGE,
+    HYDRA_VERSION,
+    Callbacks,
+    Job,
+    guarded,
+    run_as_job,
+)
 from nca.runs.commands.overrides import combinations, key_of, parsed
 from nca.runs.commands.slips import name_the_slip, restore_digits
 from nca.runs.folders import output_folder
@@ -184,7 +191,7 @@ def open_launch(
     GlobalHydra.instance().clear()
     _UserFolders.folders = folders
     try:
-        initialize_config_module(CONFIG_PACKAGE, job_name=name, version_base="1.3")
+        initialize_config_module(CONFIG_PACKAGE, job_name=name, version_base=HYDRA_VERSION)
         yield Launch(GlobalHydra.instance().config_loader(), config_name or name, overrides, name)
     finally:
         _UserFolders.folders = {}

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from hydra import version
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import setup_globals
 from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError
 from nca.runs.commands.arguments import escaped
-from nca.runs.commands.jobs import Callbacks, run_as_job
+from nca.runs.commands.jobs import HYDRA_VERSION, Callbacks, run_as_job
 from nca.runs.ownership import locked
 from nca.runs.sweeps.plan import Plan, PlannedRun
 from nca.runs.sweeps.worker import end_if_orphaned, follow
@@ -74,6 +75,7 @@ class SweepJob:
         if self.hydra is None:
             return self.plan.make(run, self.folder, notify)
         setup_globals()
+        version.setbase(HYDRA_VERSION)
         launch, hydra = pickle.loads(self.hydra)
         hydra.sweep.dir, hydra.sweep.subdir = escaped([str(self.folder), run.folder])
         hydra.job.num = hydra.job.id = run.number

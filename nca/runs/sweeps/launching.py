@@ -87,7 +87,13 @@ class Launcher:
         size = plan.config(plan.runs[0]).get("sweep", {}).get("runs_per_job", 1)
         count = math.ceil(len(plan.runs) / size)
         note(f"Jobs to submit: {count:,}. They go on if this command is stopped.")
-        return self._multirun(SweepJob(self.folder, plan, size, hydra=self.hydra), count)
+        if "submitit" not in self.config["_target_"]:
+            return self._multirun(SweepJob(self.folder, plan, size, hydra=self.hydra), count)
+        from nca.runs.sweeps.cluster import submit  # loads submitit
+
+        parts = (plan.only(plan.runs[job * size : (job + 1) * size]) for job in range(count))
+        jobs = [SweepJob(self.folder, part, hydra=self.hydra) for part in parts]
+        return _notices(submit(jobs, self.config))
 
     def _run_here(self, plan: Plan) -> list[str]:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -112,11 +118,16 @@ class Launcher:
 
     def _multirun(self, job: SweepJob, count: int) -> list[str]:
         overrides = [*self.overrides, *aside(self.launch, self.folder), f"++worker=range({count})"]
-        outcomes = self.launch.multirun(job, overrides)
-        for outcome in outcomes:
-            if isinstance(outcome, Refusal):
-                raise InputError(outcome.message)
-        return [notice for outcome in outcomes for notice in outcome]
+        return _notices(self.launch.multirun(job, overrides))
+
+
+def _notices(outcomes: Sequence[list[str] | Refusal]) -> list[str]:
+    notices = []
+    for outcome in outcomes:
+        if isinstance(outcome, Refusal):
+            raise InputError(outcome.message)
+        notices += outcome
+    return notices
 
 
 def aside(launch: Launch, folder: Path) -> list[str]:

@@ -9,6 +9,7 @@ from omegaconf import DictConfig
 from evaluation.tasks.command.evaluation import claimed, read_evaluation
 from evaluation.tasks.command.run import evaluate
 from evaluation.tasks.command.sweep import sweep
+from nca.engines.choice import Choice
 from nca.runs.commands.entry import run_command
 from nca.runs.console import note, say
 from nca.runs.overview import closing_lines
@@ -26,7 +27,8 @@ def _job(config: DictConfig) -> None:
     destination = Destination.from_config(config.get("logger"))
     with claimed(folder, "hydra.run.dir"), background_logger(destination) as log:
         result = evaluate(read_evaluation(config, on_remark=note), folder)
-        say(*closing_lines(result, folder))  # before wandb, which may keep us waiting
+        engine = f"Engine: {Choice(**result['devices']['engine'])}"
+        say(*closing_lines(result, folder), engine)  # before wandb, which may keep us waiting
         notices = log(folder)
     for notice in notices:
         note(notice)

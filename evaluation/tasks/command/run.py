@@ -7,6 +7,7 @@ from pathlib import Path
 from evaluation.tasks.command.evaluation import Evaluation
 from evaluation.tasks.findings import Context
 from evaluation.tasks.runner import measure_each, measure_together
+from nca.engines.selection import choose_engine
 from nca.errors import InputError
 from nca.rules import NamedRule
 from nca.runs.console import note, place, progress_bar
@@ -25,6 +26,7 @@ def evaluate(request: Evaluation, folder: Path, *, show_progress: bool = True) -
     """Run the task, and write result.json, the task's files and the report."""
     config = request.config
     outline = {"kind": "evaluation", "status": "finished", "seed": config["seed"], "config": config}
+    outline["devices"] = {"engine": choose_engine(config["engine"])}
     shelf = ResultFolder(folder, request.source_file)
     with progress_bar(request.task.name, visible=show_progress) as advance:
         counts = request.counts or folder / "counts"

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from evaluation.tasks.command.evaluation import claimed, read_evaluation, require_replaceable
 from evaluation.tasks.command.run import evaluate, publish, save_batch
+from nca.engines.gpus import worker_environments
+from nca.engines.selection import choose_engine
 from nca.errors import InputError, shown
 from nca.runs.commands.launch import Launch, is_grid
 from nca.runs.console import debugging, note, place, say
@@ -29,6 +31,11 @@ NO_SWEEPER = "evaluate.py takes Hydra's basic sweeper alone; give the values as 
 
 
 class _EvaluationPlan(Plan):
+    def placed(self, workers: int) -> tuple[Self, list[dict[str, str]]]:
+        engines = {choose_engine(config["engine"]) for config in self.configs.values()}
+        note(f"Engine: {', '.join(sorted(map(str, engines)))}")
+        return self, worker_environments(workers, {engine.name for engine in engines})
+
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
         try:
             evaluation = read_evaluation(self.config(run))

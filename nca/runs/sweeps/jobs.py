@@ -3,13 +3,14 @@
 import os
 import pickle
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from hydra import version
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import setup_globals
+from hydra.core.utils import env_override, setup_globals
 from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError
@@ -30,7 +31,8 @@ class SweepJob:
 
     Without one, each job takes the next run that is free, so that all end together. `parent` is
     the command's process, if it is on the same machine. `hydra` holds the command's Launch and its
-    `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own.
+    `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own. Job n
+    runs in the nth of the `environments`, which give it its GPU.
     """
 
     folder: Path
@@ -38,18 +40,20 @@ class SweepJob:
     size: int | None = None
     parent: int | None = None
     hydra: bytes | None = None
+    environments: Sequence[dict[str, str]] = ()
 
     def __call__(self, config: DictConfig | None = None) -> list[str]:
         """Do one job; give the lines that the user should see."""
         if self.parent not in (None, os.getpid()):
             follow(self.parent)
-        runs = self.plan.runs
-        if self.size is not None:
-            runs = runs[HydraConfig.get().job.num * self.size :][: self.size]
+        number = HydraConfig.get().job.num if self.size or self.environments else 0
+        runs = self.plan.runs[number * (self.size or 0) :][: self.size]
+        environments = self.environments or [{}]
         notices: dict[str, None] = {}
-        # A run that another process holds is waited for, in case that one does not finish it.
-        while runs := [run for run in runs if not self._settle(run, notices.setdefault)]:
-            time.sleep(_SECONDS_BETWEEN_TRIES)
+        with env_override(environments[number % len(environments)]):
+            # A run that another process holds is waited for, in case that one does not finish it.
+            while runs := [run for run in runs if not self._settle(run, notices.setdefault)]:
+                time.sleep(_SECONDS_BETWEEN_TRIES)
         return list(notices)
 
     def _settle(self, run: PlannedRun, notify: Notify) -> bool:

@@ -5,16 +5,15 @@ import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hydra.core.utils import env_override
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from nca.capacity import thread_count
+from nca.capacity import core_count
 from nca.errors import InputError, require_integer
 from nca.runs.commands.arguments import escaped, verbatim
 from nca.runs.commands.jobs import Callbacks, Refusal
@@ -23,7 +22,7 @@ from nca.runs.console import note
 from nca.runs.folders import LOCK_NAME, output_folder
 from nca.runs.sweeps.jobs import SweepJob
 from nca.runs.sweeps.plan import Plan
-from nca.runs.sweeps.worker import thread_limits
+from nca.runs.sweeps.worker import sharing_cores
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
 _DIED = "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"
@@ -71,19 +70,16 @@ class Launcher:
         """Whether the runs are made on this machine."""
         return str(self.config["_target_"]).endswith((".JoblibLauncher", ".BasicLauncher"))
 
-    @contextmanager
-    def sharing_cores(self, most: int) -> Iterator[int]:
-        """Give the number of workers, at most `most`. Those that start within share the cores."""
-        from joblib import effective_n_jobs
-
-        count = min(most, effective_n_jobs(self.config.get("n_jobs", 1)))
-        with env_override(thread_limits(max(1, thread_count() // count)) if self.is_local else {}):
-            yield count
+    def local_job(self, plan: Plan, most: int) -> SweepJob:
+        """The job of the workers on this machine, who are as many as its `environments`."""
+        asked = self.config.get("n_jobs", 1)
+        plan, environments = plan.placed(min(most, core_count() if asked == -1 else asked))
+        return SweepJob(self.folder, plan, None, os.getpid(), self.hydra, environments)
 
     def run(self, plan: Plan) -> list[str]:
         """Give every run of `plan` a result; return the lines that the user should see."""
         if self.is_local:
-            return self._run_here(plan)
+            return self._run_here(self.local_job(plan, len(plan.runs)))
         size = plan.config(plan.runs[0]).get("sweep", {}).get("runs_per_job", 1)
         count = math.ceil(len(plan.runs) / size)
         note(f"Jobs to submit: {count:,}. They go on if this command is stopped.")
@@ -95,15 +91,15 @@ class Launcher:
         jobs = [SweepJob(self.folder, part, hydra=self.hydra) for part in parts]
         return _notices(submit(jobs, self.config))
 
-    def _run_here(self, plan: Plan) -> list[str]:
+    def _run_here(self, job: SweepJob) -> list[str]:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        notices: list[str] = []
+        plan, notices = job.plan, list[str]()
         while runs := [run for run in plan.runs if not run.outcome(self.folder)]:
-            job = SweepJob(self.folder, plan.only(runs), parent=os.getpid(), hydra=self.hydra)
+            count = min(len(runs), len(job.environments))
             try:
-                with self.sharing_cores(len(runs)) as count:
-                    return notices + self._multirun(job, count)
+                with sharing_cores(count):
+                    return notices + self._multirun(replace(job, plan=plan.only(runs)), count)
             except TerminatedWorkerError:
                 # joblib has ended all the workers. The runs that they were at left their locks.
                 suspects = [r for r in runs if (self.folder / r.folder / LOCK_NAME).exists()]
@@ -111,7 +107,7 @@ class Launcher:
                     plan.fail(runs[0], self.folder, _DIED)
                 elif suspects:
                     for suspect in suspects:
-                        notices += self._run_here(plan.only([suspect]))
+                        notices += self._run_here(replace(job, plan=plan.only([suspect])))
                 else:
                     raise
         return notices

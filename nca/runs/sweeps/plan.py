@@ -101,6 +101,10 @@ class Plan:
         """The settings in which all runs agree, the seed apart."""
         return _common([{**self.configs[run.variant], **run.own} for run in self.runs])
 
+    def placed(self, workers: int) -> tuple[Self, list[dict[str, str]]]:
+        """The plan with its devices chosen, and the environment of each of at most `workers`."""
+        raise NotImplementedError
+
     def make(self, run: PlannedRun, sweep: Path, notify: Callable[[str], object]) -> None:
         """Make `run` in its locked folder within `sweep`, and write its result."""
         raise NotImplementedError

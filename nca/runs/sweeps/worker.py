@@ -4,9 +4,12 @@ import os
 import signal
 import threading
 import time
+from contextlib import AbstractContextManager
 from functools import cache
 
-from nca.capacity import THREADS_VARIABLE
+from hydra.core.utils import env_override
+
+from nca.capacity import THREADS_VARIABLE, thread_count
 
 _THREAD_VARIABLES = (
     THREADS_VARIABLE,
@@ -20,6 +23,11 @@ _THREAD_VARIABLES = (
 def thread_limits(threads: int) -> dict[str, str]:
     """The environment that holds every library of a new process to `threads`."""
     return dict.fromkeys(_THREAD_VARIABLES, str(threads))
+
+
+def sharing_cores(workers: int) -> AbstractContextManager[None]:
+    """Within this, that many new processes together use each core once."""
+    return env_override(thread_limits(max(1, thread_count() // workers)))
 
 
 def end_if_orphaned(parent: int) -> None:

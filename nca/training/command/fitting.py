@@ -38,8 +38,11 @@ def fit(
     request: Request, folder: Path, run: Run | None, *, notify: Notify, progress: Progress
 ) -> tuple[AnyRule, Findings]:
     """Train to the end. A run that diverges raises DivergenceError."""
-    stopwatch, chosen = Stopwatch(), dict(request.config["trainer"])
-    callbacks = {name: _callback(name, keys) for name, keys in request.config["callbacks"].items()}
+    stopwatch, placement = Stopwatch(), request.devices()
+    chosen = {**request.config["trainer"], "accelerator": placement.accelerator.name}
+    configs = dict(request.config["callbacks"])
+    configs["verdict"] = {**configs["verdict"], "engine": placement.engine.name}
+    callbacks = {name: _callback(name, keys) for name, keys in configs.items()}
     on_terminate = signal.getsignal(signal.SIGTERM)
     hooks = LambdaCallback(
         # Lightning would answer SIGTERM by exiting with status 0, and so end a job for good that

@@ -13,6 +13,7 @@ from nca.runs.console import typed_in
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.training.checked import choice, flag, integer, number, read_section
+from nca.training.placement import Placement, place
 from nca.training.settings import MAX_EPOCHS, Settings
 
 Config = Mapping[str, Any]
@@ -55,6 +56,12 @@ class Request:
     settings: Settings
     destination: Destination
     start: Path | None = None
+    placement: Placement | None = None
+
+    def devices(self, workers: int = 1) -> Placement:
+        """The `placement` that a sweep gave it, else the best for one of `workers` runs at once."""
+        trainer, engine = self.config["trainer"], self.config["callbacks"]["verdict"]["engine"]
+        return self.placement or place(self.settings, trainer, engine, workers=workers)
 
 
 def read_request(config: Config) -> Request:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,7 @@ def train(
 
     A run that has ended under an earlier version is judged again, and not trained again.
     """
+    request = replace(request, placement=request.devices())
     with wandb_run(
         request.destination,
         folder,
@@ -51,9 +53,7 @@ def train(
         try:
             if stored and (judge := revision(stored)):
                 (named,) = load_rules(folder)
-                findings = judge(
-                    named.rule, engine=request.config["callbacks"]["verdict"]["engine"]
-                )
+                findings = judge(named.rule, engine=request.devices().engine.name)
                 kept = {key: one for key, one in stored["rules"][0].items() if key not in _REVISED}
                 found = stored | {"rules": [kept | ResultFolder(folder).store(findings)]}
             else:
@@ -103,7 +103,8 @@ def _trained(
     entry = shelf.entry(NamedRule(name, rule), "") | shelf.store(findings)
     if "rule_file" not in entry:
         save_rule(rule, folder / "rule")
-    return {"status": "finished", "rules": [entry]}
+    caveats = {"caveats": lines} if (lines := request.settings.model.caveats()) else {}
+    return {"status": "finished", "devices": request.devices(), **caveats, "rules": [entry]}
 
 
 def _failure(folder: Path, error: Exception) -> Result:

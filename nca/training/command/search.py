@@ -1,6 +1,5 @@
 """train.py -m with a sweeper that chooses its own values, such as Optuna's."""
 
-import os
 from dataclasses import dataclass, replace
 
 from filelock import FileLock
@@ -19,6 +18,7 @@ from nca.runs.ownership import ended_result, stored_result
 from nca.runs.sweeps.jobs import SweepJob
 from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, aside, open_sweep
 from nca.runs.sweeps.plan import write_plan
+from nca.runs.sweeps.worker import sharing_cores
 from nca.runs.tracking.runs import offline_notice
 from nca.training.command.run import revision
 from nca.training.command.sweep import TrainingPlan, claimed, planned, require_supported
@@ -39,21 +39,18 @@ class _Trial:
         with FileLock(folder / LAUNCHER_FOLDER / "plan.lock"):
             plan = TrainingPlan.read(folder)
             plan = plan.of([*((one, plan.config(one)) for one in plan.runs), (run, settings)])
-            request = plan.request(run := next(r for r in plan.runs if r.folder == run.folder))
+            plan.request(run := next(one for one in plan.runs if one.folder == run.folder))
             write_plan(folder, plan)
-        if not request.config["callbacks"]["verdict"].get("thresholds", True):
-            raise InputError("the sweeper needs thresholds; give callbacks.verdict.thresholds=true")
         with quiet_libraries():
             if (earlier := ended_result(folder / run.folder, note)) and revision(earlier):
                 run = run.due(folder)
             notices = replace(self.job, plan=plan.only([run]))()
-            notices += [offline_notice(request.destination) or ""] * (hydra.job.num == 0)
         result = stored_result(folder / run.folder) or {}
         if result["status"] == "failed":
             raise InputError(result["error"])
         found = [one for entry in result["rules"] for one in entry.get("thresholds", ())]
         threshold = worse_bias(found).get("p_c") or 0.0
-        for line in filter(None, [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}"]):
+        for line in [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}"]:
             note(line)
         return threshold
 
@@ -63,18 +60,30 @@ def search(launch: Launch, config: DictConfig) -> None:
     require_supported(config.hydra)
     typed = list(config.hydra.overrides.task)
     fixed = frozenset(key_of(line) for line in typed if not parsed(line).is_sweep_override())
+    base = TrainingPlan.of([planned([], config, config.hydra.runtime.choices)])
+    request = base.request(base.runs[0])
+    if not request.config["callbacks"]["verdict"]["thresholds"]:
+        raise InputError("the sweeper needs thresholds; give callbacks.verdict.thresholds=true")
     with open_sweep(launch, config, claimed) as folder:
         direction = str(config.hydra.sweeper.get("direction", "optimize")).rpartition(".")[2]
         note(f"Search in {place(folder)}, to {direction} the threshold at the worse bias")
-        write_plan(folder, plan := TrainingPlan([], {}))
+        for line in filter(
+            None, [*request.settings.model.caveats(), offline_notice(request.destination)]
+        ):
+            note(line)
+        write_plan(folder, TrainingPlan([], {}))
         launcher = Launcher(launch, typed, config.hydra.launcher, folder)
-        parent = os.getpid() if launcher.is_local else None
-        trial = _Trial(SweepJob(folder, plan, parent=parent, hydra=launcher.hydra), fixed)
+        job = SweepJob(folder, base, hydra=launcher.hydra)
         # The sweeper's own files go to the sweep's folder.
         own = [f"hydra.sweep.dir={verbatim(str(folder))}", f"hydra.sweep.subdir={LAUNCHER_FOLDER}"]
-        with launcher.sharing_cores(config.hydra.sweeper.get("n_jobs", 1)):
+        if launcher.is_local:
+            job = launcher.local_job(base, config.hydra.sweeper.get("n_jobs", 1))
+            own += [f"hydra.launcher.n_jobs={len(job.environments)}"] * (
+                "n_jobs" in launcher.config
+            )
+        with sharing_cores(len(job.environments) or 1):
             Plugins.instance().instantiate_sweeper(
                 hydra_context=Callbacks({}).context(launch.loader),
-                task_function=trial,
+                task_function=_Trial(job, fixed),
                 config=launch.compose([*typed, *aside(launch, folder), *own], sweep=True),
             ).sweep(typed)

@@ -1,13 +1,14 @@
 """train.py -m: plan the runs, and make those that have not ended."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from omegaconf import DictConfig, OmegaConf
 
+from nca.engines.gpus import worker_environments
 from nca.errors import InputError
 from nca.rules.named import MAX_RULES
 from nca.runs.commands.jobs import Callbacks
@@ -23,14 +24,36 @@ from nca.runs.sweeps.watch import Tally, watching
 from nca.runs.tracking.runs import Notify, offline_notice
 from nca.training.command.request import Request, read_request
 from nca.training.command.run import record_failure, revision, train
+from nca.training.placement import Placement
 
 
+@dataclass(frozen=True)
 class TrainingPlan(Plan):
-    """Training runs, each in a folder that is named for its settings and its seed."""
+    """Training runs, each in a folder that is named for its settings and its seed.
+
+    `placements` has the devices of each variant. Without them, as on a cluster, each job chooses.
+    """
+
+    placements: Mapping[str, Placement] = field(default_factory=dict)
 
     def request(self, run: PlannedRun) -> Request:
         """What `run` is asked to do."""
-        return read_request(self.config(run))
+        return replace(read_request(self.config(run)), placement=self.placements.get(run.variant))
+
+    def requests(self) -> dict[str, Request]:
+        """The request of one run of each variant."""
+        runs = {run.variant: run for run in self.runs}
+        return {variant: self.request(run) for variant, run in runs.items()}
+
+    def placed(self, workers: int) -> tuple[Self, list[dict[str, str]]]:
+        chosen = {name: request.devices(workers) for name, request in self.requests().items()}
+        for line in dict.fromkeys(map(str, chosen.values())):
+            note(line)
+        used = {choice.name for one in chosen.values() for choice in (one.accelerator, one.engine)}
+        spread = not any(
+            isinstance(one["trainer"]["devices"], list) for one in self.configs.values()
+        )
+        return replace(self, placements=chosen), worker_environments(workers, used, spread=spread)
 
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
         request = self.request(run)
@@ -54,8 +77,9 @@ def make_plan(launch: Launch, jobs: Sequence[Sequence[str]]) -> TrainingPlan:
         planned(overrides, config, config.hydra.runtime.choices)
         for overrides, config in swept_configs(launch, jobs, MAX_RULES)
     )
-    for run in {run.variant: run for run in plan.runs}.values():
-        plan.request(run)
+    caveats = [line for one in plan.requests().values() for line in one.settings.model.caveats()]
+    for line in dict.fromkeys(caveats):
+        note(line)
     return plan
 
 

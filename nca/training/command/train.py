@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -62,7 +63,10 @@ def _train(request: Request, folder: Path) -> Result:
     verb, trainer = "Resuming" if resumes else "Training", request.config["trainer"]
     name = f"seed {request.settings.seed}"
     epochs = int(trainer.get("fast_dev_run") or trainer["max_steps"])
-    note(f"{verb} {name} for {epochs:,} epochs in {place(folder)}")
+    request = replace(request, placement=request.devices())
+    note(f"{verb} {name} for {epochs:,} epochs in {place(folder)}. {request.placement}")
+    for line in request.settings.model.caveats():
+        note(line)
     if notice := offline_notice(request.destination):
         note(notice)
     with progress_bar(name) as advance, suppress(DivergenceError):

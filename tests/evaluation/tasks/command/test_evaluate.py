@@ -26,14 +26,16 @@ def listing(*names):
 
 
 def test_a_run_says_what_it_found_and_where():
-    outcome = evaluate("rule=C", "seed=5", "hydra.run.dir=mes résultats")
+    outcome = evaluate("rule=C", "seed=5", "engine=cpu", "hydra.run.dir=mes résultats")
     assert outcome.out.splitlines() == [
         "Rule C",
         f"  {str(C).count('1')} ones",
         "Result: mes résultats/result.json",
         "Report: mes résultats/report.html",
+        "Engine: cpu (as asked)",
     ]
     result = outcome.result
+    assert result["devices"] == {"engine": {"name": "cpu", "reason": "as asked"}}
     assert (result["format"], result["kind"], result["status"]) == (1, "evaluation", "finished")
     (entry,) = result["rules"]
     assert result["seed"] == result["config"]["seed"] == entry["probe"]["seed"] == 5

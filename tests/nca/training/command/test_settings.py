@@ -90,7 +90,7 @@ def test_bad_settings_get_one_line_and_leave_nothing(override, cause):
     [
         ("+trainer.gradient_clip=1", "gradient_clip_val"),
         ("+trainer.gradient_clip_val=x", "Lightning refuses"),
-        ("trainer.devices=[999]", "Lightning refuses"),
+        ("trainer.devices=[999]", "trainer.accelerator=cpu"),
         ("+callbacks.own._target_=no.Such", "callbacks.own._target_"),
         ("+callbacks.own._target_=builtins.dict", "no Lightning callback"),
         ("callbacks.verdict._target_=lightning.pytorch.Callback", "callbacks.verdict._target_"),

@@ -20,8 +20,9 @@ from nca.runs.results import read_result
 from nca.runs.tracking.custom import make_logger
 from nca.runs.tracking.destination import MAX_LABEL_LENGTH, Destination
 from nca.runs.tracking.records import Entry, log_result, summary
-from nca.runs.tracking.runs import offline_notice, timeouts, wandb_run, warm_up
+from nca.runs.tracking.runs import offline_notice, wandb_run, warm_up
 from nca.runs.tracking.service import attempt
+from nca.runs.tracking.session import timeouts
 
 PATIENCE_SECONDS = 240.0  # for the second process, beyond the time that the server has
 

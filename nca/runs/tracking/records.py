@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from nca.rules import Rule
 from nca.runs.headline import headline, single_values
-from nca.runs.tracking.runs import CHECKPOINT_NAME, deliver
+from nca.runs.tracking.runs import CHECKPOINT_NAME
 from nca.runs.tracking.service import Notify
+from nca.runs.tracking.session import deliver
 
 if TYPE_CHECKING:
     from wandb import Run

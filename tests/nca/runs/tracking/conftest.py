@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nca.runs.tracking import evaluations, runs, service
+from nca.runs.tracking import evaluations, service, session
 from tests.running import ROOT
 from tests.wandb_server import API_KEY, WandbServer
 
@@ -14,7 +14,7 @@ from tests.wandb_server import API_KEY, WandbServer
 @pytest.fixture
 def fresh_wandb(sandbox, monkeypatch):
     """wandb reads its variables once, so it must forget those of other tests."""
-    monkeypatch.setattr(runs, "_unreachable", set())
+    monkeypatch.setattr(session, "_unreachable", set())
     service.reset()
     yield
     service.reset()

@@ -168,7 +168,7 @@ def test_a_late_sync_overwrites_no_row_of_a_later_part(
         server.fail(403)
         run.log({"step": 1})
     server.fail(None)
-    monkeypatch.setattr("nca.runs.tracking.runs._unreachable", set())
+    monkeypatch.setattr("nca.runs.tracking.session._unreachable", set())
     with opened(steps=[2, 3]) as run:
         assert not run.offline
     sync()

@@ -3,12 +3,17 @@
 Several of wandb's functions wait for ever when its server or its service does not answer.
 """
 
+import atexit
 import math
 import os
+import shutil
+import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Literal, TypeVar
 
 import psutil
@@ -98,6 +103,10 @@ def login_standing() -> Standing:
     """What the user's own wandb settings and login allow. Starts the service; asks no server."""
     os.environ.setdefault("WANDB_SILENT", "true")
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    if not os.environ.get("WANDB_CACHE_DIR") and not _has_cache_folder():
+        # Else the service prints its whole log. It starts before any run's folder is known.
+        os.environ["WANDB_CACHE_DIR"] = scratch = tempfile.mkdtemp(prefix="wandb-cache-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     import wandb
 
     # Each process has a service of its own. A shared one could not be reset, and a cluster job
@@ -113,6 +122,16 @@ def login_standing() -> Standing:
             if ask(lambda: wandb.login(prompt=False, verify=False)):
                 return "online"
     return "no login"
+
+
+def _has_cache_folder() -> bool:
+    """Whether wandb can write its usual cache, which it cannot in a read-only home folder."""
+    caches = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("XDG_CACHE_HOME")
+    with suppress(OSError, RuntimeError):
+        folder = Path(caches or "~/.cache", "wandb").expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK)
+    return False
 
 
 @contextmanager

@@ -101,3 +101,15 @@ def test_an_impossible_variable_is_named_and_matters_only_to_wandb(name, text, m
 def test_the_name_of_a_run_is_not_that_of_the_logger():
     with pytest.raises(InputError, match=r"logger\.run_name="):
         Destination.from_config({"name": "my run"})
+
+
+def test_a_home_that_cannot_be_written_costs_no_line_and_no_artifact(server, monkeypatch, capfd):
+    Path("home").touch()  # not even root can make a folder in it
+    monkeypatch.setenv("HOME", str(Path("home").absolute()))
+    for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    assert evaluate("rule=C", "logger=wandb").err == ""
+    assert capfd.readouterr().err == ""
+    (run,) = server.runs.values()
+    assert run.used == {f"rule-{run.summary['rule/id']}"}
+    assert run.logged("tables/curve")

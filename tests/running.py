@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
 from evaluation import tasks
 from evaluation.tasks.command import evaluate as command
+from nca.runs.commands.defaults import register_default
+from nca.runs.identity import resolved
 from nca.runs.results import read_result
 from tests.offline_wandb import isolated_environment
 
@@ -81,3 +84,10 @@ def evaluate_in_new_process(*arguments, python_flags=(), **variables):
         env=os.environ | variables,
     )
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def task_keys(name):
+    """The keyword arguments that conf/task/`name`.yaml gives its function."""
+    register_default()
+    keys = resolved(OmegaConf.load(ROOT / "conf" / "task" / f"{name}.yaml"))
+    return {key: value for key, value in keys.items() if key not in ("name", "_target_")}

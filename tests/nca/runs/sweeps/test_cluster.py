@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from nca.runs.results import read_result
-from tests.commands import running
+from tests import running
 from tests.training import command_line, sweep, weights
 
 pytestmark = pytest.mark.slow

@@ -1,3 +1,0 @@
-from tests.training import train
-
-__all__ = ["train"]

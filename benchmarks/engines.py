@@ -17,6 +17,8 @@ from nca.engines.islands import island
 from nca.engines.selection import gpu_obstacle
 
 P = 0.1
+# Large lattices with few replicas, as islands need them: scheme, side, replicas and steps.
+_ROOMY = (("sync", 2048, 1, 40), ("async", 2048, 1, 5), ("async", 192, 8, 200))
 Simulator = Callable[..., object]
 
 
@@ -99,10 +101,11 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
     rate = watch.rate(_mutants, 64, 8000, 320)
     yield Row("sync, 1000 rules of 8 replicas", "cpu", rate, plain)
 
-    for update, steps in (("sync", 40), ("async", 5)):
-        plain = watch.rate(partial(plain_c, update=update), 2048, 1, steps)
-        rate = watch.rate(_ours(update), 2048, 1, steps)
-        yield Row(f"{update}, 2048×2048, 1 replica", "cpu", rate, plain)
+    for update, size, replicas, steps in _ROOMY:
+        plain = watch.rate(partial(plain_c, update=update), size, replicas, steps)
+        rate = watch.rate(_ours(update), size, replicas, steps)
+        case = f"{update}, {size}×{size}, {replicas} replica{'s' * (replicas > 1)}"
+        yield Row(case, "cpu", rate, plain)
 
     for update in ("sync", "async"):
         usual = watch.rate(_ours(update), 64, 512, 2000)

@@ -47,6 +47,14 @@ class Noise:
         return flip_probabilities(self.p, self.eta)
 
 
+def _all_spins(values: NDArray) -> bool:
+    if values.dtype.kind == "f":
+        return bool((np.abs(values) == 1).all())
+    return (
+        bool(values.min() >= -1 and values.max() <= 1) and np.count_nonzero(values) == values.size
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Ensemble:
     """Replicas of one rule under one noise.
@@ -73,7 +81,7 @@ class Ensemble:
         start = np.asarray(self.start)
         if start.ndim not in (2, 3) or start.size == 0:
             raise InputError(f"start has shape {start.shape}; give a lattice (X, Y) or (S, X, Y)")
-        if start.dtype.kind not in "iuf" or not (np.abs(start) == 1).all():
+        if start.dtype.kind not in "iuf" or not _all_spins(start):
             raise InputError("start holds other values than ±1; map 0/1 with 2 * start - 1")
         lattices = start.astype(np.int8, copy=False).reshape(-1, *start.shape[-2:])
         object.__setattr__(self, "start", lattices)
@@ -90,8 +98,11 @@ class Ensemble:
     def start_cells(self, replicas: range | None = None) -> NDArray[np.uint8]:
         """The first state of these replicas (by default all), as cells (replicas, X, Y)."""
         chosen = np.array(range(self.replicas) if replicas is None else replicas)
-        cells = (self.start[chosen % len(self.start)] > 0).view(np.uint8)
-        return cells * np.uint8(2**self.rule.channels - 1)
+        cells = self.start.take(chosen % len(self.start), axis=0)
+        # In place, as fresh memory for a large lattice costs as much as several steps.
+        np.greater(cells, 0, out=cells.view(np.bool_))
+        cells *= 2**self.rule.channels - 1
+        return cells.view(np.uint8)
 
     def entropy(self, *stream: int) -> np.random.SeedSequence:
         """Random state of its own for each (seed, stream)."""
@@ -148,5 +159,11 @@ def flip_probabilities(p: float, eta: float) -> tuple[float, float]:
     return p * (1 + eta) / 2, p * (1 - eta) / 2
 
 
-def visible_spins(cells: NDArray[np.uint8]) -> NDArray[np.int8]:
-    return 2 * (cells & 1).view(np.int8) - 1
+def visible_spins(
+    cells: NDArray[np.uint8], out: NDArray[np.int8] | None = None
+) -> NDArray[np.int8]:
+    """The visible channel as ±1, in `out` if that is given; it may share memory with `cells`."""
+    spins = np.bitwise_and(cells.view(np.int8), 1, out=out)
+    spins += spins
+    spins -= 1
+    return spins

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from nca.capacity import require_memory, thread_count
 from nca.engines.cpu.bytewise import BytewiseChunk
+from nca.engines.cpu.narrow import LANES, NarrowChunk
 from nca.engines.cpu.packed import PackedChunk
 from nca.engines.dynamics import Ensemble, Scheme, visible_spins
 
 Chunk = PackedChunk | BytewiseChunk
 
 _MIN_SHARED_ORDER = 8  # fewer asynchronous replicas are not worth a vector a site
+# Up to this many are faster in narrow chunks, on a lattice where updates seldom meet.
+_MAX_NARROW, _MIN_NARROW_SITES = 8 * LANES, 48**2
 _CHUNK_OVERHEAD = 2048  # bytes of Python objects
 # A chunk's step_cost counts vector updates, or their equal in time.
 _WORTH_THREADS = 20_000
@@ -24,7 +27,11 @@ _SLICE = 4_000_000  # between two chances for Ctrl-C
 def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
     sharing = min(member.replicas, scheme.order_group)
     alone = scheme.update == "async" and sharing < _MIN_SHARED_ORDER
-    return BytewiseChunk if alone or member.rule.channels > 1 else PackedChunk
+    if alone or member.rule.channels > 1:
+        return BytewiseChunk
+    few = member.replicas <= min(_MAX_NARROW, scheme.order_group)
+    narrow = scheme.update == "async" and few and member.start[0].size >= _MIN_NARROW_SITES
+    return NarrowChunk if narrow else PackedChunk
 
 
 def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
@@ -104,5 +111,5 @@ class CpuBackend:
         for chunk, replicas in self._chunks:
             cells = spins[replicas].view(np.uint8)
             chunk.read_cells(cells)
-            spins[replicas] = visible_spins(cells)
+            visible_spins(cells, out=spins[replicas])
         return spins

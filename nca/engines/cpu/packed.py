@@ -8,10 +8,11 @@ from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.masks import MASK_BYTES, SCRATCH_WORDS, mask_plan
 from nca.engines.cpu.packed_kernels import Packed, Scratch, run_async, run_sync
 from nca.engines.cpu.vectors import VECTOR_BYTES
-from nca.engines.dynamics import Ensemble, Scheme, flip_probabilities
+from nca.engines.dynamics import Ensemble, Scheme
 
 _CACHED_BYTES = 80_000  # a synchronous lattice and its spare stay close to the core
 _MIN_WIDTH = 8
+_MIN_FOLDED_SITES = 128**2
 
 
 def _aligned_zeros(length: int) -> NDArray[np.uint8]:
@@ -20,7 +21,16 @@ def _aligned_zeros(length: int) -> NDArray[np.uint8]:
     return room[first : first + length]
 
 
+def _strips(shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
+    """Into how many strips the lattice is folded."""
+    if scheme.update == "async" or shape[0] * shape[1] < _MIN_FOLDED_SITES:
+        return 1
+    return next((n for n in (8, 4, 2) if n * replicas <= 8 and shape[0] % n == 0), 1)
+
+
 class PackedChunk:
+    """Replicas of a one-channel rule in the bits of each site."""
+
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
         """How many replicas one chunk holds."""
@@ -34,7 +44,8 @@ class PackedChunk:
         """The sites along x and y, with the halo, and the bytes of each: a power of two."""
         if scheme.update == "async":
             return *shape, VECTOR_BYTES
-        return shape[0] + 2, shape[1] + 2, 1 << ((replicas - 1) // 8).bit_length()
+        rows = shape[0] // _strips(shape, scheme, replicas)
+        return rows + 2, shape[1] + 2, 1 << ((replicas - 1) // 8).bit_length()
 
     @classmethod
     def bytes_needed(cls, shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
@@ -49,17 +60,22 @@ class PackedChunk:
         cells = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
         sites = cells[: rows * columns * width].reshape(rows, columns, width)
         self._sites = sites[1:-1, 1:-1] if self._sync else sites
-        planes = np.zeros((width, *member.shape), dtype=np.uint8)
-        for bit in range(min(8, self.replicas)):
-            start = member.start_cells(replicas[bit::8])
-            planes[: len(start)] |= start * np.uint8(1 << bit)
+        self._strips = _strips(member.shape, scheme, self.replicas)
+        self._lanes = 8 // self._strips  # replicas in a byte
+        planes = np.zeros((width, *self._sites.shape[:2]), dtype=np.uint8)
+        for lane in range(min(8, self.replicas)):
+            start = member.start_cells(replicas[lane::8])
+            for strip, part in enumerate(np.split(start, self._strips, axis=1)):
+                planes[: len(start)] |= part * np.uint8(1 << (strip * self._lanes + lane))
         self._sites[...] = planes.transpose(1, 2, 0)
         self._lattice = Packed(
             cells,
-            *member.shape,
+            member.shape[0] // self._strips,
+            member.shape[1],
             width,
+            self._lanes % 8,
             generator_state(member.entropy(replicas.start)),
-            mask_plan(*flip_probabilities(member.p, member.eta)),
+            mask_plan(*member.noise.flips),
             mask_plan(1 - scheme.alpha, 0),
             bool(scheme.alpha == 1),
             self._circuit.gates,
@@ -70,6 +86,7 @@ class PackedChunk:
         self._circuit.expect(steps * self.step_cost)
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
+        # In this order, as a narrow chunk reads a little past the end of the flips.
         outputs, flips, resting = _aligned_zeros(6 * MASK_BYTES).reshape(3, -1)
         scratch = Scratch(
             _aligned_zeros(len(self._lattice.cells) if self._sync else 0),
@@ -81,12 +98,15 @@ class PackedChunk:
             np.zeros(SCRATCH_WORDS, dtype=np.uint64),
         )
         counts = np.zeros((records, 8 * self._lattice.width), dtype=np.int64)
+        self._advance(scratch, every, counts)
+        return counts.reshape(records, self._strips, -1).sum(axis=1)[:, : self.replicas]
+
+    def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         run = run_sync if self._sync else run_async
         run(self._lattice, self._circuit.address, scratch, every, counts)
-        return counts[:, : self.replicas]
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
         planes = np.ascontiguousarray(self._sites.transpose(2, 0, 1))
-        for bit in range(8):
-            chosen = cells[bit::8]
-            np.right_shift(planes[: len(chosen)], bit, out=chosen)
+        for lane in range(min(8, self.replicas)):
+            for strip, part in enumerate(np.split(cells[lane::8], self._strips, axis=1)):
+                np.right_shift(planes[: len(part)], strip * self._lanes + lane, out=part)

@@ -2,7 +2,8 @@
 
 A synchronous lattice has a halo, a border that copies the opposite side, so that each neighbour
 is a fixed number of bytes away and a vector may span many sites. An asynchronous one has no halo,
-and a site fills a vector.
+and a site fills a vector. A large lattice of few synchronous replicas is folded: it is cut along x
+into strips, which take the spare bits of a byte.
 """
 
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class Packed(NamedTuple):
     size_x: int
     size_y: int
     width: int
+    strip_bits: int  # the bits from one strip to the next; 0 where the lattice is not folded
     state: NDArray[np.uint64]
     flips: MaskPlan  # of an output of −1, and of one of +1
     resting: MaskPlan  # its first mask holds the sites that a step leaves alone
@@ -41,31 +43,37 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def _noisy(scratch: Scratch, output_at: int, mask_at: int) -> object:
+def noisy_output(scratch: Scratch, output_at: int, mask_at: int) -> object:
+    """A vector of the circuit's outputs, after the noise."""
     output = load(scratch.outputs, output_at)
     raised, lowered = load(scratch.flips, mask_at), load(scratch.flips, MASK_BYTES + mask_at)
     return output ^ select(output, lowered, raised)
 
 
 @inlined
-def _copy(cells: NDArray[np.uint8], target: int, source: int, length: int, keep: int) -> None:
+def _copy(
+    cells: NDArray[np.uint8], to: int, source: int, length: int, keep: int, turn: int
+) -> None:
+    """Copy `length` bytes, each rotated up by `turn` bits and masked by `keep`."""
     for at in range(length):
-        cells[np.uint64(target + at)] = cells[np.uint64(source + at)] & keep
+        byte = cells[np.uint64(source + at)]
+        cells[np.uint64(to + at)] = (byte << turn | byte >> (8 - turn)) & keep
 
 
 @inner
-def _set_halo(cells: NDArray[np.uint8], size_x: int, size_y: int, width: int, keep: int) -> None:
+def _set_halo(lattice: Packed, cells: NDArray[np.uint8], keep: int) -> None:
     """Copy the opposite sides into the halo if `keep` is 255; clear it if `keep` is 0."""
-    row, inner = (size_y + 2) * width, size_y * width
+    size_x, width = lattice.size_x, lattice.width
+    row, inner = (lattice.size_y + 2) * width, lattice.size_y * width
     for first in range(row, (size_x + 1) * row, row):
-        _copy(cells, first, first + inner, width, keep)
-        _copy(cells, first + inner + width, first + width, width, keep)
-    _copy(cells, 0, size_x * row, row, keep)
-    _copy(cells, (size_x + 1) * row, row, row, keep)
+        _copy(cells, first, first + inner, width, keep, 0)
+        _copy(cells, first + inner + width, first + width, width, keep, 0)
+    _copy(cells, 0, size_x * row, row, keep, lattice.strip_bits)
+    _copy(cells, (size_x + 1) * row, row, row, keep, 8 - lattice.strip_bits)
 
 
 @inner
-def _count(
+def count_ups(
     cells: NDArray[np.uint8],
     length: int,
     width: int,
@@ -89,7 +97,7 @@ def _sync_step(
     lattice: Packed, address: int, scratch: Scratch, old: NDArray[np.uint8], new: NDArray[np.uint8]
 ) -> None:
     width, row = lattice.width, (lattice.size_y + 2) * lattice.width
-    _set_halo(old, lattice.size_x, lattice.size_y, width, 255)
+    _set_halo(lattice, old, 255)
     end = (lattice.size_x + 1) * row - width
     for first in range(row + width, end, MASK_BYTES):
         vectors = min(BLOCK, ABREAST * -((first - end) // (ABREAST * VECTOR_BYTES)))
@@ -102,7 +110,7 @@ def _sync_step(
         if not lattice.all_update:
             fill_masks(lattice.resting, lattice.state, scratch.words, scratch.resting, vectors)
         for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
-            value = _noisy(scratch, at, at)
+            value = noisy_output(scratch, at, at)
             if not lattice.all_update:
                 value = select(load(scratch.resting, at), load(old, first + at), value)
             store(new, first + at, value)
@@ -119,9 +127,9 @@ def run_sync(
         for _ in range(every):
             _sync_step(lattice, address, scratch, old, new)
             old, new = new, old
-        _set_halo(old, lattice.size_x, lattice.size_y, lattice.width, 0)
+        _set_halo(lattice, old, 0)
         store(old, length, splat(0))
-        _count(old, length, lattice.width, scratch.outputs, counts[record])
+        count_ups(old, length, lattice.width, scratch.outputs, counts[record])
     if every * len(counts) % 2:
         for at in range(0, length, VECTOR_BYTES):
             store(lattice.cells, at, load(old, at))
@@ -142,7 +150,7 @@ def _async_sweep(lattice: Packed, address: int, scratch: Scratch) -> None:
                 for j in range(3):
                     sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES
             apply_circuit(lattice.gates, address, wires, cells, sources, outputs, 1, 1)
-            value = _noisy(scratch, 0, update * VECTOR_BYTES)
+            value = noisy_output(scratch, 0, update * VECTOR_BYTES)
             store(cells, (x * size_y + y) * VECTOR_BYTES, value)
 
 
@@ -155,4 +163,4 @@ def run_async(
     for record in range(len(counts)):
         for _ in range(every):
             _async_sweep(lattice, address, scratch)
-        _count(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])
+        count_ups(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from nca import Ensemble, InputError, NetworkRule, Rule, Simulation, simulate
 from nca.engines.cpu import backend, circuit
 from nca.engines.cpu.generator import generator_state, sfc64
-from nca.rules import Layer
+from nca.engines.cpu.masks import MASK_BYTES
+from nca.rules import OFFSETS, Layer
 
 SCHEMES = [("sync", 1.0, 512), ("sync", 0.6, 512), ("async", 1.0, 512), ("async", 1.0, 1)]
 
@@ -166,3 +167,45 @@ def test_impossible_arguments_are_refused_by_name(bad):
     arguments = {"rule": Rule.parse("C"), "start": np.ones((4, 4)), "steps": 1} | bad
     with pytest.raises(InputError, match=list(bad)[-1]):
         simulate(**arguments)
+
+
+@pytest.mark.parametrize("replicas", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("shape", [(128, 128), (8, 2051), (132, 131), (130, 127), (129, 129)])
+def test_a_folded_lattice_equals_the_reference(shape, replicas):
+    rng = np.random.default_rng(replicas)
+    rule, starts = Rule(rng.integers(2, size=512)), random_starts(rng, replicas, *shape)
+    simulation = Simulation([Ensemble(rule, starts, replicas=replicas)], engine="cpu")
+    magnetization = simulation.advance(3)
+    expected = simulate(rule, starts, 3, replicas=replicas, engine="reference")
+    assert np.array_equal(simulation.spins(), expected)
+    assert np.allclose(magnetization, expected.mean(axis=(1, 2)))
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (47, 101), (1, 2400), (1200, 2)])
+def test_queued_updates_equal_the_same_updates_one_by_one(shape, circuits):
+    rng = np.random.default_rng(shape)
+    rule, starts = Rule(rng.integers(2, size=512)), random_starts(rng, 8, *shape)
+    member = Ensemble(rule, starts, replicas=8)
+    state, cells = generator_state(member.entropy(0))[32:], member.start_cells()
+    words = np.random.SFC64()
+    words.state = words.state | {"state": {"state": state}}
+    for first in range(0, cells[0].size, MASK_BYTES):
+        words.random_raw(2)  # each of the two masks draws its number of single bits, here none
+        for word in words.random_raw(min(MASK_BYTES, cells[0].size - first)).tolist():
+            x, y = (word >> 32) * shape[0] >> 32, (word & 0xFFFFFFFF) * shape[1] >> 32
+            block = [cells[:, (x + dx) % shape[0], (y + dy) % shape[1]] for dx, dy in OFFSETS]
+            cells[:, x, y] = rule.table[(1 << np.arange(9)) @ block]
+    simulation = Simulation([member], update="async", engine="cpu")
+    assert np.allclose(simulation.advance(1), 2 * cells.mean(axis=(1, 2)) - 1)
+    assert np.array_equal(simulation.spins() > 0, cells)
+
+
+@pytest.mark.parametrize(("update", "replicas"), [("sync", 1), ("async", 8), ("async", 20)])
+def test_few_replicas_of_a_large_lattice_feel_the_noise_site_by_site(update, replicas):
+    """Under the rule that always gives −1, a site is +1 where its last update was hit."""
+    start, options = -np.ones((256, 256)), {"update": update, "replicas": replicas}
+    ups = simulate(Rule([0] * 512), start, 20, p=0.3, eta=0.5, order_group=512, **options) > 0
+    chance = 0.3 * 0.75
+    pairs = [ups & np.roll(ups, 32, axis=1), *([ups[1:] & ups[:-1]] if replicas > 1 else [])]
+    for hits, expected in [(ups, chance), *((both, chance**2) for both in pairs)]:
+        assert abs(hits.mean() - expected) < 4 * np.sqrt(2 * expected / hits.size)

@@ -71,7 +71,10 @@ def mutations(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> Mutations:
-    """P_mem at each number of flips, from `mutants` mutants, rounded up to whole batches."""
+    """P_mem at each number of flips, from `mutants` mutants, rounded up to whole batches.
+
+    A mutant has `steps` steps on a lattice of side `size`. Outcomes are kept in `counts`.
+    """
     if not isinstance(rule, Rule) or rule.channels != 1:
         raise InputError("mutations flip entries of the 512; give a rule without hidden channels")
     flips = _checked(flips)
@@ -90,7 +93,10 @@ def mutations(
         own = int(shrinks_islands([rule], size=size, steps=steps, engine=engine)[0])
         points.append(Survival(flips.pop(0), float(own), float(own), float(own), own, 1))
     tallies = collect(
-        [Problem.of("mutations", rule, flips=count, size=size, steps=steps) for count in flips],
+        [
+            Problem.of("mutations", rule, flips=count, size=size, steps=steps, engine=engine)
+            for count in flips
+        ],
         draw,
         lambda tally: tally["mutants"] / mutants,
         seed=seed,

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,7 +98,11 @@ def synchronicity(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> Synchronicity:
-    """α_c of the primed rule, from the state after `patience`·L steps."""
+    """α_c of the primed rule, from the state after `patience`·L steps, on lattices of `sizes`.
+
+    Each point of the fit has `replicas` runs, which are kept in `counts`. `p`, `eta`, `seed` and
+    `engine` are those of `nca.simulate`.
+    """
     table = primed(rule)
     sizes = checked_sizes(sizes, least=2)
     require_number("p", p, 0, 1)
@@ -109,8 +114,11 @@ def synchronicity(
     def sample(
         stage: str, size: int, goal: int, progress: Progress, places: Sequence[int]
     ) -> list[Takeover]:
-        settings = {"size": size, "steps": patience * size, "p": p, "eta": eta}
-        problems = [Problem.of(stage, table, alpha=place / _GRID, **settings) for place in places]
+        settings: dict[str, Any] = {"size": size, "steps": patience * size, "p": p, "eta": eta}
+        problems = [
+            Problem.of(stage, table, alpha=place / _GRID, engine=engine, **settings)
+            for place in places
+        ]
         tallies = collect(
             problems,
             partial(_quench, table, engine),
@@ -155,11 +163,13 @@ def patterns(
 
 
 def require_patterns(size: int, steps: int) -> None:
+    """Refuse impossible arguments of `patterns` before other work is done."""
     require_integer("pattern_size", size, 3, MAX_SIZE)
     require_integer("pattern_steps", steps, 1, MAX_PATTERN_STEPS)
 
 
 def primed(rule: AnyRule) -> Rule:
+    """The rule that sends the all −1 block to +1; a network is refused."""
     if not isinstance(rule, Rule):
         raise InputError("only a table can be primed; give a rule of at most three channels")
     return rule.primed()

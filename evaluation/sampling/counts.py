@@ -13,12 +13,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from nca.engines.dynamics import MAX_SEED
+from nca.engines.dynamics import DYNAMICS_VERSION, MAX_SEED
+from nca.engines.selection import choose_engine
 from nca.errors import require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
 Tally = Mapping[str, float]  # sums over samples, so that the tallies of two batches add
+
+# What counts stand for that were stored without these two fields.
+_FIRST_ORIGIN = {"engine": "cpu", "dynamics": 1}
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,16 @@ class Problem:
     text: str
 
     @staticmethod
-    def of(measurement: str, rule: AnyRule, **settings: object) -> Problem:
-        return Problem.from_fields({"measurement": measurement, "rule": rule.digest, **settings})
+    def of(measurement: str, rule: AnyRule, *, engine: str = "cpu", **settings: object) -> Problem:
+        """The problem of `measurement` on `rule`. Engines never share their counts."""
+        origin = {"engine": choose_engine(engine).name, "dynamics": DYNAMICS_VERSION}
+        named = {"measurement": measurement, "rule": rule.digest}
+        return Problem.from_fields(named | origin | settings)
 
     @staticmethod
     def from_fields(fields: Mapping[str, Any]) -> Problem:
-        plain = {name: _canonical(value) for name, value in fields.items()}
+        """The problem that a file describes."""
+        plain = {name: _canonical(value) for name, value in {**_FIRST_ORIGIN, **fields}.items()}
         return Problem(json.dumps(plain, sort_keys=True, allow_nan=False))
 
     @cached_property
@@ -53,6 +61,8 @@ def _canonical(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Batch:
+    """The `index`th lot of samples that one seed draws of a problem."""
+
     problem: Problem
     seed: int
     index: int
@@ -60,11 +70,14 @@ class Batch:
     @property
     def stream(self) -> int:
         """The seed of this batch alone, for an Ensemble or for numpy.random.default_rng."""
-        name = f"{self.problem.text} {self.seed} {self.index}"
+        fields = self.problem.fields.items()
+        own = {key: value for key, value in fields if (key, value) not in _FIRST_ORIGIN.items()}
+        name = f"{json.dumps(own, sort_keys=True)} {self.seed} {self.index}"
         return int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
 
 
 def summed(tallies: Iterable[Tally]) -> dict[str, float]:
+    """The tallies added up, name by name."""
     total: dict[str, float] = {}
     for tally in tallies:
         for name, value in tally.items():
@@ -73,7 +86,10 @@ def summed(tallies: Iterable[Tally]) -> dict[str, float]:
 
 
 class Counts:
-    """The batches that are known. `on_new` hears of each that is added, to keep it somewhere."""
+    """The batches that are known. `on_new` hears of each that is added, to keep it somewhere.
+
+    `pooled_seeds` has the seeds of all the batches that have gone into a total.
+    """
 
     def __init__(
         self,
@@ -82,13 +98,16 @@ class Counts:
     ) -> None:
         self._tallies: dict[Problem, dict[Batch, Tally]] = {}
         self._on_new = on_new
+        self.pooled_seeds: set[int] = set()
         for batch, tally in known:
             self._tallies.setdefault(batch.problem, {}).setdefault(batch, tally)
 
     def get(self, batch: Batch) -> Tally | None:
+        """The batch's tally, if it is known."""
         return self._tallies.get(batch.problem, {}).get(batch)
 
     def add(self, batch: Batch, tally: Tally) -> None:
+        """Keep a new batch."""
         self._tallies.setdefault(batch.problem, {})[batch] = tally
         if self._on_new:
             self._on_new(batch, tally)
@@ -96,6 +115,7 @@ class Counts:
     def total(self, problem: Problem) -> Tally:
         """The sum over every seed, in an order that does not depend on how they arrived."""
         tallies = self._tallies.get(problem, {})
+        self.pooled_seeds.update(batch.seed for batch in tallies)
         return summed(tallies[key] for key in sorted(tallies, key=lambda b: (b.seed, b.index)))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class UniformRuns:
         require_integer("seed", self.seed, 0, MAX_SEED)
         require_choice("engine", self.engine, ENGINES)
         Scheme(self.update, self.alpha)
+
+    @property
+    def scheme(self) -> Scheme:
+        """How sites are chosen for update."""
+        return Scheme(self.update, self.alpha, self.group)
 
     @property
     def symmetric(self) -> bool:
@@ -98,19 +104,24 @@ class UniformRuns:
         draw: Callable[[Batch], Tally],
         done: Callable[[Tally], float],
         progress: Progress,
-        **settings: object,
+        **settings: Any,
     ) -> list[Tally]:
         """The total tally at each (size, p)."""
-        settings |= {name: getattr(self, name) for name in ("eta", "update", "alpha", "group")}
-        problems = [Problem.of(measurement, self.rule, size=s, p=p, **settings) for s, p in points]
+        shared = {key: getattr(self, key) for key in ("eta", "update", "alpha", "group", "engine")}
+        problems = [
+            Problem.of(measurement, self.rule, size=size, p=p, **settings, **shared)
+            for size, p in points
+        ]
         return collect(problems, draw, done, seed=self.seed, counts=self.counts, progress=progress)
 
 
 def flip_symmetric(rule: AnyRule) -> bool:
+    """Whether a rule is known to treat +1 and −1 alike."""
     return rule.self_dual if isinstance(rule, Rule) else rule.symmetric
 
 
 def for_start(sign: int, tally: Tally) -> dict[str, float]:
+    """A tally with its names marked as those of the start `sign`."""
     return {f"{STARTS[sign]}: {name}": value for name, value in tally.items()}
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from evaluation.report.figures.lifetime import lifetime_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.lifetime import Lifetime, lifetimes
 from nca.rules import NamedRule
@@ -47,7 +48,8 @@ def measure(
         ends = dict.fromkeys([curve[0], curve[-1]])
         lines.append(f"p={noise:.3g}: {'; '.join(map(_described, ends))}")
     tables = {"lifetime": [asdict(at) for at in found.points]}
-    return Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
+    findings = Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
+    return with_pooled_seeds(findings, counts.pooled_seeds)
 
 
 def _described(at: Lifetime) -> str:

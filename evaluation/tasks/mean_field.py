@@ -22,6 +22,7 @@ class _KnownCounts(Counts):
     """Lets a scan be read back, and ends it where it would have to simulate."""
 
     def __init__(self, counts: Counts) -> None:
+        super().__init__()
         self._counts = counts
 
     def get(self, batch: Batch) -> Tally:
@@ -80,7 +81,13 @@ def _simulated(named: NamedRule, context: Context) -> PhaseDiagram | None:
         for update in UPDATES:
             with suppress(_NotSimulatedError):
                 known = _KnownCounts(counts)
-                return phase_diagram(named.rule, update=update, seed=context.seed, counts=known)
+                return phase_diagram(
+                    named.rule,
+                    update=update,
+                    seed=context.seed,
+                    engine=context.engine,
+                    counts=known,
+                )
     return None
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from evaluation.analysis.mutations import mutations
 from evaluation.report.figures.mutations import mutations_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from nca.rules import NamedRule
 
@@ -33,4 +34,5 @@ def measure(
     ]
     numbers = asdict(found)
     figures = {"mutations": mutations_figure(named.name, found)}
-    return Findings({"mutations": numbers}, lines, {"mutations": numbers["points"]}, figures)
+    findings = Findings({"mutations": numbers}, lines, {"mutations": numbers["points"]}, figures)
+    return with_pooled_seeds(findings, counts.pooled_seeds)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from evaluation.sampling.lists import listed
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.reproduction import exact, figure1, figure2, figure3, table1, verdicts
 from evaluation.tasks.reproduction.claims import OUTCOMES, Claim, claims_table, markdown_table
@@ -38,6 +39,7 @@ def measure_alone(
     rows, sections = [], []
     tables: dict[str, Any] = {}
     figures: dict[str, Any] = {}
+    seeds: set[int] = set()
     for index, name in enumerate(chosen):
         progress = part(context.progress, index, len(chosen))
         study = Study(
@@ -45,6 +47,7 @@ def measure_alone(
         )
         found = PARTS[name](study)
         progress(1.0)
+        seeds |= study.pooled_seeds
         claims += found.claims
         rows += [{"part": name, **asdict(claim)} for claim in found.claims]
         sections.append(f"## {name}\n\n{claims_table(found.claims)}")
@@ -57,9 +60,10 @@ def measure_alone(
         sections.append(f"## Thresholds in percent\n\n{thresholds}")
     page = "\n".join([f"# The paper's claims ({preset} preset, seed {context.seed})\n", *sections])
     tables["claims"] = rows
-    return Findings(
+    findings = Findings(
         {"paper": numbers}, _lines(claims), tables, figures, {CLAIMS_NAME: page.encode()}
     )
+    return with_pooled_seeds(findings, seeds)
 
 
 def _lines(claims: Sequence[Claim]) -> list[str]:

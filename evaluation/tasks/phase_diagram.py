@@ -8,6 +8,7 @@ import numpy as np
 from evaluation.analysis.mean_field import mean_field
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.verdict.decision import decide
@@ -74,12 +75,13 @@ def measure(
         verdict = decide(named.rule, update=update, seed=context.seed, engine=context.engine)
         if verdict.memory is False:
             lines.append(f"That is no memory phase, as the rule is no memory. {verdict.reason}")
-    return Findings(
+    findings = Findings(
         {"phase_diagram": numbers},
         lines,
         {name: rows for name, rows in tables.items() if rows},
         {"phase_diagram": phase_figure(named.name, diagram, boundary)},
     )
+    return with_pooled_seeds(findings, counts.pooled_seeds)
 
 
 def _rows(ranges: Sequence[tuple[float, float, float]]) -> list[dict[str, Any]]:

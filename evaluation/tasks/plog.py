@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.plog import failure_curves
 from evaluation.thresholds.plog_fit import (
@@ -60,7 +61,8 @@ def measure(
         *_fit_lines(fit, fit_below),
     ]
     tables = {"plog": [asdict(at) for at in curves.points]}
-    return Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
+    findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
+    return with_pooled_seeds(findings, counts.pooled_seeds)
 
 
 def _fit_lines(fit: ScalingFit | None, below: float) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from evaluation.analysis.synchronicity import patterns, primed, require_patterns, synchronicity
 from evaluation.report.figures.synchronicity import patterns_figure, takeover_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from nca.rules import NamedRule
 
@@ -49,4 +50,5 @@ def measure(
         "patterns": patterns_figure({name: (found, panels)}),
     }
     rows = [asdict(point) | {"share": point.share} for point in found.points]
-    return Findings({"synchronicity": numbers}, lines, {"synchronicity": rows}, figures)
+    findings = Findings({"synchronicity": numbers}, lines, {"synchronicity": rows}, figures)
+    return with_pooled_seeds(findings, counts.pooled_seeds)

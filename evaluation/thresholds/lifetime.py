@@ -82,9 +82,10 @@ def lifetimes(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> Lifetimes:
-    """Watch at least `runs` runs from each start for up to `horizon` steps.
+    """The mean time until the bit is lost, from `runs` runs of up to `horizon` steps at each point.
 
-    Without `p`, the scan goes down from where the largest lattice often fails within 5L steps.
+    Without `p`, the scan goes down from where the largest lattice often fails within 5L sweeps. The
+    other arguments are those of `failure_curves`.
     """
     setting = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
     sizes = checked_sizes(sizes)
@@ -132,6 +133,7 @@ def loss_times(simulation: Simulation, signs: NDArray, horizon: int) -> NDArray[
 
 
 def survival_sums(times: NDArray, horizon: int, group: int) -> Tally:
+    """The tally of these loss times, from which `mean_lifetime` follows."""
     watched = np.minimum(times, horizon)
     late_time = np.maximum(watched - horizon // 2, 0)
     values = {
@@ -144,6 +146,7 @@ def survival_sums(times: NDArray, horizon: int, group: int) -> Tally:
 
 
 def mean_lifetime(size: int, p: float, sign: int, tally: Tally) -> Lifetime:
+    """The estimate from the `survival_sums` of the start `sign`."""
     runs, censored, losses = int(tally["replicas"]), int(tally["censored"]), tally["late_losses"]
     if censored and not losses:
         shortest_wait = tally["late_time"] / poisson_interval(0)[1]

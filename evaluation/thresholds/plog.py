@@ -6,6 +6,7 @@ by a fair coin, so that a lattice which has forgotten everything gives 1/2 at ev
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -80,9 +81,12 @@ def failure_curves(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> FailureCurves:
-    """Sample each point until it has `failures` failures or `shots` shots from each start.
+    """p_log after `c`·L sweeps, on lattices of these `sizes` and at each noise strength in `p`.
 
-    Without `p`, the scan covers the fall of the largest lattice's curve.
+    Without `p`, the scan covers the fall of the largest lattice's curve. A point is sampled until
+    it has `failures` failures or `shots` runs from each start; `group` runs share their order of
+    asynchronous updates. Samples are kept in `counts`. `eta`, `update`, `alpha`, `seed` and
+    `engine` are those of `nca.simulate`.
     """
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
     sizes = checked_sizes(sizes)
@@ -101,6 +105,7 @@ def failure_curves(
 
 
 def require_effort(c: int, failures: int, shots: int) -> None:
+    """Refuse impossible values of these arguments of `failure_curves`."""
     require_integer("c", c, 1, MAX_SWEEPS_PER_SIZE)
     require_integer("failures", failures, 1, MAX_SHOTS)
     require_integer("shots", shots, 1, MAX_SHOTS)
@@ -113,7 +118,9 @@ def knee_rung(runs: UniformRuns, size: int, c: int) -> int:
         return _shots(runs, batch, groups=1)
 
     def reached(p: float) -> bool:
-        [tally] = runs.collect("plog knee", [(size, p)], draw, lambda _: 1, silent, c=c)
+        [tally] = runs.collect(
+            "plog knee", [(size, p)], draw, lambda _: 1, silent, **_deadline(runs, c)
+        )
         starts = [of_start(sign, tally) for sign in runs.signs]
         return any(start["failed"] >= KNEE * start["replicas"] for start in starts)
 
@@ -139,16 +146,22 @@ def failure_rates(
         starts = [of_start(sign, tally) for sign in runs.signs]
         return max(max(one["failed"] / failures, one["replicas"] / shots) for one in starts)
 
-    tallies = runs.collect("plog", points, draw, done, progress, c=c)
+    tallies = runs.collect("plog", points, draw, done, progress, **_deadline(runs, c))
     return [
         _worse([_rate(size, p, sign, of_start(sign, tally)) for sign in runs.signs])
         for (size, p), tally in zip(points, tallies, strict=True)
     ]
 
 
+def _deadline(runs: UniformRuns, c: int) -> dict[str, Any]:
+    """Its part in the key of the counts. Those stored with α < 1 and no `unit` ran c·L steps."""
+    return {"c": c} if runs.alpha == 1 else {"c": c, "unit": "sweeps"}
+
+
 def _shots(runs: UniformRuns, batch: Batch, groups: int) -> Tally:
     fields = batch.problem.fields
-    magnetization = runs.simulation(batch, groups).advance(fields["c"] * fields["size"])
+    steps = runs.scheme.steps(fields["c"] * fields["size"])
+    magnetization = runs.simulation(batch, groups).advance(steps)
     coins = np.random.default_rng(batch.stream)
     tally: dict[str, float] = {}
     for sign, final in zip(runs.signs, magnetization.reshape(len(runs.signs), -1), strict=True):

@@ -20,6 +20,8 @@ _LEAST_FAILURES = 3
 
 @dataclass(frozen=True)
 class PlogEstimate:
+    """The threshold, the crossing of each size with the next, and the rates measured."""
+
     threshold: Threshold
     crossings: tuple[Crossing, ...] = ()
     points: tuple[FailureRate, ...] = ()
@@ -41,7 +43,11 @@ def plog_threshold(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> PlogEstimate:
-    """Follow the curves down from where the largest lattice often fails, until they cross."""
+    """The p at which the failure rates of lattices of these `sizes` cross.
+
+    The curves are followed down from where the largest lattice often fails. The arguments are those
+    of `failure_curves`.
+    """
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
     sizes = checked_sizes(sizes, least=3)
     require_effort(c, failures, shots)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -51,13 +51,13 @@ PRESETS = {
         mutations={"flips": _FLIPS, "mutants": 5000},
     ),
     "quick": Effort(
-        erasure={"sizes": (24, 48), "groups": 3},
+        erasure={"sizes": (48, 96), "groups": 3},
         crossing={"sizes": (8, 12, 16), "failures": 300, "shots": 8000},
         crossing_biased={"sizes": (6, 9, 12), "failures": 300, "shots": 8000},
         binder={"sizes": (6, 9, 12)},
         plog={"sizes": (8, 12, 16), "shots": 20_000},
-        phase_diagram={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.1},
-        sliver={"p_max": 0.42, "p_step": 0.01, "eta_step": 0.05},
+        phase_diagram={"size": 64, "p_max": 0.42, "p_step": 0.01, "eta_step": 0.1},
+        sliver={"size": 64, "p_max": 0.42, "p_step": 0.01, "eta_step": 0.05},
         synchronicity={"sizes": (24, 48), "replicas": 128},
         mutations={"flips": _FLIPS, "mutants": 150},
     ),
@@ -74,6 +74,7 @@ class Study:
     engine: str = "auto"
     counts: Path | None = None
     progress: Progress = silent
+    pooled_seeds: set[int] = field(default_factory=set)
 
     @property
     def chance(self) -> Settings:
@@ -85,6 +86,7 @@ class Study:
         """The arguments of a resumable scan, which is one of this part's `steps`."""
         with open_counts(self.counts, rule) as counts:
             yield {**self.chance, "counts": counts, "progress": part(self.progress, step, steps)}
+        self.pooled_seeds.update(counts.pooled_seeds)
 
 
 def task_keys(settings: Settings) -> str:

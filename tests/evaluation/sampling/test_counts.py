@@ -138,3 +138,25 @@ def test_a_place_that_cannot_hold_counts_is_refused(tmp_path, folder):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="counts="):
         scan(tmp_path / folder)
+
+
+def test_engines_and_versions_of_the_dynamics_never_share_counts(monkeypatch):
+    counts = Counts()
+    for engine in ("cpu", "reference"):
+        [point] = failure_curves(
+            TOOM, sizes=[3], p=[0.2], shots=1, engine=engine, counts=counts
+        ).points
+        assert point.shots == 4096
+    before = Problem.of("x", TOOM)
+    monkeypatch.setattr("evaluation.sampling.counts.DYNAMICS_VERSION", 2)
+    assert Problem.of("x", TOOM) != before
+    assert len(counts._tallies) == 2
+
+
+@pytest.mark.parametrize(("alpha", "pooled"), [(1, [0, 5]), (0.5, [0])])
+def test_released_counts_are_pooled_unless_their_deadline_was_wrong(alpha, pooled):
+    fields = {"measurement": "plog", "rule": TOOM.digest, "size": 4, "p": 0.2, "c": 5, "eta": 0}
+    old = Problem.from_fields(fields | {"update": "sync", "alpha": alpha, "group": 512})
+    counts = Counts([(Batch(old, 5, 0), {"plus: replicas": 8, "plus: groups": 8})])
+    failure_curves(TOOM, sizes=[4], p=[0.2], alpha=alpha, shots=1, counts=counts)
+    assert sorted(counts.pooled_seeds) == pooled

@@ -95,5 +95,7 @@ def test_errors_hold_where_a_group_moves_together():
 def test_the_worse_start_is_reported(name, eta, alpha):
     rule, noise = Rule.parse(name), {"p": 0.25, "eta": eta, "alpha": alpha}
     [at] = failure_curves(rule, sizes=[3], failures=2000, **noise).points
-    assert at.p_log == pytest.approx(exact_failure_rate(rule, 3, 15, **noise), abs=4 * at.error)
+    assert at.p_log == pytest.approx(
+        exact_failure_rate(rule, 3, round(15 / alpha), **noise), abs=4 * at.error
+    )
     assert eta == 0 or at.start == -eta

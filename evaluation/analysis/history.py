@@ -1,22 +1,22 @@
 """The life of an island: its frames, and how long it lasts against its size.
 
-An island is gone at the first step at which its lattice holds no more wrong spins than a twin that
-started uniform, provided that the twin has kept its sign so far. Without noise, on a fixed uniform
-background, that is the step at which the last wrong spin goes.
+An island runs beside the two uniform starts until it `is_gone`, which counts only while the sea
+around it has kept its sign.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.sampling.island_trials import is_gone, phase_contrast, share_left
 from evaluation.sampling.lists import listed
-from nca import Ensemble, InputError, Simulation
+from nca import Ensemble, InputError, Scheme, Simulation
 from nca.capacity import require_memory
 from nca.engines.islands import island, uniform
-from nca.errors import require_integer, require_number, shown
-from nca.progress import Progress, part, silent
+from nca.errors import require_integer, shown
+from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
 MAX_SIZE = 1024
@@ -59,20 +59,43 @@ class ErasureTime:
 
 
 def require_sign(sign: object) -> None:
+    """Refuse anything but 1 and −1."""
     if isinstance(sign, bool) or not isinstance(sign, int | np.integer) or abs(sign) != 1:
         raise InputError(f"sign={shown(sign)} is not possible; give 1 or -1")
 
 
 def checked_sides(sides: object) -> list[int]:
+    """Island sides, each once and in rising order."""
     values = listed("sides", sides, "[8,16,32]")
     for side in values:
         require_integer("sides", side, 1, MAX_SIZE // _LATTICE_SIDES)
     return sorted(set(map(int, values)))
 
 
-def _require_steps(patience: int, alpha: float) -> None:
-    require_integer("patience", patience, 1, MAX_PATIENCE)
-    require_number("alpha", alpha, 0, 1, above_low=True)
+class _WatchedIslands:
+    """Replicas of one start with an island of `sign`, and the step at which each lost it."""
+
+    def __init__(
+        self, island: Ensemble, sign: int, scheme: Scheme, patience: int, engine: str
+    ) -> None:
+        require_integer("patience", patience, 1, MAX_PATIENCE)
+        size = island.shape[0]
+        seas = [replace(island, start=uniform(size, spin)) for spin in (-sign, sign)]
+        self.simulation = Simulation([island, *seas], **asdict(scheme), engine=engine)
+        self.limit = scheme.steps(patience * size)
+        self.lives = np.zeros(island.replicas, dtype=np.int64)  # 0 while the island is there
+        self._held = np.ones(island.replicas, dtype=bool)
+        self._sign, self._p, self._covered = sign, island.p, float((island.start == sign).mean())
+
+    def step(self) -> bool:
+        """Take one step, and say whether any island may still go."""
+        magnetizations = self._sign * self.simulation.advance(1).reshape(3, -1)
+        wrong, sea, other = (1 + magnetizations) / 2
+        seas = np.stack([sea, 1 - other], axis=-1)
+        self._held &= sea < 0.5
+        left = share_left(wrong, sea, phase_contrast(seas), self._covered)
+        self.lives[self._held & (self.lives == 0) & is_gone(left, self._p)] = self.simulation.time
+        return self.simulation.time < self.limit and bool((self._held & (self.lives == 0)).any())
 
 
 def island_history(
@@ -90,26 +113,24 @@ def island_history(
     engine: str = "auto",
     progress: Progress = silent,
 ) -> History:
-    """Follow an island of a quarter of the lattice until it goes, or for `patience`·size steps.
+    """Follow an island of `shape` and `sign` until it goes, or for `patience`·`size` sweeps.
 
-    With no `eta`, all the noise favours the island.
+    It covers a quarter of a lattice of side `size`. With no `eta`, all the noise favours it. The
+    other arguments are those of `nca.simulate`.
     """
     require_integer("size", size, 4, MAX_SIZE)
-    _require_steps(patience, alpha)
     require_sign(sign)
     eta = sign if eta is None else eta
-    limit = patience * size
-    require_memory(2 * limit * size**2, "this history", "lower size or patience")
-    start = island(size, shape, size**2 / 4, sign)
-    twins = [Ensemble(rule, lattice, p, eta, 1, seed) for lattice in (start, uniform(size, -sign))]
-    simulation = Simulation(twins, update=update, alpha=alpha, engine=engine, order_group=1)
-    frames, erased, held = [start], False, True
-    while not erased and simulation.time < limit:
-        wrong, background = sign * simulation.advance(1)
-        frames.append(simulation.spins()[0])
-        held = held and background < 0
-        erased = bool(held and wrong <= background)
-        progress(1.0 if erased else simulation.time / limit)
+    frames = [island(size, shape, size**2 / 4, sign)]
+    start = Ensemble(rule, frames[0], p, eta, 1, seed)
+    watched = _WatchedIslands(start, sign, Scheme(update, alpha, 1), patience, engine)
+    require_memory(2 * watched.limit * size**2, "this history", "lower size or patience")
+    while not watched.lives[0] and watched.simulation.time < watched.limit:
+        watched.step()
+        frames.append(watched.simulation.spins()[0].copy())
+        progress(watched.simulation.time / watched.limit)
+    progress(1.0)
+    erased = bool(watched.lives[0])
     return History(np.array(frames), erased, int(sign), float(p), float(eta), update)
 
 
@@ -128,9 +149,11 @@ def erasure_times(
     engine: str = "auto",
     progress: Progress = silent,
 ) -> list[ErasureTime]:
-    """The mean life of islands of each sign and of area side², on a lattice of three sides."""
+    """The mean life of islands of each sign and of area side², on a lattice of three sides.
+
+    Each of `sides` has `replicas` islands; the other arguments are those of `island_history`.
+    """
     sides = checked_sides(sides)
-    _require_steps(patience, alpha)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
     if p == 0 and update == "sync" and alpha == 1:
         replicas = 1  # nothing is random
@@ -139,31 +162,19 @@ def erasure_times(
     for index, (sign, side) in enumerate(cases):
         size = _LATTICE_SIDES * side
         bias = sign if eta is None else eta
-        twins = [
-            Ensemble(rule, lattice, p, bias, replicas, (seed, int(sign > 0), side))
-            for lattice in (island(size, shape, side**2, sign), uniform(size, -sign))
-        ]
-        simulation = Simulation(twins, update=update, alpha=alpha, engine=engine, order_group=1)
-        lives = _lives(simulation, sign, patience * size, part(progress, index, len(cases)))
+        lattice = island(size, shape, side**2, sign)
+        start = Ensemble(rule, lattice, p, bias, replicas, (seed, int(sign > 0), side))
+        watched = _WatchedIslands(start, sign, Scheme(update, alpha, 1), patience, engine)
+        while watched.step():
+            progress((index + watched.simulation.time / watched.limit) / len(cases))
+        lives = watched.lives[watched.lives > 0]
         mean = error = None
         if len(lives) == replicas:
             mean = float(lives.mean())
             error = float(lives.std(ddof=1) / replicas**0.5) if replicas > 1 else 0.0
-        times.append(ErasureTime(sign, side, replicas, len(lives), patience * size, mean, error))
-    return times
-
-
-def _lives(simulation: Simulation, sign: int, limit: int, progress: Progress) -> NDArray[np.int64]:
-    """The erasure times of those replicas that have one; their twins follow them in the batch."""
-    lives = np.zeros(simulation.replicas // 2, dtype=np.int64)
-    held = np.ones(len(lives), dtype=bool)
-    while simulation.time < limit and (held & (lives == 0)).any():
-        wrong, background = (sign * simulation.advance(1)).reshape(2, -1)
-        held &= background < 0
-        lives[held & (lives == 0) & (wrong <= background)] = simulation.time
-        progress(simulation.time / limit)
+        times.append(ErasureTime(sign, side, replicas, len(lives), watched.limit, mean, error))
     progress(1.0)
-    return lives[lives > 0]
+    return times
 
 
 def erasure_exponent(times: Sequence[ErasureTime], sign: int) -> tuple[float, float] | None:

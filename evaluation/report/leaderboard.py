@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from evaluation.report import wording
+from nca.runs.headline import worse_bias
 
 Entry = Mapping[str, Any]
 MAX_RULES = 2000  # in one page, where each takes 5 to 10 kB
@@ -27,6 +28,7 @@ class Setting(NamedTuple):
     update: str
     eta: float
     alpha: float
+    version: int = 1
 
 
 @dataclass(frozen=True)
@@ -78,14 +80,15 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
 def _threshold_columns(rules: Sequence[Entry]) -> list[Column]:
     counts = Counter(_setting(found) for entry in rules for found in entry.get("thresholds") or ())
     settings = [setting for setting, _ in counts.most_common(MAX_THRESHOLD_COLUMNS)]
+    settings.sort(key=lambda setting: -setting.version)  # the newest estimator ranks the rules
     columns = [
-        Column(f"η = {wording.signed(setting.eta)}", _detail(setting), partial(_lowest, [setting]))
+        Column(f"η = {wording.signed(setting.eta)}", _detail(setting), partial(_threshold, setting))
         for setting in settings
     ]
     for setting in settings:
         opposite = setting._replace(eta=-1.0)
         if setting.eta == 1 and opposite in settings:
-            worse = Column("Worse bias", _detail(setting), partial(_lowest, [setting, opposite]))
+            worse = Column("Worse bias", _detail(setting), partial(_worse, setting))
             return [worse, *columns]
     return columns
 
@@ -96,23 +99,35 @@ def _setting(threshold: Entry) -> Setting:
         threshold.get("update", "sync"),
         threshold.get("eta", 0.0),
         threshold.get("alpha", 1.0),
+        threshold.get("version", 1),
     )
 
 
 def _detail(setting: Setting) -> str:
     synchronicity = "" if setting.alpha == 1 else f", α = {setting.alpha:g}"
-    return f"{setting.method}, {setting.update}{synchronicity}"
+    return f"{wording.estimator(setting.method, setting.version)}, {setting.update}{synchronicity}"
 
 
-def _lowest(settings: Sequence[Setting], entry: Entry) -> Cell:
+def _threshold(setting: Setting, entry: Entry) -> Cell:
     measured = {_setting(found): found for found in entry.get("thresholds") or ()}
-    if any(setting not in measured for setting in settings):
+    return _figure(measured.get(setting))
+
+
+def _worse(setting: Setting, entry: Entry) -> Cell:
+    alike = [
+        one for one in entry.get("thresholds") or () if _setting(one).version == setting.version
+    ]
+    return _figure(
+        worse_bias(alike, method=setting.method, update=setting.update, alpha=setting.alpha)
+    )
+
+
+def _figure(found: Entry | None) -> Cell:
+    if not found:
         return Cell()
-    chosen = [measured[setting] for setting in settings]
-    if any(wording.finite(found.get("p_c")) is None for found in chosen):
+    if wording.finite(found.get("p_c")) is None:
         return Cell("none")
-    lowest = min(chosen, key=lambda found: found["p_c"])
-    return Cell(wording.percent(lowest["p_c"], lowest.get("error")), lowest["p_c"])
+    return Cell(wording.percent(found["p_c"], found.get("error")), found["p_c"])
 
 
 def _memory(update: str, entry: Entry) -> Cell:

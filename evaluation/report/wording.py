@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+
 UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
 _CENSUS_NAMES = {
     "runs": "runs",
@@ -26,6 +28,12 @@ def finite(value: object) -> float | None:
 
 def percent(value: float, error: float | None = None) -> str:
     return f"{100 * value:.2f}%" if error is None else f"{100 * value:.2f} ± {100 * error:.2f}%"
+
+
+def estimator(method: str, version: int) -> str:
+    """An estimator's name; one that a later version has corrected says so."""
+    corrected = method == "erasure" and version < ERASURE_VERSION
+    return f"{method} (outdated version {version})" if corrected else method
 
 
 def signed(value: float) -> str:
@@ -90,8 +98,11 @@ def mean_field_threshold(entry: Mapping[str, Any]) -> float | None:
 
 def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
     """The name, the count and a remark for each figure of a census."""
-    remarks = {}
-    if census.get("runs") and census.get("memories") is not None:
+    remarks, tiles = {}, []
+    for own in census.get("by_settings", ()):
+        [(_, count, remark)] = [tile for tile in census_tiles(own) if tile[0] == "memories"]
+        tiles.append((f"memories with {own['settings']}", count, remark))
+    if census.get("runs") and census.get("memories") is not None and "by_settings" not in census:
         remarks["memories"] = f"{100 * census['memories'] / census['runs']:.1f}% of runs"
         if census.get("interval"):
             low, high = census["interval"]
@@ -100,4 +111,4 @@ def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
         (name, census[key], remarks.get(key, ""))
         for key, name in _CENSUS_NAMES.items()
         if census.get(key) is not None
-    ]
+    ] + tiles

@@ -32,6 +32,13 @@ def _lower_bound(hits: float, trials: float) -> float:
     return float(betaincinv(hits + 0.5, trials - hits + 0.5, TAIL))
 
 
+def student_widening(freedom: float) -> float:
+    """By how much Student's t widens a 95% interval whose error has these degrees of freedom."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 1 - TAIL)) / Z
+
+
 def poisson_interval(events: float) -> Interval:
     """The exact 95% interval of the mean of a Poisson count, which may be an effective one."""
     from scipy.special import gammaincinv

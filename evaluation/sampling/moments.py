@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.counts import Tally
-from evaluation.sampling.intervals import TAIL, Z
+from evaluation.sampling.intervals import student_widening
 
 
 def moment_sums(values: Mapping[str, NDArray], group: int) -> dict[str, float]:
@@ -50,10 +50,7 @@ class Scatter:
         A few groups know their scatter poorly, so Student's t widens it; and a shared order never
         makes replicas better than independent.
         """
-        from scipy.special import stdtrit
-
-        widening = float(stdtrit(self.groups - 1, 1 - TAIL)) / Z
-        return max(self.of_replicas, widening * self.of_groups)
+        return max(self.of_replicas, student_widening(self.groups - 1) * self.of_groups)
 
 
 def _error(tally: Tally, weights: Mapping[str, float], unit: str) -> float:

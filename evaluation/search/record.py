@@ -6,6 +6,7 @@ from itertools import count, islice, product
 
 import numpy as np
 
+from evaluation.sampling.counts import Counts
 from evaluation.search.polish import Round, open_moves, polish
 from evaluation.search.twisted_symmetry import SYMMETRIES, orbits, symmetrized
 from evaluation.thresholds.erasure import require_sizes
@@ -61,17 +62,20 @@ def search_record(
     update: str = "sync",
     monotone: bool = False,
     symmetries: Sequence[str] = ("none",),
-    sizes: Sequence[int] = (32, 64),
+    sizes: Sequence[int] = (48, 96),
     kicks: int = 0,
     rounds: int = 16,
     seed: int = 0,
     engine: str = "auto",
+    counts: Counts | None = None,
     progress: Progress = silent,
 ) -> list[Climb]:
-    """Every climb that was made; the last one holds the answer.
+    """Search for the highest threshold at the worse bias. The last climb holds the answer.
 
-    On the first size each start climbs under each symmetry, and again after each of `kicks` random
-    jolts. The best of these climbs on each further size, with no symmetry.
+    On the first of `sizes` each of `starts` climbs under each of `symmetries`, and again after each
+    of `kicks` random jolts, for up to `rounds` rounds. The best of these climbs on each further
+    size, with no symmetry. With `monotone`, only monotone rules are tried. A search that was broken
+    off resumes from `counts`.
     """
     _require_search(starts, symmetries, monotone)
     require_choice("update", update, UPDATES)
@@ -91,6 +95,7 @@ def search_record(
             symmetry=symmetry,
             seed=(seed, next(serial)),
             engine=engine,
+            counts=counts,
         )
         done: list[Round] = []
         for latest in islice(search, rounds):

@@ -14,8 +14,8 @@ from nca import InputError, Rule
 from nca.errors import require_choice, require_flag
 from nca.progress import part
 from nca.rules import NamedRule
-from nca.runs.headline import headline
-from nca.runs.results import RESULT_NAME, read_result
+from nca.runs.headline import headline, worse_bias
+from nca.runs.results import RESULT_NAME, plain, read_result
 
 
 def measure_set(
@@ -100,8 +100,7 @@ def _thresholds(
             worst[canonical] = known["threshold/worst"]
         elif canonical not in worst:
             edges = quick_thresholds(rule, seed=context.seed, engine=context.engine)
-            values = [edge.p_c for edge in edges if edge.p_c is not None]
-            worst[canonical] = min(values) if len(values) == len(edges) else None
+            worst[canonical] = worse_bias(plain(edges)).get("p_c")
         context.progress((index + 1) / len(classes))
     return {rule: worst[canonical] for rule, canonical in classes.items()}
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import cast
 
+from evaluation.report.figures.convergence import convergence_figure
+from evaluation.sampling.counts_store import open_counts
 from evaluation.search.polish import SHAPES
 from evaluation.search.record import search_record
 from evaluation.tasks.classify import verdict_findings
@@ -29,37 +31,42 @@ def measure_set(
 ) -> Findings:
     require_sizes(final_sizes, "final_sizes")
     seed, engine = context.seed, context.engine
-    climbs = search_record(
-        [cast(Rule, named.rule) for named in rules],
-        update=update,
-        monotone=monotone,
-        symmetries=symmetries,
-        sizes=sizes,
-        kicks=kicks,
-        rounds=rounds,
-        seed=seed,
-        engine=engine,
-        progress=lambda done: context.progress(0.8 * done),
-    )
-    best = climbs[-1].rule
-    thresholds = [
-        erasure_threshold(
-            best,
-            eta=eta,
+    starts = [cast(Rule, named.rule) for named in rules]
+    with open_counts(context.counts, starts[0]) as counts:
+        climbs = search_record(
+            starts,
             update=update,
-            sizes=final_sizes,
-            shapes=SHAPES,
+            monotone=monotone,
+            symmetries=symmetries,
+            sizes=sizes,
+            kicks=kicks,
+            rounds=rounds,
             seed=seed,
             engine=engine,
-            progress=part(context.progress, 8 + index, 10),
+            counts=counts,
+            progress=lambda done: context.progress(0.8 * done),
         )
-        for index, eta in enumerate((1.0, -1.0))
-    ]
+    best = climbs[-1].rule
+    with open_counts(context.counts, best) as counts:
+        thresholds = [
+            erasure_threshold(
+                best,
+                eta=eta,
+                update=update,
+                sizes=final_sizes,
+                shapes=SHAPES,
+                seed=seed,
+                engine=engine,
+                counts=counts,
+                progress=part(context.progress, 8 + index, 10),
+            )
+            for index, eta in enumerate((1.0, -1.0))
+        ]
     verdict = verdict_findings(best, classify(best, seed=seed, engine=engine))
     lines = [
         *verdict.lines,
-        f"Erasure thresholds ({update}, L={max(final_sizes)}; {', '.join(SHAPES)}):",
-        *(f"  η={threshold.eta:+g}: {threshold}" for threshold in thresholds),
+        f"Erasure thresholds for large islands ({update}; {', '.join(SHAPES)}):",
+        *(f"  η={threshold.eta:+g}: {threshold.in_full()}" for threshold in thresholds),
     ]
     entry = {
         **rule_entry(NamedRule("best", best)),
@@ -72,5 +79,6 @@ def measure_set(
         {"rules": [entry]},
         [f"The best of {len(climbs)} climbs is in rule.txt."],
         {"climbs": rows},
+        {"convergence": convergence_figure("best", thresholds)},
         files={"rule.txt": f"{best}\n".encode()},
     )

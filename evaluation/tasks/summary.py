@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import product
 
 from evaluation.analysis.history import island_history
 from evaluation.analysis.mean_field import mean_field
+from evaluation.report.figures.convergence import convergence_figure, convergence_rows
 from evaluation.report.figures.frames import strip_png
+from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Context, Findings
-from evaluation.thresholds.erasure import erasure_threshold, require_search
+from evaluation.thresholds.erasure import blank_threshold, erasure_threshold, require_search
+from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
 from evaluation.verdict.decision import classify
+from nca import Scheme
 from nca.progress import part
 from nca.rules import NamedRule, Rule
 
@@ -32,24 +37,16 @@ def measure(
     verdict = classify(rule, seed=seed, engine=engine)
     decisions = {"sync": verdict.sync, "async": verdict.asynchronous}
     thresholds = []
-    # The schemes take turns, so that the progress bar moves evenly.
-    for index, (eta, update) in enumerate(product(BIASES, decisions)):
-        if decisions[update].memory is False:
-            thresholds.append(Threshold("erasure", update, eta, None, None, note="no memory"))
-            continue
-        thresholds.append(
-            erasure_threshold(
-                rule,
-                eta=eta,
-                update=update,
-                sizes=sizes,
-                shapes=shapes,
-                groups=groups,
-                seed=seed,
-                engine=engine,
-                progress=part(context.progress, index, len(BIASES) * len(decisions)),
-            )
-        )
+    with open_counts(context.counts, rule) as counts:
+        search = partial(erasure_threshold, rule, sizes=sizes, shapes=shapes, groups=groups)
+        search = partial(search, seed=seed, engine=engine, counts=counts)
+        # The schemes take turns, so that the progress bar moves evenly.
+        for index, (eta, update) in enumerate(product(BIASES, decisions)):
+            progress = part(context.progress, index, len(BIASES) * len(decisions))
+            estimate = partial(search, eta=eta, update=update, progress=progress)
+            blank, decision = blank_threshold(Scheme(update), eta), decisions[update]
+            edge = if_memory(rule, blank, estimate, seed=seed, engine=engine, verdict=decision)
+            thresholds.append(blank.noted("no memory") if decision.memory is False else edge)
     thresholds.sort(key=lambda threshold: threshold.update != "sync")
 
     found = verdict_findings(rule, verdict)
@@ -57,15 +54,23 @@ def measure(
     numbers = {**found.numbers, "thresholds": rows}
     if isinstance(rule, Rule) and rule.channels == 1:
         numbers["mean_field"] = mean_field(rule).numbers()
-    lines = [*found.lines, f"Erasure thresholds ({', '.join(shapes)}):", *map(_line, thresholds)]
+    lines = [
+        *found.lines,
+        f"Erasure thresholds for large islands ({', '.join(shapes)}):",
+        *map(_line, thresholds),
+    ]
 
     update = "async" if decisions["async"].memory and not decisions["sync"].memory else "sync"
     p, eta = decisions[update].window or _PICTURED_NOISE
     history = island_history(rule, p=p, eta=eta, update=update, seed=seed, engine=engine)
-    return Findings(numbers, lines, {"thresholds": rows}, files={"history.png": strip_png(history)})
+    tables = {"thresholds": [{k: v for k, v in row.items() if "by_size" not in k} for row in rows]}
+    figures = {}
+    if measured := [threshold for threshold in thresholds if threshold.by_size]:
+        tables["convergence"] = convergence_rows(measured)
+        figures["convergence"] = convergence_figure(named.name, measured)
+    return Findings(numbers, lines, tables, figures, {"history.png": strip_png(history)})
 
 
 def _line(threshold: Threshold) -> str:
     bias = f"{threshold.eta:+g}" if threshold.eta else " 0"
-    size = f" (L={threshold.sizes[-1]})" if threshold.p_c is not None else ""
-    return f"  {threshold.update:>5}, η={bias}: {threshold}{size}"
+    return f"  {threshold.update:>5}, η={bias}: {threshold.in_full()}"

@@ -2,18 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
+from evaluation.report.figures.convergence import convergence_figure, convergence_rows
 from evaluation.report.figures.threshold import threshold_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.crossing import Crossing
+from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.binder import binder_threshold
-from evaluation.thresholds.erasure import erasure_threshold
-from evaluation.thresholds.erasure_curves import erasure_curves
+from evaluation.thresholds.erasure import (
+    SHAPES,
+    blank_threshold,
+    default_sizes,
+    erasure_threshold,
+    require_search,
+)
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.plog_crossing import plog_threshold
 from evaluation.thresholds.threshold import Threshold
+from nca import Scheme
 from nca.errors import InputError, require_choice, require_number, shown, suggestion
 from nca.rules import NamedRule
 
@@ -38,21 +47,25 @@ def measure(
     require_choice("method", method, _OWN_KEYS)
     _require_own(method, own)
     require_number("alpha", alpha, 0, 1, above_low=True)
-    given = {key: value for key, value in (own | {"sizes": sizes}).items() if value is not None}
+    given: dict[str, Any] = {
+        key: value for key, value in (own | {"sizes": sizes}).items() if value is not None
+    }
     shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
     settings: dict[str, Any] = shared | given | {"eta": eta, "update": update, "alpha": alpha}
     rule = named.rule
     with open_counts(context.counts, rule) as counts:
+        settings |= {"counts": counts, "progress": context.progress}
         if method == "erasure":
-            estimate = erasure_threshold(rule, progress=context.progress, **settings)
-            blank = Threshold(method, update, estimate.eta, None, None, alpha, estimate.sizes)
-            threshold = if_memory(rule, blank, lambda: estimate, **shared)
-            shared |= {"shapes": given["shapes"]} if "shapes" in given else {}
-            curves = erasure_curves(rule, threshold, counts=counts, **shared)
-            return _findings(named.name, threshold, curves, ())
-        estimator = plog_threshold if method == "plog" else binder_threshold
-        found = estimator(rule, counts=counts, progress=context.progress, **settings)
-    return _findings(named.name, found.threshold, found.points, found.crossings)
+            require_search(sizes, given.get("shapes", SHAPES), given.get("groups", 2))
+            sizes = sizes or default_sizes(update=update, channels=rule.channels)
+            blank = blank_threshold(Scheme(update, alpha), eta, sizes)
+            threshold = if_memory(
+                rule, blank, partial(erasure_threshold, rule, **settings), **shared
+            )
+            return _findings(named.name, threshold, (), ())
+        found = (plog_threshold if method == "plog" else binder_threshold)(rule, **settings)
+    findings = _findings(named.name, found.threshold, found.points, found.crossings)
+    return with_pooled_seeds(findings, counts.pooled_seeds)
 
 
 def _require_own(method: str, keys: dict[str, Any]) -> None:
@@ -77,14 +90,16 @@ def _findings(
     sizes = ", ".join(map(str, threshold.sizes))
     lines = [
         f"Threshold by {threshold.method} ({threshold.update}, η={threshold.eta:g}, L={sizes}): "
-        f"{threshold}",
+        f"{threshold.in_full()}",
         *(str(crossing) for crossing in crossings if crossing.p is not None),
-        *([f"Note: {threshold.note}."] if threshold.note and threshold.p_c is not None else []),
     ]
     if threshold.method == "plog" and threshold.p_c is not None:
         lines.append(
             "Crossings of p_log lie above the true threshold, often by more than this error."
         )
+    if threshold.by_size:
+        figures = {"threshold": convergence_figure(name, [threshold])}
+        return Findings(numbers, lines, {"threshold": convergence_rows([threshold])}, figures)
     if not points:
         return Findings(numbers, lines)
     figures = {"threshold": threshold_figure(name, threshold, points)}

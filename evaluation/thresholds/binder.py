@@ -14,7 +14,6 @@ from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.thresholds.crossing_threshold import crossing_threshold
-from evaluation.thresholds.memory_gate import with_note
 from evaluation.thresholds.threshold import Threshold
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import InputError, require_integer, require_number
@@ -26,12 +25,12 @@ ORDERED = 2 / 3
 _NEAR_CRITICAL = 0.61  # U at the Ising transition; it only tells the search where to begin
 _RECORDS = 32
 _GROUPS = 8
-_UNSETTLED = 4  # standard errors of drift in ⟨m²⟩
+_UNSETTLED = 4  # a run is not in its steady state if ⟨m²⟩ drifts by this many standard errors
 
 
 @dataclass(frozen=True)
 class Cumulant:
-    """`trend` is the fall of ⟨m²⟩ while it was measured, in standard errors."""
+    """U at one size and p. `trend` is how far ⟨m²⟩ fell meanwhile, in standard errors."""
 
     size: int
     p: float
@@ -43,6 +42,8 @@ class Cumulant:
 
 @dataclass(frozen=True)
 class BinderEstimate:
+    """The threshold, the crossing of each size with the next, and the cumulants measured."""
+
     threshold: Threshold
     crossings: tuple[Crossing, ...] = ()
     points: tuple[Cumulant, ...] = ()
@@ -63,7 +64,12 @@ def binder_threshold(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> BinderEstimate:
-    """Each replica runs `settle`·L²/α steps from a uniform start, and is watched twice as long."""
+    """The p at which the Binder cumulants of lattices of these `sizes` cross.
+
+    At each p, `replicas` runs wait `settle`·L² sweeps from a uniform start, and are then watched
+    twice as long. `group` of them share their order of asynchronous updates. Samples are kept in
+    `counts`. `eta`, `update`, `alpha`, `seed` and `engine` are those of `nca.simulate`.
+    """
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
     sizes = checked_sizes(sizes, least=3)
     require_number("settle", settle, 0, 1000, above_low=True)
@@ -80,23 +86,25 @@ def binder_threshold(
         at = points[size, p] = cumulant(runs, size, p, settle, replicas)
         if not (at.cumulant < ORDERED and at.error > 0):
             return None
-        # On this scale the curves are close to straight lines.
+        # Against p, log(2/3 − U) is close to a straight line, so crossings are sought on it.
         return math.log(ORDERED - at.cumulant), at.error / (ORDERED - at.cumulant)
 
     def reached(p: float) -> bool:
         return cumulant(runs, sizes[-2], p, settle, 1).cumulant < _NEAR_CRITICAL
 
     def search() -> tuple[Crossing, ...]:
-        stride = 2.0 ** round(math.log2(32 / sizes[-1]))  # the critical window narrows as 1/L
+        # U changes over a range of p that narrows as 1/L, and so do the steps of the search.
+        stride = 2.0 ** round(math.log2(32 / sizes[-1]))
         return crossings(disorder, sizes, first_rung(reached), stride, progress)
 
     threshold, found = crossing_threshold("binder", runs, sizes, search)
     if threshold.p_c is not None and any(abs(at.trend) > _UNSETTLED for at in points.values()):
-        threshold = with_note(threshold, "not in the steady state: ⟨m²⟩ still drifts; raise settle")
+        threshold = threshold.noted("not in the steady state: ⟨m²⟩ still drifts; raise settle")
     return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
 
 
 def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
+    """U at one size and p; `binder_threshold` explains `settle` and `replicas`."""
     every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
 
     def draw(batch: Batch) -> Tally:
@@ -113,6 +121,7 @@ def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: in
     )
     total = int(tally["replicas"])
     m2, m4, fall = (tally[name] / total for name in ("m2", "m4", "fall"))
+    # The weights are ∂U/∂⟨m²⟩ and ∂U/∂⟨m⁴⟩, which carry the errors of the two means over to U.
     error = Scatter.of(tally, {"m2": 2 * m4 / (3 * m2**3), "m4": -1 / (3 * m2**2)}).error
     fall_error = Scatter.of(tally, {"fall": 1}).error
     trend = fall / fall_error if fall_error else 0.0

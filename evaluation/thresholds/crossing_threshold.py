@@ -4,7 +4,6 @@ Such curves show nothing of a lower edge, nor of a bias at which islands are nev
 erasure test decides both matters.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,10 +11,10 @@ from typing import Any
 from evaluation.sampling.crossing import Crossing
 from evaluation.sampling.uniform_runs import BLINKS, UniformRuns
 from evaluation.thresholds.erasure import erasure_threshold
-from evaluation.thresholds.memory_gate import if_memory, with_note
+from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
 
-_ISLAND_SIZES = (32, 48)
+_ISLAND_SIZES = (48, 96)
 
 
 def crossing_threshold(
@@ -36,7 +35,9 @@ def crossing_threshold(
 
     def estimate() -> Threshold:
         setting: dict[str, Any] = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
-        islands = erasure_threshold(runs.rule, sizes=_ISLAND_SIZES, **setting | seeded)
+        islands = erasure_threshold(
+            runs.rule, sizes=_ISLAND_SIZES, groups=2, counts=runs.counts, **setting | seeded
+        )
         if islands.p_c is None:
             return replace(blank, note=islands.note)
         found.extend(search())
@@ -44,15 +45,16 @@ def crossing_threshold(
         if threshold.p_c is None or islands.p_low is None:
             return threshold
         threshold = replace(threshold, p_low=islands.p_low, p_low_error=islands.p_low_error)
-        return with_note(threshold, "the lower edge is that of the erasure test")
+        return threshold.noted("the lower edge is that of the erasure test")
 
     return if_memory(runs.rule, blank, estimate, **seeded), tuple(found)
 
 
 def from_crossings(blank: Threshold, found: Sequence[Crossing]) -> Threshold:
+    """`blank` at the last crossing; its shift from the one before is the finite-size error."""
     before, last = found[-2:]
     if last.p is None or last.error is None:
         return replace(blank, note=str(last))
     if before.p is None:
         return replace(blank, note=f"{before}; so the drift with L is unknown: give larger sizes")
-    return replace(blank, p_c=last.p, error=math.hypot(last.error, last.p - before.p))
+    return blank.at(last.p, last.error, abs(last.p - before.p))

@@ -1,17 +1,16 @@
-"""How often the erasure test passes around its threshold: the picture behind that number."""
+"""How often the erasure test passes, pooled over seeds: at any points, or around a threshold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
-from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
+from evaluation.sampling.counts import Batch, Counts
 from evaluation.sampling.intervals import binomial_interval
-from evaluation.sampling.uniform_runs import flip_symmetric
-from evaluation.thresholds.erasure import SHAPES, SWEEPS_A_SITE, TOLERANCE, erases
+from evaluation.thresholds.erasure_trial import SHAPES, ErasureTest
 from evaluation.thresholds.threshold import Threshold
-from nca.engines.dynamics import Scheme
-from nca.errors import require_number
+from nca import Noise, Scheme
+from nca.engines.dynamics import MAX_SEED
+from nca.errors import require_integer
 from nca.rules import AnyRule
 
 _TRIALS = 8
@@ -32,7 +31,7 @@ class PassRate:
 
 @dataclass(frozen=True)
 class CountedErasure:
-    """The erasure test, with its outcomes kept in `counts`."""
+    """The erasure test, with its outcomes kept in `counts`. `erases` explains the others."""
 
     rule: AnyRule
     update: str
@@ -44,38 +43,26 @@ class CountedErasure:
     engine: str
     counts: Counts
 
-    def __post_init__(self) -> None:
-        require_number("alpha", self.alpha, 0, 1, above_low=True)
-        Scheme(self.update, self.alpha)
-        self._erases([], self.seed)  # refuses the other bad settings
+    @cached_property
+    def _test(self) -> ErasureTest:
+        require_integer("seed", self.seed, 0, MAX_SEED)
+        scheme = Scheme(self.update, self.alpha)
+        return ErasureTest(self.rule, scheme, self.size, self.shapes, self.replicas, self.engine)
 
     def outcomes(self, points: Sequence[tuple[float, float]], trials: int) -> list[tuple[int, int]]:
         """Passes and trials at each (p, η), of which this seed gives at least `trials`."""
-        tallies = collect(
-            [self._problem(p, eta) for p, eta in points],
-            self._draw,
-            lambda own: own["trials"] / trials,
-            seed=self.seed,
-            counts=self.counts,
-        )
-        return [(int(tally["passes"]), int(tally["trials"])) for tally in tallies]
+        problems = [self._test.problem(Noise(*point)) for point in points]
+        batches = [Batch(one, self.seed, index) for one in problems for index in range(trials)]
+        self._test.outcomes(batches, self.counts)
+        totals = map(self.counts.total, problems)
+        return [(int(total["passes"]), int(total["trials"])) for total in totals]
 
-    def _settings(self) -> dict:
-        names = ("update", "alpha", "size", "shapes", "replicas")
-        return {name: getattr(self, name) for name in names}
-
-    def _erases(self, points: Sequence[tuple[float, float]], seed: int) -> np.ndarray:
-        return erases(self.rule, points, seed=seed, engine=self.engine, **self._settings())
-
-    def _problem(self, p: float, eta: float) -> Problem:
-        bias = 0 if p == 0 else abs(eta) if flip_symmetric(self.rule) else eta
-        test = {"c": SWEEPS_A_SITE, "tolerance": TOLERANCE, **self._settings()}
-        return Problem.of("erasure", self.rule, p=p, eta=bias, **test)
-
-    def _draw(self, batch: Batch) -> Tally:
-        fields = batch.problem.fields
-        [passed] = self._erases([(fields["p"], fields["eta"])], batch.stream)
-        return {"trials": 1, "passes": int(passed)}
+    def majorities(self, points: Sequence[tuple[float, float]], trials: int = 1) -> list[bool]:
+        """Whether most trials pass at each (p, η). A tie is settled by further trials."""
+        return [
+            self.majorities([point], trials + 1)[0] if 2 * passes == tried else 2 * passes > tried
+            for point, (passes, tried) in zip(points, self.outcomes(points, trials), strict=True)
+        ]
 
 
 def erasure_curves(
@@ -83,12 +70,15 @@ def erasure_curves(
     threshold: Threshold,
     *,
     shapes: Sequence[str] = SHAPES,
-    replicas: int = 8,
+    replicas: int = 1,
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
 ) -> tuple[PassRate, ...]:
-    """Fresh trials on both sides of each edge of `threshold`, at each of its sizes."""
+    """Fresh trials on both sides of each edge of `threshold`, at each of its sizes.
+
+    The trials are kept in `counts`; the other arguments are those of `erases`.
+    """
     edges = [(threshold.p_low, threshold.p_low_error), (threshold.p_c, threshold.error)]
     around = [
         edge + steps * max(error or 0, 0.001 + 0.01 * edge)

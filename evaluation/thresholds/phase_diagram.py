@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.counts import Counts
-from evaluation.thresholds.erasure import SHAPES
 from evaluation.thresholds.erasure_curves import CountedErasure
+from evaluation.thresholds.erasure_trial import SHAPES
 from nca.errors import InputError, require_number
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
@@ -65,9 +65,9 @@ def phase_diagram(
     *,
     update: str = "sync",
     alpha: float = 1.0,
-    size: int = 48,
+    size: int = 96,
     shapes: Sequence[str] = SHAPES,
-    replicas: int = 8,
+    replicas: int = 1,
     p_max: float = 0.5,
     p_step: float = 0.005,
     eta_step: float = 0.025,
@@ -76,7 +76,11 @@ def phase_diagram(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> PhaseDiagram:
-    """The erasure test on a grid; where several seeds have tried a point, most must pass it."""
+    """The erasure test over the (p, η) plane, up to `p_max`, in steps of `p_step` and `eta_step`.
+
+    Outcomes are kept in `counts`; where several seeds have tried a point, most must pass it. The
+    other arguments are those of `erases`.
+    """
     require_number("p_max", p_max, 2 * MIN_STEP, 1)
     require_number("p_step", p_step, MIN_STEP, p_max / 2)
     require_number("eta_step", eta_step, MIN_STEP, 1)
@@ -88,8 +92,7 @@ def phase_diagram(
     noises = (p_step * np.arange(int(p_max / p_step + 1e-9) + 1, dtype=np.float64)).round(12)
 
     def inside(nodes: Sequence[Node]) -> list[bool]:
-        outcomes = test.outcomes([(noises[column], biases[row]) for row, column in nodes], trials=1)
-        return [2 * passes > trials for passes, trials in outcomes]
+        return test.majorities([(noises[column], biases[row]) for row, column in nodes])
 
     strides = _stride(_COARSE_ETA / eta_step), _stride(_COARSE_P / p_step)
     memory, measured = refined((len(biases), len(noises)), strides, inside, progress)

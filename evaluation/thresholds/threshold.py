@@ -1,14 +1,29 @@
 """The result that every threshold estimator gives."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+
+from evaluation.sampling.intervals import Z
+
+
+@dataclass(frozen=True)
+class EdgeAtSize:
+    """An edge as it is on lattices of side `size`: the mean of `groups` searches, and its error."""
+
+    size: int
+    p: float
+    error: float
+    groups: int
 
 
 @dataclass(frozen=True)
 class Threshold:
     """The upper edge `p_c` of the memory phase at one bias, or None with the reason in `note`.
 
-    `error` is one standard error: sampling and the drift with lattice size, in quadrature. A
-    re-entrant rule also has a lower edge `p_low`, under which it is no memory.
+    `error` joins `sampling_error` and `size_error` in quadrature, and `low`..`high` is the 95%
+    interval. `size_error` is None with one lattice size. A re-entrant rule also has a lower edge
+    `p_low`, under which it is no memory. `by_size` and `low_by_size` show how the two edges
+    converge. `version` is that of the estimator.
     """
 
     method: str
@@ -22,6 +37,12 @@ class Threshold:
     p_low_error: float | None = None
     note: str = ""
     version: int = 1
+    sampling_error: float | None = None
+    size_error: float | None = None
+    low: float | None = None
+    high: float | None = None
+    by_size: tuple[EdgeAtSize, ...] = ()
+    low_by_size: tuple[EdgeAtSize, ...] = ()
 
     def __str__(self) -> str:
         if self.p_c is None:
@@ -30,3 +51,22 @@ class Threshold:
         if self.p_low is None:
             return upper
         return f"from {100 * self.p_low:.2f} ± {100 * (self.p_low_error or 0):.2f}% to {upper}"
+
+    def at(self, p_c: float, sampling_error: float, size_error: float | None) -> "Threshold":
+        """This threshold with an upper edge, its two errors, and the interval that they give."""
+        error = math.hypot(sampling_error, size_error or 0)
+        low, high = max(0.0, p_c - Z * error), min(1.0, p_c + Z * error)
+        errors = {"error": error, "sampling_error": sampling_error, "size_error": size_error}
+        return replace(self, p_c=p_c, low=low, high=high, **errors)  # type: ignore[arg-type]
+
+    def noted(self, note: str) -> "Threshold":
+        """This threshold with one more remark."""
+        return replace(self, note="; ".join(filter(None, [self.note, note])))
+
+    def in_full(self) -> str:
+        """The figure, the parts of its error and its note, on one line."""
+        if self.p_c is None or self.sampling_error is None:
+            return str(self)
+        size = "" if self.size_error is None else f", finite size {100 * self.size_error:.2f}"
+        note = f"; {self.note}" if self.note else ""
+        return f"{self} (sampling {100 * self.sampling_error:.2f}{size}){note}"

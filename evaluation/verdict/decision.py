@@ -1,17 +1,22 @@
 """Is a rule a memory? Proved where Toom's theorem applies, and simulated elsewhere."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from evaluation.sampling.uniform_runs import flip_symmetric
 from evaluation.verdict.eroder import Erosion, erosion
-from evaluation.verdict.linear_erasure import SIDES, Bench, Noise, Scaling
+from evaluation.verdict.linear_erasure import SIDES, Bench, Scaling
+from nca import Noise
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
-from nca.rules import AnyRule, Rule
+from nca.rules import OFFSETS, AnyRule, Rule
+from nca.rules.neighbourhood import index_bits
 
-VERDICT_VERSION = 1  # a stored verdict of an earlier version is made again
+VERDICT_VERSION = 2  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
 WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
@@ -23,18 +28,20 @@ _SCOUT_PATIENCE = 16  # steps a unit of side
 class Decision:
     """The verdict under one update scheme; `memory` is None where the evidence does not decide.
 
-    `method` is "exact", with the `certificate` for islands of +1 and of −1, or "simulation", with
-    its `trials`. `window` is a (p, η) at which a rule that fails at small noise is a memory.
+    `method` is "exact" or "simulation", with its `trials`. Under synchronous updates a
+    monotone rule has a `certificate` for each sign of island, which speaks of small noise alone.
+    `window` is a (p, η) at which a rule that fails at small noise is a memory.
     """
 
     memory: bool | None
     method: str
     reason: str
-    window: Noise | None = None
+    window: tuple[float, float] | None = None
     certificate: tuple[Erosion, Erosion] | None = None
     trials: tuple[Scaling, ...] = ()
 
     def numbers(self) -> dict[str, Any]:
+        """The evidence, as result.json holds it."""
         found: dict[str, Any] = {"method": self.method, "reason": self.reason}
         if self.window:
             found["window"] = [list(self.window)]
@@ -55,7 +62,10 @@ class Decision:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`monotone` and `self_dual` are None for a network, which has no table to inspect."""
+    """The decisions under both update schemes, and two properties of the rule's table.
+
+    `monotone` and `self_dual` are None for a network, which has no table to inspect.
+    """
 
     sync: Decision
     asynchronous: Decision
@@ -64,6 +74,7 @@ class Verdict:
 
     @property
     def certified(self) -> bool:
+        """Whether the synchronous verdict rests on a proof and on no simulation."""
         return self.sync.method == "exact"
 
     @property
@@ -73,7 +84,9 @@ class Verdict:
         return bool(memories) and all(one.window for one in memories)
 
     def numbers(self) -> dict[str, Any]:
+        """The keys that the verdict adds to a rule's entry in result.json."""
         return {
+            "verdict_version": VERDICT_VERSION,
             "monotone": self.monotone,
             "self_dual": self.self_dual,
             "memory": {"sync": self.sync.memory, "async": self.asynchronous.memory},
@@ -83,6 +96,7 @@ class Verdict:
         }
 
     def lines(self) -> list[str]:
+        """A sentence for each scheme."""
         return [
             f"{scheme} updates: {decision}. {decision.reason}"
             for scheme, decision in (
@@ -93,11 +107,11 @@ class Verdict:
 
 
 def exact_decision(rule: Rule) -> Decision:
-    """Toom's theorem: a monotone rule is a memory when it and its dual both erode."""
+    """Toom's theorem: at small noise a monotone rule is a memory if it and its dual erode."""
     plus, minus = erosion(rule), erosion(rule.dual())
     reason = f"For islands of +1 it {plus}. For islands of −1 it {minus}."
-    if plus.erodes != minus.erodes:
-        reason += " The proof is about small noise; task=phase_diagram may show a window at more."
+    if not (plus.erodes and minus.erodes):
+        reason += " So at small noise it is no memory."
     return Decision(plus.erodes and minus.erodes, "exact", reason, certificate=(plus, minus))
 
 
@@ -106,17 +120,17 @@ def _at(trial: Scaling) -> str:
 
 
 def _at_small_noise(bench: Bench, eta: float) -> Scaling:
-    trial = bench.scaling((SMALL_NOISE, eta))
+    trial = bench.scaling(Noise(SMALL_NOISE, eta))
     if trial.linear:
         return trial
     # A weak memory needs less noise, at which only large islands give a marginal rule away.
-    weaker = bench.scaling((TINY_NOISE, eta), min_side=SIDES[2])
+    weaker = bench.scaling(Noise(TINY_NOISE, eta), min_side=SIDES[2])
     return weaker if weaker.linear else trial
 
 
 def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
-    noises = [(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
+    noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
     for side, kept in _SCOUTS:
         timed = []
         for noise in noises:
@@ -125,6 +139,43 @@ def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
                 timed.append((times.max(), noise))
         noises = [noise for _, noise in sorted(timed)[:kept]]
     return sorted(noises)
+
+
+def _biases(rule: AnyRule) -> tuple[float, ...]:
+    return (1.0,) if flip_symmetric(rule) else (1.0, -1.0)
+
+
+def _with_window(at_small_noise: Decision, bench: Bench, signs: tuple[float, ...]) -> Decision:
+    """The verdict on a rule that fails at small noise, once biases of these signs are searched."""
+    found = replace(at_small_noise, method="simulation")
+    # The best of many noises may be a lucky one, so it has to hold for larger islands.
+    for noise in _window_candidates(bench, signs):
+        trial = bench.scaling(noise, min_side=SIDES[2])
+        found = replace(found, trials=(*found.trials, trial))
+        if trial.linear:
+            reason = f"{at_small_noise.reason} More noise helps. {_at(trial)}"
+            return replace(found, memory=True, reason=reason, window=(noise.p, noise.eta))
+        if trial.linear is None and found.memory is False:
+            found = replace(found, memory=None, reason=f"{found.reason} {_at(trial)}")
+    none_found = " No noise-stabilized window was found." * (found.memory is False)
+    return replace(found, reason=found.reason + none_found)
+
+
+def _never_erodes(rule: Rule) -> bool:
+    """Whether a monotone rule's symmetry leaves it no window either, as in the paper's Theorem 1.
+
+    If a half turn about some point and the spin flip each leave a rule as it is, opposite walls of
+    an island move alike without bias, and any bias then makes the islands of its sign grow.
+    """
+    cells = rule.support()
+    if not cells:
+        return True
+    turned = np.add(cells[0], cells[-1]) - cells  # a half turn reverses the sorted order
+    if not rule.self_dual or sorted(map(tuple, turned.tolist())) != list(cells):
+        return False
+    places = np.array([OFFSETS.index(cell) for cell in cells])
+    images = index_bits(np.arange(512))[:, places] @ (1 << places[::-1])
+    return bool((rule.table[images] == rule.table).all())
 
 
 def simulated_decision(
@@ -137,7 +188,7 @@ def simulated_decision(
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
     bench = Bench(rule, update, seed, engine)
-    signs = (1.0,) if isinstance(rule, Rule) and rule.self_dual else (1.0, -1.0)
+    signs = _biases(rule)
     trials: list[Scaling] = []
     for eta in signs:
         trials.append(_at_small_noise(bench, eta))
@@ -149,19 +200,8 @@ def simulated_decision(
         return Decision(True, "simulation", reason, trials=tuple(trials))
 
     failure = next(trial for trial in reversed(trials) if not trial.linear)
-    memory, reason = failure.linear, _at(failure)
-    for noise in _window_candidates(bench, signs) if windows else ():
-        # The best of many noises may be a lucky one, so it has to hold for larger islands.
-        trial = bench.scaling(noise, min_side=SIDES[2])
-        trials.append(trial)
-        if trial.linear:
-            reason = f"{_at(failure)} More noise helps. {_at(trial)}"
-            return Decision(True, "simulation", reason, window=noise, trials=tuple(trials))
-        if trial.linear is None and memory is False:
-            memory, reason = None, f"{reason} {_at(trial)}"
-    if windows and memory is False:
-        reason += " No noise-stabilized window was found."
-    return Decision(memory, "simulation", reason, trials=tuple(trials))
+    found = Decision(failure.linear, "simulation", _at(failure), trials=tuple(trials))
+    return _with_window(found, bench, signs) if windows else found
 
 
 def decide(
@@ -172,15 +212,26 @@ def decide(
     engine: str = "auto",
     windows: bool = True,
 ) -> Decision:
-    if update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone:
-        return exact_decision(rule)
-    return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
+    """Whether `rule` is a memory under one `update` scheme, by proof where there is one.
+
+    With `windows`, a rule that fails at small noise is searched for a (p, η) at which it is one.
+    `seed` and `engine` are those of `nca.simulate`.
+    """
+    if not (update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone):
+        return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
+    exact = exact_decision(rule)
+    if exact.memory or not windows or _never_erodes(rule):
+        return exact
+    return _with_window(exact, Bench(rule, update, seed, engine), _biases(rule))
 
 
 def classify(
     rule: AnyRule, *, seed: int = 0, engine: str = "auto", progress: Progress = silent
 ) -> Verdict:
-    """The verdicts under synchronous and asynchronous updates."""
+    """Whether `rule` is a memory, under synchronous and under asynchronous updates.
+
+    `seed` and `engine` are those of `nca.simulate`; `progress` hears the share that is done.
+    """
     sync = decide(rule, update="sync", seed=seed, engine=engine)
     progress(0.3)
     asynchronous = decide(rule, update="async", seed=seed, engine=engine)

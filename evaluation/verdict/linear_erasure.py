@@ -10,7 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.sampling.island_trials import IslandTrials, keeps_both_signs, stream_of
+from evaluation.sampling.island_trials import (
+    TOLERANCE,
+    IslandTrials,
+    is_gone,
+    keeps_both_signs,
+    phase_contrast,
+    share_left,
+    stream_of,
+)
+from nca import Noise
 from nca.engines.islands import SHAPES
 from nca.rules import AnyRule
 
@@ -18,14 +27,15 @@ SIDES = (16, 32, 64, 128)  # an island has the area of a square of this side
 LINEAR, CURVED = 2.7, 3.4  # ratios of the times at two sides; between them nothing is decided
 _ROOM = 3  # lattice over island: an island may spread before it shrinks, and must not wrap
 _PATIENCE = 40  # steps a unit of the smallest side
-_GONE, _RUNAWAY = 0.05, 3.0  # excess of wrong spins, over the island's area
-
-Noise = tuple[float, float]
+_RUNAWAY = 3.0  # an island that has grown to this many times its area will not go
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """`times` has, for each side that was erased, the steps that each sign's slowest shape took."""
+    """Whether islands go in `linear` time under one noise; None where that is not clear.
+
+    `times` has, for each side that was erased, the steps that each sign's slowest shape took.
+    """
 
     linear: bool | None
     reason: str
@@ -52,7 +62,8 @@ class Bench:
         groups: int = 1,
     ) -> NDArray[np.float64] | str:
         """For each sign, the steps until its slowest island is gone; or what went wrong."""
-        label = stream_of(*noise)
+        p, eta = noise
+        label = stream_of(p, eta)
         # Hidden channels cost forty times as much, and a large lattice averages itself.
         replicas = 1 if self.rule.channels > 1 and side > SIDES[0] else None
         trials = IslandTrials(
@@ -66,7 +77,7 @@ class Bench:
             self.engine,
             speckled=True,
         )
-        run = trials.start([(*noise, (self.seed, side, group, *label)) for group in range(groups)])
+        run = trials.start([(p, eta, (self.seed, side, group, *label)) for group in range(groups)])
         times = np.full((2, len(shapes) + 1), np.nan)
         excess = np.ones_like(times)
         while run.simulation.time < patience:
@@ -75,11 +86,12 @@ class Bench:
             wrong = run.wrong(stride).mean(axis=(0, -1))
             if not keeps_both_signs(wrong[:, 0]):
                 return "a uniform state does not keep its sign"
-            before, excess = excess, (wrong[:, 1:] - wrong[:, :1]) * _ROOM**2
+            contrast = phase_contrast(wrong[:, 0])
+            before, excess = excess, share_left(wrong[:, 1:], wrong[:, :1], contrast, _ROOM**-2)
             if excess.max() > _RUNAWAY:
                 return f"an island of side {side} grows"
-            gone = np.isnan(times) & (excess <= _GONE)
-            overshoot = (_GONE - excess[gone]) / (before[gone] - excess[gone])
+            gone = np.isnan(times) & is_gone(excess, p)
+            overshoot = (TOLERANCE - excess[gone]) / (before[gone] - excess[gone])
             times[gone] = run.simulation.time - stride * overshoot
             if not np.isnan(times).any():
                 return times.max(axis=1)
@@ -90,11 +102,12 @@ class Bench:
 
         Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
         """
+        p, eta = noise
         times: list[NDArray[np.float64]] = []
 
         def found(linear: bool | None, reason: str) -> Scaling:
             rounded = tuple((round(float(up), 1), round(float(down), 1)) for up, down in times)
-            return Scaling(linear, reason, *noise, rounded)
+            return Scaling(linear, reason, p, eta, rounded)
 
         # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
         for side in SIDES if self.update == "sync" and self.rule.channels == 1 else SIDES[:-1]:

@@ -66,7 +66,7 @@ def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> lis
     crossing = effort.crossing_biased if eta else effort.crossing
     with study.sampling(rule, step, _STEPS) as sampling:
         return [
-            erasure_threshold(rule, eta=eta, update=update, **effort.erasure, **study.chance),
+            erasure_threshold(rule, eta=eta, update=update, **effort.erasure, **sampling),
             plog_threshold(rule, eta=eta, update=update, **crossing, **sampling).threshold,
         ]
 
@@ -76,7 +76,8 @@ def _matches(percent: int, threshold: Threshold) -> bool | None:
 
 
 def _row(name: str, percent: int, threshold: Threshold) -> dict[str, object]:
-    keys = ("update", "eta", "method", "sizes", "p_c", "error", "note")
+    keys: tuple[str, ...] = ("update", "eta", "method", "sizes", "p_c", "error", "note", "version")
+    keys += ("sampling_error", "size_error")
     return {"name": name, "paper": percent / 100} | {key: getattr(threshold, key) for key in keys}
 
 

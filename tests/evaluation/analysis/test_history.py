@@ -74,3 +74,8 @@ def test_a_rule_with_hidden_channels_has_a_history():
         8,
         8,
     )
+
+
+def test_a_lower_update_rate_is_given_more_time():
+    history = island_history(TOOM, size=16, alpha=0.05)
+    assert history.erased and history.steps > 8 * 16

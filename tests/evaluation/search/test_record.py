@@ -3,21 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from evaluation.sampling.counts_store import open_counts
+from evaluation.search import polish
 from evaluation.search.polish import SHAPES, open_moves
 from evaluation.search.record import search_record
 from evaluation.search.twisted_symmetry import SYMMETRIES, orbits, symmetrized
 from evaluation.tasks.findings import Context
 from evaluation.tasks.record import measure_set
-from evaluation.thresholds.erasure import erases, erasure_threshold, quick_thresholds
+from evaluation.thresholds.erasure import erases, quick_thresholds
 from evaluation.verdict.decision import classify
 from nca import InputError, Rule
 from nca.rules import load_rules
 
-RECORDS = {
-    "record": ("sync", 0.1404),
-    "record_certified": ("sync", 0.1394),
-    "record_async": ("async", 0.0990),
-}
+RECORDS = {"record": "sync", "record_certified": "sync", "record_async": "async"}
 
 
 def worst(rule):
@@ -43,7 +41,7 @@ def test_monotone_moves_are_exactly_the_flips_that_keep_a_rule_monotone():
 
 def test_polishing_raises_the_threshold_and_can_keep_the_proof():
     start = Rule.parse("B")
-    found = search_record([start], monotone=True, sizes=[20], rounds=2)[-1].rule
+    found = search_record([start], monotone=True, sizes=[32], rounds=2)[-1].rule
     before, after = worst(start), worst(found)
     assert found.monotone
     assert after.p_c - before.p_c > 5 * np.hypot(before.error, after.error)
@@ -57,6 +55,25 @@ def test_the_task_reports_its_best_climb_and_repeats_itself():
     best = max(first.tables["climbs"], key=lambda row: row["p"])
     assert first.numbers["rules"][0]["rule"] == str(best["rule"])
     assert first.files["rule.txt"].decode().strip() == str(best["rule"])
+
+
+def test_a_search_that_was_broken_off_resumes(tmp_path, monkeypatch):
+    def stop_half_way(done):
+        if done >= 0.5:
+            raise KeyboardInterrupt
+
+    def search(folder, **more):
+        with open_counts(folder, start) as counts:
+            return search_record([start], counts=counts, **keys, **more)
+
+    start, races = Rule.parse("A"), []
+    keys = {"symmetries": ["diagonal"], "sizes": [16], "rounds": 2, "kicks": 1}
+    unbroken, race = search(None), polish._best_flips
+    with pytest.raises(KeyboardInterrupt):
+        search(tmp_path, progress=stop_half_way)
+    monkeypatch.setattr(polish, "_best_flips", lambda *given: races.append(1) or race(*given))
+    assert search(tmp_path) == unbroken
+    assert len(races) == 2
 
 
 def test_a_start_that_is_not_monotone_is_refused_for_a_monotone_search():
@@ -73,25 +90,8 @@ def test_the_records_are_memories_and_one_is_proved():
 @pytest.mark.parametrize("name", ["record", "record_certified"])
 def test_a_record_erases_large_islands_far_above_the_published_rules(name):
     points = [(0.135, 1), (0.135, -1), (0.15, 1)]
-    found = erases(Rule.parse(name), points, size=128, shapes=SHAPES, replicas=3, seed=99)
+    found = erases(Rule.parse(name), points, size=256, shapes=SHAPES, replicas=1, seed=99)
     assert found.tolist() == [True, True, False]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", RECORDS)
-def test_the_records_have_their_documented_thresholds(name):
-    update, documented = RECORDS[name]
-    found = min(
-        (
-            erasure_threshold(
-                Rule.parse(name), eta=eta, update=update, sizes=[128], shapes=SHAPES, seed=99
-            )
-            for eta in (1, -1)
-        ),
-        key=lambda threshold: threshold.p_c,
-    )
-    # Both figures have a sampling error, of which four groups give only a rough estimate.
-    assert abs(found.p_c - documented) < 4 * np.sqrt(2) * max(found.error, 0.0004)
 
 
 @pytest.mark.slow

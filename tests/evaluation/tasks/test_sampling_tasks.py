@@ -7,6 +7,7 @@ import yaml
 
 from evaluation.tasks.findings import Context
 from evaluation.thresholds.phase_diagram import phase_diagram
+from evaluation.verdict.decision import Decision, Verdict
 from nca import InputError
 from nca.rules import load_rules
 from nca.runs.tables import csv_text
@@ -15,10 +16,10 @@ CONF = Path(__file__).parents[3] / "conf" / "task"
 COARSE = {"size": 24, "p_step": 0.04, "eta_step": 1}
 
 
-def run(task, rule, counts=None, **changes):
+def run(task, rule, counts=None, seed=0, **changes):
     keys = yaml.safe_load((CONF / f"{task}.yaml").read_text(encoding="utf-8")) | changes
     measure = import_module(f"evaluation.tasks.{keys.pop('name')}").measure
-    return measure(load_rules(rule)[0], Context(counts=counts), **keys)
+    return measure(load_rules(rule)[0], Context(seed, counts=counts), **keys)
 
 
 def labels(figure):
@@ -81,3 +82,23 @@ def test_a_blinking_rule_gets_a_sentence(task):
 def test_a_key_that_would_do_nothing_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         run("threshold", "toom", **changes)
+
+
+def test_a_result_says_which_seeds_it_pools(tmp_path):
+    keys = {"sizes": [4], "p": [0.2], "shots": 1}
+    assert run("plog", "toom", tmp_path, seed=3, **keys).numbers["pooled_seeds"] == [3]
+    second = run("plog", "toom", tmp_path, seed=1, **keys)
+    assert second.numbers["pooled_seeds"] == [1, 3]
+    assert "2 seeds are pooled" in second.lines[-1]
+
+
+def test_the_summary_keeps_the_doubt_of_an_undecided_verdict(monkeypatch):
+    verdict = Verdict(
+        Decision(None, "simulation", ""), Decision(False, "simulation", ""), True, True
+    )
+    monkeypatch.setattr("evaluation.tasks.summary.classify", lambda *_, **__: verdict)
+    findings = run("summary", "toom", sizes=[16, 32])
+    notes = [one["note"] for one in findings.numbers["thresholds"]]
+    assert all("undecided" in note for note in notes[:3]) and notes[3:] == ["no memory"] * 3
+    assert sum("it is undecided whether" in line for line in findings.lines) == 3
+    assert len(findings.tables["convergence"]) == 6

@@ -40,9 +40,9 @@ def test_no_memory_gives_no_number(name, reason):
 
 def test_a_reentrant_rule_has_both_edges():
     found = plog_threshold(
-        Rule.parse("D"), eta=1, sizes=(4, 6, 9), failures=300, shots=20_000
+        Rule.parse("D"), eta=0.6, sizes=(4, 6, 9), failures=300, shots=20_000
     ).threshold
-    assert 0.02 < found.p_low < 0.04 < 0.08 < found.p_c
+    assert 0.01 < found.p_low < 0.08 < 0.1 < found.p_c
 
 
 @pytest.mark.slow

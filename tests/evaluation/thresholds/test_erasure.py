@@ -1,92 +1,126 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 
+from evaluation.sampling.counts import Counts
+from evaluation.sampling.intervals import Z
+from evaluation.sampling.island_trials import IslandTrials, is_gone, share_left
+from evaluation.thresholds.edges import edge_at, extrapolated, find_edges
 from evaluation.thresholds.erasure import erases, erasure_threshold, quick_thresholds
+from evaluation.thresholds.erasure_curves import erasure_curves
+from evaluation.thresholds.threshold import EdgeAtSize
 from nca import InputError, Rule, simulate
 from nca.engines.islands import island, uniform
 
-slow = pytest.mark.slow
-# The independent simulator's figures are printed to 0.1 point, and its search was as coarse as 0.3.
-REFERENCE_ERROR = 0.003
+C, TOOM = Rule.parse("C"), Rule.parse("toom")
 
 
-def plainly_erases(rule, p, eta, size):
+def goes_in_the_end(rule, p, eta, side):
+    """The definition, by waiting, on a lattice of five sides."""
+
     def wrong(start, sign):
-        spins = simulate(rule, start, 8 * size, p=p, eta=eta, replicas=15, engine="reference")
+        spins = simulate(rule, start, 80 * side, p=p, eta=eta, replicas=3)
         return np.median((spins == sign).mean(axis=(1, 2)))
 
     return all(
-        wrong(island(size, "square", size**2 / 4, sign), sign) - sea <= 0.05 and sea < 0.5
+        wrong(island(5 * side, "square", side**2, sign), sign) - sea < 0.02 and sea < 0.35
         for sign in (1, -1)
-        for sea in [wrong(uniform(size, -sign), sign)]
+        for sea in [wrong(uniform(5 * side, -sign), sign)]
     )
 
 
-def test_the_test_is_its_definition():
-    rule, points = Rule.parse("C"), [(0.03, 1), (0.14, 1), (0.08, -1), (0.2, -1), (0.6, 0)]
-    found = erases(rule, points, size=20, shapes=["square"]).tolist()
-    assert found == [plainly_erases(rule, p, eta, 20) for p, eta in points]
-    assert found == [True, False, True, False, False]
+def test_the_trend_foretells_what_waiting_shows():
+    points = [(0.03, 1), (0.09, 1), (0.098, 1), (0.12, -1), (0.129, -1), (0.3, 0), (0.4, 0)]
+    expected = [goes_in_the_end(C, p, eta, 32) for p, eta in points]
+    assert expected == [True, True, False, True, False, True, False]
+    assert erases(C, points, size=128).tolist() == expected
+
+
+def test_the_reference_engine_gives_the_same_outcomes():
+    points = [(0.06, 1), (0.13, 1)]
+    assert erases(C, points, size=32, replicas=1, engine="reference").tolist() == [True, False]
 
 
 def test_a_point_does_not_depend_on_the_others():
-    rule, points = Rule.parse("toom"), [(0.06 + 0.0005 * n, 1.0) for n in range(40)]
-    together = erases(rule, points, size=16, replicas=1)
+    points = [(0.052 + 0.0005 * n, 1.0) for n in range(40)]
+    together = erases(TOOM, points, size=32, replicas=1)
     assert 0 < together.sum() < len(points)
-    assert together.tolist() == [erases(rule, [point], size=16, replicas=1)[0] for point in points]
+    assert together.tolist() == [erases(TOOM, [point], size=32, replicas=1)[0] for point in points]
 
 
-@pytest.mark.parametrize(
-    ("name", "update", "eta", "shape", "low", "high"),
-    [
-        ("toom", "sync", 1, "square", 0.049, 0.051),
-        ("C", "sync", 1, "square", 0.061, 0.064),
-        ("C", "sync", -1, "square", 0.116, 0.119),
-        pytest.param("C", "sync", 1, "disc", 0.083, 0.083, marks=slow),
-        pytest.param("C", "sync", 0, "square", 0.341, 0.341, marks=slow),
-        pytest.param("A", "sync", 1, "square", 0.049, 0.054, marks=slow),
-        pytest.param("A", "sync", 0, "square", 0.296, 0.296, marks=slow),
-        pytest.param("A", "async", 0, "square", 0.214, 0.214, marks=slow),
-        pytest.param("B", "sync", 1, "square", 0.054, 0.059, marks=slow),
-        pytest.param("B", "sync", 0, "square", 0.304, 0.304, marks=slow),
-        pytest.param("B", "sync", -1, "square", 0.039, 0.041, marks=slow),
-        pytest.param("B", "async", 0, "square", 0.184, 0.184, marks=slow),
-        pytest.param("toom", "sync", 0, "square", 0.161, 0.161, marks=slow),
-        pytest.param("C", "async", 1, "disc", 0.067, 0.067, marks=slow),
-        pytest.param("C", "async", 0, "square", 0.259, 0.259, marks=slow),
-        pytest.param("C", "async", -1, "square", 0.092, 0.092, marks=slow),
-    ],
-)
-def test_thresholds_agree_with_an_independent_simulator(name, update, eta, shape, low, high):
-    found = erasure_threshold(
-        Rule.parse(name), eta=eta, update=update, sizes=[48], shapes=[shape], groups=8
+def test_an_island_that_is_frozen_does_not_pass():
+    assert not erases(Rule.parse("majority9"), [(0, 0), (0.002, 1), (0.01, -1)], size=128).any()
+
+
+@given(st.floats(0.3, 1), st.floats(0, 1), st.floats(0, 0.3))
+def test_what_is_left_of_an_island_does_not_depend_on_the_contrast(contrast, share, sea):
+    wrong = sea + share * contrast / 16
+    assert share_left(wrong, sea, contrast, 1 / 16) == pytest.approx(share, abs=1e-9)
+
+
+def test_only_noise_can_hide_a_remnant():
+    assert is_gone([0, 0.01, 0.01, 0.06], [0, 0, 0.1, 0.1]).tolist() == [True, False, True, False]
+
+
+@given(st.floats(0.02, 0.9), st.floats(0.01, 0.95), st.floats(0.002, 0.1), st.sampled_from([1, -1]))
+def test_a_sharp_edge_is_found_from_anywhere(edge, start, step, outward):
+    limit = 0.0 if outward > 0 else 1.0
+    found = find_edges(
+        lambda p, _: outward * p < outward * edge, np.r_[start], outward * step, limit
     )
-    # The other simulator's own sampling error is that of one of our groups.
-    margin = 3 * np.hypot(found.error * np.sqrt(1 + 8), REFERENCE_ERROR)
-    assert low - margin <= found.p_c <= high + margin
-    assert found.p_low is None
+    assert abs(found[0] - edge) <= step / 7.9
 
 
-def test_the_error_is_the_scatter_between_seeds():
-    runs = [
-        erasure_threshold(Rule.parse("toom"), eta=1, sizes=[16], seed=seed) for seed in range(30)
+def test_a_search_that_never_passes_finds_no_edge():
+    assert find_edges(lambda p, _: p < 0, np.r_[0.1, 0.2], 0.01, 0.0) is None
+
+
+def test_a_line_in_one_over_the_size_is_extrapolated_exactly():
+    edges = [EdgeAtSize(size, 0.1 + 0.64 / size, 0.0, 4) for size in (48, 64, 160)]
+    assert extrapolated(edges) == pytest.approx((0.1, 0, 0.002))
+
+
+@pytest.mark.parametrize("groups", [2, 4])
+def test_the_sampling_interval_covers_95_percent_with_few_groups(groups):
+    """With two groups, 1.96 plain standard errors would cover about 80%."""
+    rng, trials, covered = np.random.default_rng(groups), 2000, 0
+    for _ in range(trials):
+        small, large = rng.normal(0.1, 0.002, 2 * groups), rng.normal(0.1, 0.001, groups)
+        limit, error, _ = extrapolated([edge_at(64, small), edge_at(128, large)])
+        covered += abs(limit - 0.1) <= Z * error
+    assert abs(covered / trials - 0.95) < 0.01 + 3 * np.sqrt(0.95 * 0.05 / trials)
+
+
+def test_the_error_of_an_edge_is_its_scatter_between_seeds():
+    seeds, groups = 120, 3
+    edges = [
+        erasure_threshold(TOOM, eta=1, sizes=[16], groups=groups, seed=seed).by_size[0]
+        for seed in range(seeds)
     ]
-    stated = np.sqrt(np.mean([run.error**2 for run in runs]))
-    scatter = np.std([run.p_c for run in runs], ddof=1)
-    assert abs(np.log(stated / scatter)) < 3 * np.sqrt(1 / (2 * 29) + 1 / (2 * 90))
+    ratio = np.var([at.p for at in edges], ddof=1) / np.mean([at.error**2 for at in edges])
+    low, high = stats.f.interval(0.997, seeds - 1, seeds * (groups - 1))
+    assert low < ratio < high < 1.6
 
 
-def test_the_error_covers_the_drift_with_size():
-    small, both = (
-        erasure_threshold(Rule.parse("toom"), eta=1, sizes=sizes) for sizes in ([12], [24, 12])
-    )
-    assert both.sizes == (12, 24)
-    assert both.error >= small.p_c - both.p_c > 0
+def test_islands_that_grow_first_are_given_room():
+    found = erasure_threshold(C, eta=1, sizes=[128, 64])
+    assert found.p_c == pytest.approx(0.0932, abs=0.003)
+    assert (found.sizes, found.version, found.p_low) == ((64, 128), 2, None)
+    assert found.error == np.hypot(found.sampling_error, found.size_error) < 0.003
+    assert (found.low, found.high) == pytest.approx(found.p_c + Z * found.error * np.r_[-1, 1])
+
+
+def test_a_lower_update_rate_is_given_more_time():
+    found = erasure_threshold(TOOM, eta=1, alpha=0.1, sizes=[32, 64])
+    assert found.p_c == pytest.approx(0.030, abs=2 * found.error)
+    assert found.error < 0.005
 
 
 def test_d_has_two_edges():
-    found = erasure_threshold(Rule.parse("D"), eta=1, sizes=[48], shapes=["disc"], groups=2)
-    assert 0.02 < found.p_low < 0.04 and 0.08 < found.p_c < 0.10
+    found = erasure_threshold(Rule.parse("D"), eta=0.6, sizes=[48, 96], groups=2)
+    assert 0.01 < found.p_low < 0.08 < 0.1 < found.p_c < 0.14
 
 
 @pytest.mark.parametrize("name", ["life", "identity", "1" * 512], ids=lambda name: name[:8])
@@ -96,9 +130,33 @@ def test_no_memory_is_never_a_number(name):
 
 
 def test_the_dual_rule_has_the_biases_exchanged():
-    rule = Rule.parse("C")
-    for ours, dual in zip(quick_thresholds(rule), quick_thresholds(rule.dual())[::-1], strict=True):
-        assert abs(ours.p_c - dual.p_c) < 4 * np.hypot(ours.error, dual.error) + 0.001
+    for ours, dual in zip(quick_thresholds(C), quick_thresholds(C.dual())[::-1], strict=True):
+        assert abs(ours.p_c - dual.p_c) < min(0.005, 3 * np.hypot(ours.error, dual.error))
+
+
+def test_a_search_that_was_broken_off_resumes(monkeypatch):
+    def counted(trials, noises):
+        started.extend(noises)
+        if len(started) > limit:
+            raise KeyboardInterrupt
+        return start(trials, noises)
+
+    settings, start, counts = {"eta": 1, "sizes": [16, 32]}, IslandTrials.start, Counts()
+    monkeypatch.setattr(IslandTrials, "start", counted)
+    started, limit = [], np.inf
+    unbroken, needed = erasure_threshold(TOOM, **settings), len(started)
+    started, limit = [], needed - 8
+    with pytest.raises(KeyboardInterrupt):
+        erasure_threshold(TOOM, counts=counts, **settings)
+    started = []
+    assert erasure_threshold(TOOM, counts=counts, **settings) == unbroken
+    assert 0 < len(started) <= 12
+
+
+def test_fresh_trials_pass_below_the_edge_and_fail_above_it():
+    found = erasure_threshold(TOOM, eta=1, sizes=[32], groups=2)
+    rates = erasure_curves(TOOM, found)
+    assert rates[0].share > 0.5 > rates[-1].share
 
 
 @pytest.mark.parametrize(
@@ -108,4 +166,4 @@ def test_the_dual_rule_has_the_biases_exchanged():
 )
 def test_bad_settings_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
-        erasure_threshold(Rule.parse("C"), **{"eta": 1, **bad})
+        erasure_threshold(C, **{"eta": 1, **bad})

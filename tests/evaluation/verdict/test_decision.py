@@ -5,7 +5,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from evaluation.verdict.decision import classify, decide, exact_decision, simulated_decision
+from evaluation.verdict.decision import (
+    Verdict,
+    classify,
+    decide,
+    exact_decision,
+    simulated_decision,
+)
 from evaluation.verdict.linear_erasure import Bench
 from nca import InputError, Rule
 from nca.rules import OFFSETS, majority
@@ -95,6 +101,31 @@ def test_d_is_a_memory_only_in_a_window_of_noise_that_favours_plus(seed):
     decision = decide(rule, seed=seed)
     assert decision.memory is True
     assert decision.window[0] >= 0.03 and decision.window[1] > 0
+
+
+def test_a_monotone_rule_that_erodes_one_sign_only_is_a_memory_in_a_window():
+    rule = Rule.parse("B")
+    while (exact := exact_decision(rule)).memory:  # raise entries until islands of +1 stay
+        raised = (rule.flipped([entry]) for entry in np.flatnonzero(rule.table == 0))
+        rule = next(one for one in raised if one.monotone)
+    assert [erosion.erodes for erosion in exact.certificate] == [False, True]
+    assert decide(rule, windows=False) == exact
+    found = decide(rule)
+    assert found.memory is True and found.window[1] < 0
+    assert found.certificate == exact.certificate and "at small noise" in found.reason
+    verdict = Verdict(found, found, True, False)
+    assert verdict.noise_stabilized and not verdict.certified
+
+
+def test_a_search_that_finds_no_window_is_no_proof():
+    every_cell_up = Rule([0] * 511 + [1])
+    found = decide(every_cell_up)
+    assert (found.memory, found.method) == (False, "simulation")
+    assert found.certificate == exact_decision(every_cell_up).certificate
+
+
+def test_the_verdict_on_every_vote_is_a_proof():
+    assert {decide(rule).method for rule in VOTES} == {"exact"}
 
 
 def test_the_learned_rules_are_memories(authors_rules):

@@ -1,3 +1,83 @@
 """Measurements of rules: each takes a rule and plain arguments, and returns a frozen dataclass."""
 
-import nca  # noqa: F401 (it makes the released paths import)
+from evaluation.analysis.census import Census, take_census
+from evaluation.analysis.history import ErasureTime, History, erasure_times, island_history
+from evaluation.analysis.landscape import Landscape, landscape
+from evaluation.analysis.mean_field import MeanField, mean_field
+from evaluation.analysis.mutations import Mutations, mutations
+from evaluation.analysis.synchronicity import Synchronicity, synchronicity
+from evaluation.sampling.counts import Counts
+from evaluation.sampling.counts_store import open_counts
+from evaluation.search.record import Climb, search_record
+from evaluation.thresholds.binder import BinderEstimate, binder_threshold
+from evaluation.thresholds.erasure import erasure_threshold, quick_thresholds
+from evaluation.thresholds.erasure_trial import erases
+from evaluation.thresholds.lifetime import Lifetimes, lifetimes
+from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
+from evaluation.thresholds.plog import FailureCurves, failure_curves
+from evaluation.thresholds.plog_crossing import PlogEstimate, plog_threshold
+from evaluation.thresholds.plog_fit import ScalingFit, fit_scaling
+from evaluation.thresholds.threshold import Threshold
+from evaluation.verdict.decision import Decision, Verdict, classify, decide
+from evaluation.verdict.eroder import Erosion, erosion
+from evaluation.verdict.majority import Vote, vote
+from evaluation.verdict.permanent_islands import PermanentIsland, permanent_islands
+from nca.compatibility import stand_in_for_module
+
+__all__ = [
+    "BinderEstimate",
+    "Census",
+    "Climb",
+    "Counts",
+    "Decision",
+    "ErasureTime",
+    "Erosion",
+    "FailureCurves",
+    "History",
+    "Landscape",
+    "Lifetimes",
+    "MeanField",
+    "Mutations",
+    "PermanentIsland",
+    "PhaseDiagram",
+    "PlogEstimate",
+    "ScalingFit",
+    "Synchronicity",
+    "Threshold",
+    "Verdict",
+    "Vote",
+    "binder_threshold",
+    "classify",
+    "decide",
+    "erases",
+    "erasure_threshold",
+    "erasure_times",
+    "erosion",
+    "failure_curves",
+    "fit_scaling",
+    "island_history",
+    "landscape",
+    "lifetimes",
+    "mean_field",
+    "mutations",
+    "open_counts",
+    "permanent_islands",
+    "phase_diagram",
+    "plog_threshold",
+    "quick_thresholds",
+    "search_record",
+    "synchronicity",
+    "take_census",
+    "vote",
+]
+
+# These six were released as modules of this package.
+for _function in (
+    landscape,
+    mean_field,
+    mutations,
+    permanent_islands,
+    phase_diagram,
+    synchronicity,
+):
+    stand_in_for_module(_function, f"{__name__}.{_function.__name__}")

@@ -45,11 +45,13 @@ class Census:
     others: Kinds
 
     def yield_text(self) -> str:
+        """The memories among the runs, with their share and its interval."""
         low, high = self.interval
         share = self.memories / self.runs if self.runs else 0
         return f"{self.memories} of {self.runs} ({share:.1%}; 95% interval {low:.1%} to {high:.1%})"
 
     def lines(self) -> list[str]:
+        """The census in words."""
         others = self.runs - self.failed - self.memories
         lines = [f"Memories: {self.yield_text()}; {self.undecided} undecided, {self.failed} failed"]
         if self.memories:
@@ -95,7 +97,7 @@ def _survives(entry: Entry) -> bool:
 
 
 def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
-    """Count judged rules; `failed` more runs gave no rule at all."""
+    """Count the judged rules in a result's `entries`; `failed` more runs gave no rule at all."""
     memories = [entry for entry in entries if entry["memory"]["sync"]]
     runs = len(entries) + failed
     return Census(

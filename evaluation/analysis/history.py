@@ -5,7 +5,7 @@ around it has kept its sign.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,7 @@ class History:
 
     @property
     def steps(self) -> int:
+        """How many steps were taken."""
         return len(self.frames) - 1
 
     def times(self, count: int) -> list[int]:
@@ -81,7 +82,7 @@ class _WatchedIslands:
         require_integer("patience", patience, 1, MAX_PATIENCE)
         size = island.shape[0]
         seas = [replace(island, start=uniform(size, spin)) for spin in (-sign, sign)]
-        self.simulation = Simulation([island, *seas], **asdict(scheme), engine=engine)
+        self.simulation = Simulation([island, *seas], scheme, engine=engine)
         self.limit = scheme.steps(patience * size)
         self.lives = np.zeros(island.replicas, dtype=np.int64)  # 0 while the island is there
         self._held = np.ones(island.replicas, dtype=bool)

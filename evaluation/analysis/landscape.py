@@ -24,6 +24,7 @@ class Distances:
     counts: NDArray[np.int64]
 
     def numbers(self) -> dict[str, float]:
+        """The summary that result.json holds."""
         pairs = int(self.counts.sum())
         if not pairs:
             return {"pairs": 0}
@@ -87,7 +88,7 @@ def landscape_points(
 
 
 def landscape(rules: Iterable[Rule]) -> Landscape:
-    """Set the rules that are no majority votes beside the 228 votes that are memories."""
+    """Hamming distances and a map of the `rules` that are no votes, and of the 228 that erode."""
     distinct = list(dict.fromkeys(rules))
     if not all(isinstance(rule, Rule) and rule.channels == 1 for rule in distinct):
         raise InputError("the landscape is that of 512-entry tables; give rules of one channel")

@@ -6,21 +6,24 @@ A_MF(m) is the rule's mean output on nine independent spins of mean m. Mean fiel
 there are two or more stable fixed points within −1..1.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sympy import QQ, Poly, Rational, Symbol
 
 from nca import InputError, Rule
 from nca.errors import require_number
 from nca.rules import AnyRule
 from nca.rules.neighbourhood import index_bits
 
-_M = Poly(Symbol("m"), domain=QQ)
+if TYPE_CHECKING:
+    from sympy import Poly
+
 _HALVINGS = 50
 _SAME_EDGE = 1e-10
 
@@ -31,6 +34,8 @@ Number = float | Fraction
 
 @dataclass(frozen=True)
 class FixedPoint:
+    """A magnetization `m` at which mean field stands still."""
+
     m: float
     stable: bool
 
@@ -68,7 +73,7 @@ class MeanField:
         require_number("p", p, 0, 1)
         require_number("eta", eta, -1, 1)
         p, eta = _exact(p), _exact(eta)
-        flow = self._mean_output() * (1 - p) - _M + p * eta
+        flow = self._mean_output() * (1 - p) - _polynomial([0, 1]) + p * eta
         roots = _roots(flow)
         # Beyond the outermost roots the flow points inward, as m cannot leave −1..1.
         rising = [True, *(bool(flow.eval((a + b) / 2) > 0) for a, b in pairwise(roots)), False]
@@ -86,7 +91,8 @@ class MeanField:
         require_number("eta", eta, -1, 1)
         eta = _exact(eta)
         output = self._mean_output()
-        slopes = [output.diff().eval(m) for m in _roots((_M - eta) * output.diff() - output + eta)]
+        shifted = _polynomial([-eta, 1])
+        slopes = [output.diff().eval(m) for m in _roots(shifted * output.diff() - output + eta)]
         edges = sorted([0.0, 1.0, *(float(1 - 1 / slope) for slope in slopes if slope > 1)])
         ranges: list[tuple[float, float]] = []
         for low, high in pairwise(edges):
@@ -128,10 +134,11 @@ class MeanField:
         }
 
     def _mean_output(self) -> Poly:
-        return Poly(self.coefficients[::-1], _M.gen, domain=QQ)
+        return _polynomial(self.coefficients)
 
 
 def mean_field(rule: AnyRule) -> MeanField:
+    """The exact mean-field theory of a one-channel `rule`: its mean output on independent spins."""
     if not isinstance(rule, Rule) or rule.channels != 1:
         raise InputError("mean field has one magnetization; give a rule without hidden channels")
     total = np.zeros(10, dtype=np.int64)
@@ -143,8 +150,17 @@ def mean_field(rule: AnyRule) -> MeanField:
     return MeanField(tuple(Fraction(int(value), 512) for value in total))
 
 
+def _polynomial(coefficients: Sequence[Any]) -> Poly:
+    """The polynomial in m with these rational coefficients, the constant first."""
+    from sympy import QQ, Poly, Symbol  # slow to import, and most commands do without it
+
+    return Poly(coefficients[::-1], Symbol("m"), domain=QQ)
+
+
 def _exact(value: Number) -> Any:
     """A float stands for its decimal digits, so that 0.1 is 1/10."""
+    from sympy import Rational
+
     return Rational(*Fraction(str(value)).as_integer_ratio())
 
 
@@ -168,4 +184,4 @@ def _bisected(simple: Poly, low: Any, high: Any) -> Any:
         for power, coefficient in enumerate(coefficients):
             value = value * middle + coefficient * scale**power
         left, right = (middle, right) if (value > 0) == positive_at_first else (left, middle)
-    return Rational(left + right, 2 * scale)
+    return _exact(Fraction(left + right, 2 * scale))

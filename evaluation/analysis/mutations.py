@@ -71,7 +71,7 @@ def mutations(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> Mutations:
-    """P_mem at each number of flips, from `mutants` mutants, rounded up to whole batches.
+    """P_mem at each number of `flips`, from `mutants` mutants, rounded up to whole batches.
 
     A mutant has `steps` steps on a lattice of side `size`. Outcomes are kept in `counts`.
     """

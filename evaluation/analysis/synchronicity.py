@@ -47,6 +47,7 @@ class Takeover:
 
     @property
     def share(self) -> float:
+        """The share of the replicas that +1 took over."""
         return self.taken / self.replicas
 
 

@@ -12,6 +12,8 @@ MAX_PICTURE_BYTES = 24 * 2**20  # in one page; more would make it slow to open
 
 @dataclass(frozen=True)
 class Picture:
+    """An image that the page holds within itself."""
+
     caption: str
     source: str
 
@@ -48,6 +50,7 @@ class Attachments:
         self._room = MAX_PICTURE_BYTES
 
     def gather(self, names: Iterable[str]) -> Gathered:
+        """The files of these names, grouped by how the page shows them."""
         found = Gathered()
         for name in map(str, names):
             path = file_within(self._folder, name)

@@ -24,6 +24,8 @@ class Cell(NamedTuple):
 
 
 class Setting(NamedTuple):
+    """What two thresholds must share to stand in one column."""
+
     method: str
     update: str
     eta: float
@@ -33,6 +35,8 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
+    """A column's heading, and the function that gives an entry's cell."""
+
     title: str
     detail: str
     cell: Callable[[Entry], Cell]
@@ -40,6 +44,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Row:
+    """A rule's entry and its cells."""
+
     entry: Entry
     cells: list[Cell]
 
@@ -55,6 +61,7 @@ class Leaderboard:
 
 
 def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
+    """The table of these entries of a result, best first."""
     thresholds = _threshold_columns(rules)
     candidates = [
         *thresholds,

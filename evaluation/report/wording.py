@@ -23,10 +23,12 @@ _CENSUS_NAMES = {
 
 
 def finite(value: object) -> float | None:
+    """A stored value as a finite number, or None."""
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 def percent(value: float, error: float | None = None) -> str:
+    """A fraction, and its error if it has one, in percent."""
     return f"{100 * value:.2f}%" if error is None else f"{100 * value:.2f} ± {100 * error:.2f}%"
 
 
@@ -37,14 +39,17 @@ def estimator(method: str, version: int) -> str:
 
 
 def signed(value: float) -> str:
+    """A number with its sign spelt out."""
     return f"{value:+g}".replace("-", "−") if value else "0"
 
 
 def answer(value: bool | None) -> str:
+    """A verdict as yes, no or undecided."""
     return "undecided" if value is None else "yes" if value else "no"
 
 
 def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
+    """The heading of a result's page."""
     kind = result.get("kind")
     if kind == "sweep":
         runs = (result.get("census") or {}).get("runs", len(rules))
@@ -60,6 +65,7 @@ def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
 
 
 def task_name(result: Mapping[str, Any]) -> str | None:
+    """The task that made a result, if one did."""
     task = (result.get("config") or {}).get("task")
     return task.get("name") if isinstance(task, Mapping) else None
 
@@ -76,6 +82,7 @@ def headline(memory: Mapping[str, bool | None]) -> str:
 
 
 def properties(entry: Mapping[str, Any]) -> list[str]:
+    """What is known of an entry's rule, in a few words each."""
     found = [
         words if entry[key] else f"not {words}"
         for key, words in (("monotone", "monotone"), ("self_dual", "spin-flip symmetric"))
@@ -93,6 +100,7 @@ def properties(entry: Mapping[str, Any]) -> list[str]:
 
 
 def mean_field_threshold(entry: Mapping[str, Any]) -> float | None:
+    """An entry's mean-field p_c, if it has one."""
     return finite((entry.get("mean_field") or {}).get("p_c"))
 
 

@@ -46,6 +46,7 @@ class Problem:
 
     @cached_property
     def fields(self) -> Mapping[str, Any]:
+        """The settings by name."""
         return json.loads(self.text)
 
 

@@ -58,6 +58,7 @@ def _may_concern(name: str, rule: AnyRule) -> bool:
 
 
 def read_counts(path: Path) -> list[tuple[Batch, Tally]]:
+    """The batches in one file; a damaged file is refused."""
     damaged = InputError(f"{path} is damaged or cut short; copy it again, or move it away")
     try:
         stored = json.loads(path.read_bytes())

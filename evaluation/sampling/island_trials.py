@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nca.engines import Ensemble, Simulation
+from nca.engines import Ensemble, Scheme, Simulation
 from nca.engines.dynamics import ORDER_GROUP, Seed
 from nca.engines.islands import SHAPES, island, uniform
 from nca.errors import require_choices
@@ -54,6 +54,7 @@ class IslandTrials:
 
     @property
     def runs_a_start(self) -> int:
+        """How many replicas each start gets."""
         if self.replicas is not None:
             return self.replicas
         if self.rule.channels > 1:
@@ -68,7 +69,7 @@ class IslandTrials:
             Ensemble(self.rule, self.starts, float(p), float(eta), replicas, seed)
             for p, eta, seed in noises
         ]
-        simulation = Simulation(ensembles, update=self.update, alpha=self.alpha, engine=self.engine)
+        simulation = Simulation(ensembles, Scheme(self.update, self.alpha), engine=self.engine)
         return IslandRun(simulation, (len(noises), self.runs_a_start, 2, -1))
 
 

@@ -7,6 +7,7 @@ LOWEST_RUNG = -10 * OCTAVE  # about p = 0.001; rung 0 is p = 1
 
 
 def noise_at(rung: float) -> float:
+    """The noise strength of a rung, rounded to five digits."""
     return float(f"{2 ** (rung / OCTAVE):.5g}")
 
 

@@ -37,11 +37,10 @@ class UniformRuns:
         if not isinstance(self.rule, AnyRule):
             raise InputError(f"rule={shown(self.rule)} is not a Rule; pass Rule.parse(text)")
         require_number("eta", self.eta, -1, 1)
-        require_number("alpha", self.alpha, 0, 1, above_low=True)
         require_integer("group", self.group, 1, ORDER_GROUP)
         require_integer("seed", self.seed, 0, MAX_SEED)
         require_choice("engine", self.engine, ENGINES)
-        Scheme(self.update, self.alpha)
+        self.scheme.steps(1)  # refuses an impossible scheme
 
     @property
     def scheme(self) -> Scheme:
@@ -89,13 +88,7 @@ class UniformRuns:
             Ensemble(self.rule, uniform(size, sign), p, self.eta, replicas, (batch.stream, number))
             for number, sign in enumerate(self.signs)
         ]
-        return Simulation(
-            ensembles,
-            update=self.update,
-            alpha=self.alpha,
-            engine=self.engine,
-            order_group=self.group,
-        )
+        return Simulation(ensembles, self.scheme, engine=self.engine)
 
     def collect(
         self,

@@ -44,7 +44,8 @@ class Arena:
     def __init__(
         self, size: int, update: str, signs: Sequence[int], seed: tuple[int, ...], engine: str
     ) -> None:
-        self._size, self._update, self._signs, self._engine = size, update, signs, engine
+        self._size, self._signs, self._engine = size, signs, engine
+        self._scheme = Scheme(update)
         self._seeds = ((*seed, race) for race in count())
         self._islands = np.array([island(size, shape, (size / ROOM) ** 2) for shape in SHAPES])
 
@@ -52,13 +53,13 @@ class Arena:
         """Wrong spins under adverse bias, as (rules, times, signs × shapes)."""
         seed = next(self._seeds)
         # Asynchronous replicas cost the same from 8 to 512.
-        each = 2 * effort if self._update == "sync" else 128 * max(1, effort // 16)
+        each = 2 * effort if self._scheme.update == "sync" else 128 * max(1, effort // 16)
         ensembles = [
             Ensemble(rule, sign * self._islands, p, sign, each * len(SHAPES), (*seed, side))
             for rule in rules
             for side, sign in enumerate(self._signs)
         ]
-        simulation = Simulation(ensembles, update=self._update, engine=self._engine)
+        simulation = Simulation(ensembles, self._scheme, engine=self._engine)
         trace = simulation.trace(_RACE, every=self._size)
         means = trace.reshape(_RACE, len(rules), -1, each, len(SHAPES)).mean(axis=3)
         wrong = (1 + means * np.reshape(self._signs, (-1, 1))) / 2
@@ -70,8 +71,7 @@ class Arena:
 
     def working_noise(self, rule: Rule, low: float = 0.0, high: float = 0.32) -> float:
         """The edge of the erasure test at the worse bias, by bisection."""
-        scheme = Scheme(self._update)
-        test = ErasureTest(rule, scheme, self._size, SHAPES, _TESTED_REPLICAS, self._engine)
+        test = ErasureTest(rule, self._scheme, self._size, SHAPES, _TESTED_REPLICAS, self._engine)
         seed = int(np.random.SeedSequence(next(self._seeds)).generate_state(1, np.uint64)[0])
         while high - low > 0.001:
             middle = (low + high) / 2

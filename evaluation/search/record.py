@@ -74,8 +74,8 @@ def search_record(
 
     On the first of `sizes` each of `starts` climbs under each of `symmetries`, and again after each
     of `kicks` random jolts, for up to `rounds` rounds. The best of these climbs on each further
-    size, with no symmetry. With `monotone`, only monotone rules are tried. A search that was broken
-    off resumes from `counts`.
+    size, with no symmetry. With `monotone`, only monotone rules are tried. `update` is the scheme.
+    A search that was broken off resumes from `counts`.
     """
     _require_search(starts, symmetries, monotone)
     require_choice("update", update, UPDATES)

@@ -7,6 +7,7 @@ from nca.rules.catalogue import voting_set
 
 
 def measure(named: NamedRule, context: Context) -> Findings:
+    """The verdict on one rule."""
     verdict = classify(
         named.rule, seed=context.seed, engine=context.engine, progress=context.progress
     )
@@ -14,6 +15,7 @@ def measure(named: NamedRule, context: Context) -> Findings:
 
 
 def verdict_findings(rule: AnyRule, verdict: Verdict) -> Findings:
+    """A verdict's numbers, and its lines after one on the rule's properties."""
     return Findings(verdict.numbers(), [_properties(rule), *verdict.lines()])
 
 

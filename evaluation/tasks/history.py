@@ -43,6 +43,7 @@ def measure(
     sides: Sequence[int],
     replicas: int,
 ) -> Findings:
+    """The findings on one rule; `island_history` and `erasure_times` explain the keys."""
     require_integer("frames", frames, 2, 24)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
     sides = checked_sides(sides)

@@ -21,6 +21,7 @@ from nca.runs.results import RESULT_NAME, plain, read_result
 def measure_set(
     rules: Sequence[NamedRule], context: Context, *, memories_only: bool, colour: str
 ) -> Findings:
+    """The distances among these rules; conf/task/landscape.yaml explains the keys."""
     require_flag("memories_only", memories_only)
     require_choice("colour", colour, ("all", "given", "none"))
     tables = [one.rule for one in rules if isinstance(one.rule, Rule) and one.rule.channels == 1]

@@ -23,6 +23,7 @@ def measure(
     horizon: int,
     runs: int,
 ) -> Findings:
+    """The findings on one rule; `lifetimes` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
         found = lifetimes(
             named.rule,

@@ -8,6 +8,7 @@ from evaluation.verdict.majority import block_votes, vote
 
 
 def measure_alone(context: Context, *, offsets: Sequence[Sequence[int]]) -> Findings:
+    """The exact test of every vote in the block, and of the vote of `offsets`."""
     chosen = vote(offsets)
     votes = block_votes()
     context.progress(1.0)

@@ -39,6 +39,7 @@ class _NotSimulatedError(Exception):
 
 
 def measure(named: NamedRule, context: Context, *, p: Sequence[float], eta: float) -> Findings:
+    """The theory of one rule, with its fixed points at each noise strength in `p` and at `eta`."""
     noises = listed("p", p, "[0.1,0.4]", most=MAX_CURVES)
     theory = mean_field(named.rule)
     fixed = [(noise, theory.fixed_points(noise, eta)) for noise in noises]

@@ -14,6 +14,7 @@ from nca.rules import NamedRule
 def measure(
     named: NamedRule, context: Context, *, flips: Sequence[int], mutants: int, size: int, steps: int
 ) -> Findings:
+    """The findings on one rule; `mutations` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
         found = mutations(
             named.rule,

@@ -28,6 +28,7 @@ CLAIMS_NAME = "claims.md"
 def measure_alone(
     context: Context, *, preset: str, parts: Sequence[str], authors: str | None
 ) -> Findings:
+    """The claims of these `parts`, at the effort of `preset`; `authors` is their rule file."""
     require_choice("preset", preset, PRESETS)
     asked = listed("parts", parts, "[exact,table1]")
     for name in asked:

@@ -28,6 +28,7 @@ def measure(
     p_step: float,
     eta_step: float,
 ) -> Findings:
+    """The findings on one rule; `phase_diagram` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
         diagram = phase_diagram(
             named.rule,

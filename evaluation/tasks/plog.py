@@ -32,6 +32,7 @@ def measure(
     shots: int,
     fit_below: float,
 ) -> Findings:
+    """The findings on one rule; `failure_curves` and `fit_scaling` explain the keys."""
     require_below(fit_below)
     with open_counts(context.counts, named.rule) as counts:
         curves = failure_curves(

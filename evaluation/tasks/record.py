@@ -29,6 +29,7 @@ def measure_set(
     rounds: int,
     final_sizes: Sequence[int],
 ) -> Findings:
+    """The best rule of `search_record` from these starts, measured at `final_sizes`."""
     require_sizes(final_sizes, "final_sizes")
     seed, engine = context.seed, context.engine
     starts = [cast(Rule, named.rule) for named in rules]

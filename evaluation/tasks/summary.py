@@ -32,6 +32,7 @@ def measure(
     shapes: Sequence[str],
     groups: int,
 ) -> Findings:
+    """The findings on one rule; `erasure_threshold` explains the keys."""
     require_search(sizes, shapes, groups)
     rule, seed, engine = named.rule, context.seed, context.engine
     verdict = classify(rule, seed=seed, engine=engine)

@@ -24,6 +24,7 @@ def measure(
     pattern_size: int,
     pattern_steps: int,
 ) -> Findings:
+    """The findings on one rule; `synchronicity` and `patterns` explain the keys."""
     require_patterns(pattern_size, pattern_steps)
     rule = primed(named.rule)
     name = named.name if rule == named.rule else f"{named.name}′"

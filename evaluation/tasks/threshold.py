@@ -44,6 +44,7 @@ def measure(
     sizes: Sequence[int] | None,
     **own: Any,
 ) -> Findings:
+    """One threshold of one rule; `own` has the keys that belong to a single `method`."""
     require_choice("method", method, _OWN_KEYS)
     _require_own(method, own)
     require_number("alpha", alpha, 0, 1, above_low=True)

@@ -10,7 +10,10 @@ from evaluation.thresholds.threshold import Threshold
 from evaluation.verdict.decision import Decision, decide
 from nca.rules import AnyRule
 
-with_note = Threshold.noted
+
+def with_note(threshold: Threshold, note: str) -> Threshold:
+    """The same as `threshold.noted(note)`."""
+    return threshold.noted(note)
 
 
 def if_memory(

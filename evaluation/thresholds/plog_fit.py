@@ -43,20 +43,23 @@ class ScalingFit:
     slopes: tuple[Slope, ...]
 
     def rate(self, size: int, p: NDArray) -> NDArray:
+        """The fitted p_log at one size and at each of `p`."""
         return self.prefactor * (p / self.p_c) ** (self.exponent * size)
 
 
 def require_below(below: float) -> None:
+    """Refuse a bound that is no rate."""
     require_number("fit_below", below, 0, 1, above_low=True)
 
 
 def fitted_points(points: Sequence[FailureRate], below: float) -> list[FailureRate]:
+    """The rates under `below` that have enough failures to be fitted."""
     require_below(below)
     return [at for at in points if at.failures >= LEAST_FAILURES and at.p_log < below]
 
 
 def fit_scaling(points: Sequence[FailureRate], *, below: float = 0.05) -> ScalingFit | None:
-    """Weighted least squares on log p_log, over the rates under `below`.
+    """The paper's law, by weighted least squares on the logarithms of the `points` under `below`.
 
     It is None unless two sizes have two such rates each, and where the fitted lines do not rise
     to meet at a possible p.

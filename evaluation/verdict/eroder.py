@@ -92,6 +92,7 @@ def erosion(rule: Rule) -> Erosion:
 
 
 def minimal_zero_sets(rule: Rule) -> list[tuple[Offset, ...]]:
+    """The zero-sets of a monotone rule that hold no smaller one."""
     if not isinstance(rule, Rule) or rule.channels != 1:
         raise InputError("the exact test needs a table of one channel; use task=classify")
     if violation := rule.monotonicity_violation():

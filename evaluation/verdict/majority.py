@@ -44,11 +44,12 @@ class Vote:
 
 
 def voters_text(voters: Sequence[Offset]) -> str:
+    """Offsets as in (0,0) (1,0)."""
     return " ".join(f"({x},{y})" for x, y in voters)
 
 
 def vote(offsets: Sequence[Sequence[int]]) -> Vote:
-    """The exact test for the majority of the cells at these offsets."""
+    """The exact test for the majority of the cells at these `offsets`."""
     voters = _checked(offsets)
     planes = []
     for normal in wall_normals(voters):
@@ -68,6 +69,7 @@ def block_votes() -> tuple[Vote, ...]:
 
 @cache
 def majority_memories() -> tuple[Rule, ...]:
+    """The 228 votes in the 3×3 block that are memories."""
     return tuple(majority(each.voters) for each in block_votes() if each.erosion.erodes)
 
 

@@ -93,6 +93,7 @@ class Ensemble:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The lattice's sides (X, Y)."""
         return self.start.shape[1], self.start.shape[2]
 
     def start_cells(self, replicas: range | None = None) -> NDArray[np.uint8]:

@@ -45,4 +45,5 @@ def island(size: int, shape: str, area: float, sign: int = 1) -> NDArray[np.int8
 
 
 def uniform(size: int, sign: int) -> NDArray[np.int8]:
+    """A size×size lattice of `sign`."""
     return np.full((size, size), sign, dtype=np.int8)

@@ -13,6 +13,8 @@ _BYTES_A_CELL = 48  # indices, random numbers and their temporaries
 
 
 class ReferenceBackend:
+    """The `Backend` in which every replica has its own order of updates, and nothing is clever."""
+
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         cells = [member.replicas * member.start[0].size for member in ensembles]
         needed = sum(cells) + _BYTES_A_CELL * max(cells)

@@ -23,25 +23,28 @@ class Simulation:
 
     Results list the replicas of the first ensemble, then those of the second, and so on. An
     ensemble's states depend on its seed and the engine, not on the others or on the threads.
-    The options are those of `simulate`.
+    The options are those of `simulate`; a `scheme` stands for `update`, `alpha` and `order_group`.
     """
 
     def __init__(
         self,
         ensembles: Sequence[Ensemble],
+        scheme: Scheme | None = None,
         *,
         update: str = "sync",
         alpha: float = 1.0,
         engine: str = "auto",
         order_group: int = ORDER_GROUP,
     ) -> None:
-        scheme = Scheme(update, alpha, order_group)
+        spelt_out = Scheme(update, alpha, order_group)
+        if scheme is not None and spelt_out != Scheme():
+            raise InputError("the scheme is given twice; drop update, alpha and order_group")
         if len({member.shape for member in ensembles}) != 1:
             raise InputError("a simulation has one lattice shape; give ensembles that share it")
         self.shape = ensembles[0].shape
         self.replicas = sum(int(member.replicas) for member in ensembles)
         self.time = 0
-        self._backend: Backend = backend_for(engine, ensembles)(ensembles, scheme)
+        self._backend: Backend = backend_for(engine, ensembles)(ensembles, scheme or spelt_out)
 
     def advance(self, steps: int) -> NDArray[np.float64]:
         """Take `steps` steps (sweeps, if asynchronous); return each replica's magnetization."""

@@ -61,6 +61,7 @@ def logarithmic_noise(axis: Axes) -> None:
 
 
 def set_title(axis: Axes, name: str, update: str, alpha: float, eta: float | None = None) -> None:
+    """Title an axis with the rule's name, the scheme and the bias."""
     parts = [literal(name), update]
     parts += [f"$\\alpha$ = {alpha:g}"] if alpha != 1 else []
     parts += [f"$\\eta$ = ${eta:g}$"] if eta is not None else []

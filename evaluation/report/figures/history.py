@@ -34,6 +34,7 @@ def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure
 
 
 def erasure_time_figure(name: str, times: Sequence[ErasureTime]) -> Figure:
+    """The life of islands against their side, for the rule called `name`."""
     figure, axes = new_figure()
     axis = axes[0, 0]
     for sign, colour, marker in zip((1, -1), COLOURS, MARKERS, strict=False):
@@ -51,6 +52,7 @@ def erasure_time_figure(name: str, times: Sequence[ErasureTime]) -> Figure:
 
 
 def permanent_islands_figure(name: str, islands: Sequence[PermanentIsland]) -> Figure:
+    """A picture of each island that the rule called `name` never erases."""
     figure, axes = new_figure(1, len(islands), panel=(max(1.2, 4 / len(islands)), 1.8))
     side = 2 + max(max(island.cells.shape) for island in islands)
     for axis, island in zip(axes[0], islands, strict=True):

@@ -16,6 +16,7 @@ _BIN = 8  # entries
 
 
 def draw_distances(axis: Axes, distances: Mapping[str, Distances]) -> None:
+    """Draw a histogram of Hamming distances for each pair of groups."""
     edges = np.arange(0, 513 + _BIN, _BIN)
     farthest = _BIN
     for (kind, found), colour, dashes in zip(
@@ -32,6 +33,7 @@ def draw_distances(axis: Axes, distances: Mapping[str, Distances]) -> None:
 
 
 def distances_figure(found: Landscape) -> Figure:
+    """The Hamming distances between tables, and between their classes of symmetry."""
     figure, axes = new_figure(1, 2)
     kinds = {"tables": found.raw, "up to rotation, reflection and spin flip": found.up_to_symmetry}
     for axis, (title, distances) in zip(axes[0], kinds.items(), strict=True):

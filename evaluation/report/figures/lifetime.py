@@ -18,6 +18,7 @@ from evaluation.thresholds.lifetime import Lifetime, Lifetimes
 
 
 def lifetime_figure(name: str, found: Lifetimes) -> Figure:
+    """The mean lifetimes of the rule called `name`."""
     figure, [[by_size, by_noise]] = new_figure(1, 2, panel=(4.6, 3.1))
     _draw(by_size, found.points, "size", "p", "$p$ = {:.3g}".format)
     _draw(by_noise, found.points, "p", "size", "$L$ = {}".format)

@@ -38,6 +38,7 @@ def block_votes_figure(votes: Sequence[Vote]) -> Figure:
 
 
 def vote_figure(vote: Vote) -> Figure:
+    """A voting set with its certificate."""
     figure, axes = new_figure(panel=(4.0, 4.4))
     axis = axes[0, 0]
     edge = np.abs(vote.voters).max() + 1

@@ -12,6 +12,7 @@ from evaluation.report.figures.style import MARKERS, literal, new_figure
 
 
 def draw_mutations(axis: Axes, curves: Mapping[str, Mutations]) -> None:
+    """Draw P_mem against the number of flips, for each named rule."""
     for found, marker in zip(curves.values(), cycle(MARKERS)):
         rows = [(at.flips, at.p_mem, at.low, at.high) for at in found.points]
         draw_intervals(axis, rows, {"marker": marker})
@@ -22,6 +23,7 @@ def draw_mutations(axis: Axes, curves: Mapping[str, Mutations]) -> None:
 
 
 def mutations_figure(name: str, found: Mutations) -> Figure:
+    """P_mem against the number of flips, for the rule called `name`."""
     figure, axes = new_figure()
     draw_mutations(axes[0, 0], {name: found})
     return figure

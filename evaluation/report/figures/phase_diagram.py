@@ -45,6 +45,7 @@ def _edges(ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
 
 
 def phase_figure(name: str, diagram: PhaseDiagram, mean_field_boundary: Ranges = ()) -> Figure:
+    """The phase diagram of the rule called `name`, under its mean-field boundary."""
     figure, axes = new_figure()
     draw_phase_diagram(axes[0, 0], diagram, mean_field_boundary)
     set_title(axes[0, 0], name, diagram.update, diagram.alpha)

@@ -39,6 +39,7 @@ def draw_failure_rates(
 
 
 def failure_figure(name: str, curves: FailureCurves, fit: ScalingFit | None = None) -> Figure:
+    """The failure rates of the rule called `name`, with their fit."""
     figure, axes = new_figure()
     draw_failure_rates(axes[0, 0], curves.points, fit)
     set_title(axes[0, 0], name, curves.update, curves.alpha, curves.eta)

@@ -15,6 +15,7 @@ Patterns = Sequence[tuple[float, NDArray[np.int8]]]
 
 
 def takeover_figure(name: str, found: Synchronicity) -> Figure:
+    """How often +1 takes over against α, for the rule called `name`."""
     figure, axes = new_figure()
     axis = axes[0, 0]
     for size, curve, look in curves_by("size", found.points):

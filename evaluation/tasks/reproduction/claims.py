@@ -20,6 +20,8 @@ class Claim:
 
 @dataclass(frozen=True)
 class Part:
+    """What one part of the reproduction finds."""
+
     claims: Sequence[Claim]
     tables: Mapping[str, Sequence[Mapping[str, object]]] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
@@ -46,12 +48,14 @@ def matches(printed: float, digit: float, value: float | None, error: float | No
 
 
 def markdown_table(rows: Iterable[Mapping[str, object]]) -> str:
+    """Rows that share their keys, as a Markdown table."""
     rows = list(rows)
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
 
 
 def claims_table(claims: Sequence[Claim]) -> str:
+    """Claims as a Markdown table, with every outcome but agreement in bold."""
     return markdown_table(
         {
             "the paper": claim.paper,

@@ -17,6 +17,7 @@ _SQUARE_TERMS = {"B": (107, -75, 64), "C": (423, -295, 256), "D": (843, -587, 51
 
 
 def run(study: Study) -> Part:
+    """Check the exact claims."""
     return Part([*_votes(), *_tables(study), *_mean_field(study)])
 
 

@@ -13,6 +13,7 @@ _ABOVE, _LONG = 0.05, 2000  # how far above α_c the late state is looked at, an
 
 
 def run(study: Study) -> Part:
+    """Make Figure 2, and check its claims."""
     panels, rows, left = {}, [], {}
     for step, name in enumerate(_NAMES):
         rule, label = catalogue()[name].primed(), f"{name}′"

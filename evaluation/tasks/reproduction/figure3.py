@@ -18,6 +18,7 @@ _APART = "The learned memories are distinctly separated from the majority votes"
 
 
 def run(study: Study) -> Part:
+    """Make Figure 3, and check its claims."""
     curves = {}
     for step, name in enumerate(_NAMES):
         rule = catalogue()[name]

@@ -23,6 +23,7 @@ _STEPS = len(_PRINTED) * len(_BIASES) + len(_UNBIASED)
 
 
 def run(study: Study) -> Part:
+    """Measure Table I, and check each of its rows."""
     steps = iter(range(_STEPS))
     claims, rows = [], []
     for (name, update), printed in _PRINTED.items():

@@ -31,6 +31,7 @@ _YIELD = Claim(
 
 
 def run(study: Study) -> Part:
+    """Judge the paper's rules, and check what it says of them."""
     claims = []
     for index, stated in enumerate(_STATED):
         claims.append(_named(study, *stated))

@@ -70,6 +70,8 @@ def _run_chunk(chunk: Chunk, every: int, counts: NDArray[np.int64], stop: Event)
 
 
 class CpuBackend:
+    """The `Backend` that runs compiled kernels on the processor's cores."""
+
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         _require_room(ensembles, scheme)
         self._shape = ensembles[0].shape

@@ -18,6 +18,8 @@ _NO_TABLE = np.frombuffer(b"", dtype=np.uint8)
 
 
 class Dynamics(NamedTuple):
+    """The rule, the noise, the generator and the scratch arrays, as a kernel takes them."""
+
     table: NDArray[np.uint8]  # empty where a network is the rule
     channels: int
     p: float
@@ -131,6 +133,8 @@ def _run_async(
 
 
 class BytewiseChunk:
+    """Replicas of any rule at a byte a cell, with the methods of `PackedChunk`."""
+
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
         return max(1, _CHUNK_CELLS // (shape[0] * shape[1]))

@@ -47,6 +47,8 @@ def decision_diagram(rule: Rule) -> NDArray[np.int64]:
 
 
 class Circuit:
+    """A rule's gates, and their machine code once that has been made."""
+
     def __init__(self, rule: Rule) -> None:
         self.gates = decision_diagram(rule)
         self.wire_bytes = (_FIRST_GATE + len(self.gates)) * WIRE_BYTES
@@ -70,6 +72,7 @@ circuit_of = lru_cache(maxsize=64)(Circuit)
 
 @inlined
 def set_constant_wires(wires: NDArray[np.uint8]) -> None:
+    """Fill wires 0 and 1."""
     for at in range(0, WIRE_BYTES, VECTOR_BYTES):
         store(wires, at, splat(0))
         store(wires, WIRE_BYTES + at, splat(np.uint64(2**64 - 1)))

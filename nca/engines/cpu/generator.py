@@ -42,11 +42,13 @@ def fill_words(state: NDArray[np.uint64], words: NDArray[np.uint64], count: int)
 
 @inlined
 def uniform(word: np.uint64) -> float:
+    """A random word as a number from 0 to under 1."""
     return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
 def site(word: np.uint64, size_x: int, size_y: int) -> tuple[Any, Any]:
+    """A random word as a site (x, y)."""
     half = np.uint64(32)
     x = ((word >> half) * np.uint64(size_x)) >> half
     y = ((word & np.uint64(0xFFFFFFFF)) * np.uint64(size_y)) >> half

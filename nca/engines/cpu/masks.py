@@ -25,6 +25,8 @@ _ONES = np.uint64(2**64 - 1)
 
 
 class MaskPlan(NamedTuple):
+    """How `fill_masks` makes a pair of masks."""
+
     digits: NDArray[np.uint64]  # (digits, 2), the last digit first, each as a word of equal bits
     inverted: NDArray[np.uint64]  # (2,); a mask denser than a half is made as its complement
     scattered: NDArray[np.float64]  # (2, _MAX_SCATTERED): the chance of at most n single bits

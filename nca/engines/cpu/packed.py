@@ -49,6 +49,7 @@ class PackedChunk:
 
     @classmethod
     def bytes_needed(cls, shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
+        """The memory that the lattice of one chunk takes."""
         rows, columns, width = cls._layout(shape, scheme, replicas)
         return rows * columns * width + 2 * WIRE_BYTES  # the last vectors run past the end
 
@@ -73,19 +74,21 @@ class PackedChunk:
             member.shape[0] // self._strips,
             member.shape[1],
             width,
-            self._lanes % 8,
             generator_state(member.entropy(replicas.start)),
             mask_plan(*member.noise.flips),
             mask_plan(1 - scheme.alpha, 0),
             bool(scheme.alpha == 1),
             self._circuit.gates,
+            self._lanes % 8,
         )
         self.step_cost = len(cells) // VECTOR_BYTES
 
     def expect(self, steps: int) -> None:
+        """Announce `steps` steps, so that the circuit is compiled if that pays."""
         self._circuit.expect(steps * self.step_cost)
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """As `Backend.run`, for this chunk's replicas."""
         # In this order, as a narrow chunk reads a little past the end of the flips.
         outputs, flips, resting = _aligned_zeros(6 * MASK_BYTES).reshape(3, -1)
         scratch = Scratch(
@@ -106,6 +109,7 @@ class PackedChunk:
         run(self._lattice, self._circuit.address, scratch, every, counts)
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
+        """Write the state into `cells` (replicas, X, Y), in the lowest bit of each."""
         planes = np.ascontiguousarray(self._sites.transpose(2, 0, 1))
         for lane in range(min(8, self.replicas)):
             for strip, part in enumerate(np.split(cells[lane::8], self._strips, axis=1)):

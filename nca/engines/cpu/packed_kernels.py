@@ -20,19 +20,23 @@ _LOW_BITS = np.uint64(0x0101010101010101)
 
 
 class Packed(NamedTuple):
+    """A lattice with its generator, its noise and its rule, as a kernel takes them."""
+
     cells: NDArray[np.uint8]
     size_x: int
     size_y: int
     width: int
-    strip_bits: int  # the bits from one strip to the next; 0 where the lattice is not folded
     state: NDArray[np.uint64]
     flips: MaskPlan  # of an output of −1, and of one of +1
     resting: MaskPlan  # its first mask holds the sites that a step leaves alone
     all_update: bool
     gates: NDArray[np.int64]
+    strip_bits: int = 0  # the bits from one strip to the next; 0 where the lattice is not folded
 
 
 class Scratch(NamedTuple):
+    """The working arrays of one call of a kernel."""
+
     spare: NDArray[np.uint8]  # as large as the cells, under synchronous updates
     wires: NDArray[np.uint8]
     outputs: NDArray[np.uint8]
@@ -120,6 +124,7 @@ def _sync_step(
 def run_sync(
     lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
 ) -> None:
+    """For each row of `counts`: take `every` steps, and count each replica's +1 spins."""
     set_constant_wires(scratch.wires)
     length = (lattice.size_x + 2) * (lattice.size_y + 2) * lattice.width
     old, new = lattice.cells, scratch.spare
@@ -158,6 +163,7 @@ def _async_sweep(lattice: Packed, address: int, scratch: Scratch) -> None:
 def run_async(
     lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
 ) -> None:
+    """As `run_sync`, by asynchronous sweeps."""
     set_constant_wires(scratch.wires)
     length = lattice.size_x * lattice.size_y * VECTOR_BYTES
     for record in range(len(counts)):

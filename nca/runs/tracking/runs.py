@@ -80,7 +80,8 @@ def wandb_run(
         "entity": destination.entity,
         "group": destination.group,
         "tags": destination.tags,
-        "name": destination.run_name or name,
+        # A sweep's own run keeps its name, which tells it from the runs that it sums up.
+        "name": name if job_type == "sweep" else destination.run_name or name,
         "id": destination.run_id or run_id or uuid.uuid4().hex[:12],
         "job_type": os.environ.get("WANDB_JOB_TYPE") or job_type,
         "dir": Path(os.environ.get("WANDB_DIR") or folder).expanduser().absolute(),

@@ -100,7 +100,10 @@ def reset() -> bool:
 
 
 def login_standing() -> Standing:
-    """What the user's own wandb settings and login allow. Starts the service; asks no server."""
+    """What the user's own wandb settings and login allow.
+
+    It starts the service, and asks no server unless the user has turned WANDB_SILENT off.
+    """
     os.environ.setdefault("WANDB_SILENT", "true")
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     if not os.environ.get("WANDB_CACHE_DIR") and not _has_cache_folder():

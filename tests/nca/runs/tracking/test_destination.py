@@ -7,7 +7,7 @@ import pytest
 
 from nca import InputError
 from nca.runs.tracking.destination import Destination
-from nca.runs.tracking.runs import offline_notice
+from nca.runs.tracking.runs import offline_notice, wandb_run
 from tests.offline_wandb import read_runs
 from tests.running import evaluate
 
@@ -72,6 +72,12 @@ def test_the_runs_of_a_sweep_do_not_share_an_id(variables):
     swept = Destination.from_config({}).in_sweep(Path("scan"))
     assert (swept.group, swept.run_id) == ("batch", None)
     assert Destination().in_sweep(Path("outputs/scan")).group == "scan"
+
+
+def test_a_sweeps_own_run_keeps_its_name():
+    keys = {"job_type": "sweep", "name": "census", "config": {}, "notify": pytest.fail}
+    with wandb_run(Destination(run_name="seed 0"), Path(), **keys) as run:
+        assert run.name == "census"
 
 
 def test_the_run_of_a_wandb_agent_joins_its_sweep(server, monkeypatch):

@@ -3,9 +3,9 @@ _target_: evaluation.tasks.phase_diagram.measure
 name: phase_diagram
 update: ${default:evaluation.thresholds.phase_diagram.phase_diagram,update} # sync or async
 alpha: ${default:evaluation.thresholds.phase_diagram.phase_diagram,alpha} # chance that a synchronous step updates a site
-size: ${default:evaluation.thresholds.phase_diagram.phase_diagram,size} # side of the lattice
+size: ${default:evaluation.thresholds.phase_diagram.phase_diagram,size} # side of the lattice, four times that of the islands
 shapes: ${default:evaluation.thresholds.phase_diagram.phase_diagram,shapes} # the islands that must all be erased, in both signs
-replicas: ${default:evaluation.thresholds.phase_diagram.phase_diagram,replicas} # runs of each island at each point
+replicas: ${default:evaluation.thresholds.phase_diagram.phase_diagram,replicas} # runs of each island at each point; their median decides
 p_max: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_max} # the largest noise strength
 p_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_step} # resolution of the boundary in p
 eta_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,eta_step} # and in η; it must divide 1

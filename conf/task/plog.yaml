@@ -6,7 +6,7 @@ update: ${default:evaluation.thresholds.plog.failure_curves,update} # sync or as
 alpha: ${default:evaluation.thresholds.plog.failure_curves,alpha} # chance that a synchronous step updates a site
 sizes: ${default:evaluation.thresholds.plog.failure_curves,sizes} # sides of the lattices
 p: null  # a list of noise strengths; null scans the fall of the largest lattice's curve
-c: ${default:evaluation.thresholds.plog.failure_curves,c} # the bit is read after c·L steps or sweeps
+c: ${default:evaluation.thresholds.plog.failure_curves,c} # the bit is read after c·L sweeps, which are c·L/alpha steps
 failures: ${default:evaluation.thresholds.plog.failure_curves,failures} # a point is sampled until it has this many failures ...
 shots: ${default:evaluation.thresholds.plog.failure_curves,shots} # ... or this many runs from each start
 fit_below: 0.05  # the fit takes the rates below this

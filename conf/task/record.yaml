@@ -9,4 +9,4 @@ symmetries: [diagonal, quarter_turn]
 sizes: ${default:evaluation.search.record.search_record,sizes} # the search's lattices; only the best rule goes on from the first
 kicks: 2 # random jolts after a climb, each followed by another climb
 rounds: ${default:evaluation.search.record.search_record,rounds} # at most this many rounds a climb
-final_sizes: [96, 128] # where the answer is measured, on random numbers that the search never saw
+final_sizes: [64, 128, 256] # where the answer is measured, on random numbers that the search never saw

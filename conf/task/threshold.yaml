@@ -5,11 +5,11 @@ method: erasure  # erasure, plog or binder; docs/thresholds.md says which to cho
 eta: 0.0  # noise bias, from -1 to 1
 update: ${default:evaluation.thresholds.erasure.erasure_threshold,update} # sync or async
 alpha: ${default:evaluation.thresholds.erasure.erasure_threshold,alpha} # chance that a synchronous step updates a site
-sizes: null  # sides of the lattices; null is [8, 16, 32], and for erasure [48, 96], or [24, 48] near eta=0
+sizes: null  # sides of the lattices; null is [8, 16, 32], and for erasure [64, 128, 256], or [48, 96, 192] if async
 
 # Each of these belongs to one method. null takes the value at the end of its line.
-shapes: null  # erasure: the islands, [square, disc]
-groups: null  # erasure: independent searches, 4
+shapes: null  # erasure: the islands, [square, disc, diamond]
+groups: null  # erasure: independent searches on the largest lattice, 4
 c: null  # plog: the bit is read after c·L sweeps, 5
 failures: null  # plog: a point is sampled until it has this many failures, 2000
 shots: null  # plog: or this many runs from each start, 250000

@@ -16,8 +16,8 @@ from evaluation.report.attachments import Attachments, link
 from evaluation.report.leaderboard import leaderboard
 from evaluation.report.script_data import script_data
 from nca.atomic import write_text
+from nca.runs.overview import REPORT_NAME
 
-REPORT_NAME = "report.html"
 STYLES = ("page", "tables", "viewer")
 # They share one scope, and each uses only those before it.
 SCRIPTS = (

@@ -8,6 +8,7 @@ from pathlib import Path
 from evaluation.analysis.landscape import Landscape, landscape
 from evaluation.report.figures.landscape import distances_figure, map_figure
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.judgement import outdated
 from evaluation.thresholds.erasure import quick_thresholds
 from evaluation.verdict.decision import decide
 from nca import InputError, Rule
@@ -70,11 +71,12 @@ def measure_set(
 
 
 def _stored(source: str | None) -> dict[str, dict]:
-    """What the result that the rules came from knows of each rule string; a sweep knows much."""
+    """What the result that the rules came from knows of each, by today's estimators."""
     with suppress(InputError, OSError, ValueError, TypeError, KeyError, AttributeError):
         path = Path(source or "")
         if source and (path.is_dir() or path.name == RESULT_NAME):
-            return {entry["rule"]: headline(entry) for entry in read_result(path)["rules"]}
+            entries = read_result(path)["rules"]
+            return {entry["rule"]: headline(entry) for entry in entries if not outdated(entry)}
     return {}
 
 

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from evaluation.report import attachments, leaderboard, script_data, wording
 from evaluation.report.figures.style import SPIN_COLOURS
+from evaluation.report.leaderboard import leaderboard
 from evaluation.report.page import SCRIPTS, STYLES, write_report
 from nca import Rule
 from nca.rules import save_rule
@@ -98,6 +99,38 @@ def test_a_sweep_has_its_census_and_failures(tmp_path):
     assert "A sweep of 4 runs" in words
     assert "memories 3 75.0% of runs (95% interval 90.0 to 99.5%)" in words
     assert "3 runs/3 the loss is NaN" in words
+
+
+def test_a_sweep_over_settings_has_a_yield_for_each_and_none_for_all(tmp_path):
+    own = [
+        {"settings": f"model.width={width}", "runs": 4, "memories": found, "interval": [0.1, 0.9]}
+        for width, found in ((8, 1), (64, 3))
+    ]
+    result = sweep(3) | {"census": {"runs": 8, "memories": 4, "by_settings": own}}
+    words = words_of(page_of(tmp_path, result))
+    assert "memories with model.width=8 1 25.0% of runs (95% interval" in words
+    assert "memories with model.width=64 3 75.0% of runs" in words
+    assert "50.0% of runs" not in words
+
+
+def test_two_versions_of_the_estimator_are_never_ranked_together():
+    def measured(name, p_c, version):
+        pair = [threshold(p_c, eta, version=version) for eta in (1.0, -1.0)]
+        return entry(name, Rule.parse("C"), thresholds=pair)
+
+    board = leaderboard(
+        [measured("old", 0.2, 1), measured("low", 0.05, 2), measured("top", 0.1, 2)]
+    )
+    assert [row.entry["name"] for row in board.rows] == ["top", "low", "old"]
+    assert board.rows[-1].cells[0].text == ""
+    assert "outdated version 1" in board.columns[-1].detail
+
+
+def test_a_threshold_shows_its_two_errors_apart(tmp_path):
+    found = threshold(0.09, 1.0, version=2, sampling_error=0.0012, size_error=0.0016)
+    words = words_of(page_of(tmp_path, evaluation(entry("C", Rule.parse("C"), thresholds=[found]))))
+    assert "9.00 ± 0.20% sampling ± 0.12%, finite size ± 0.16%" in words
+    assert "outdated" not in words
 
 
 def test_a_diverged_run_says_so_and_shows_no_rule(tmp_path):

@@ -9,7 +9,7 @@ from evaluation.tasks.findings import Context
 from nca import Rule
 from nca.rules import load_rules
 from nca.runs.results import read_result
-from tests.commands.running import evaluate
+from tests.running import evaluate
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from omegaconf import OmegaConf
 
 from evaluation.tasks.export import measure_set
 from evaluation.tasks.findings import Context
@@ -14,8 +13,8 @@ from nca import InputError, Rule
 from nca.rules import NamedRule, load_rules
 from nca.runs.tables import write_csv
 from tests.nca.rules.strategies import loaded, network
+from tests.running import task_keys
 
-CONFIG = Path(__file__).resolve().parents[3] / "conf" / "task" / "export.yaml"
 RULES = [
     NamedRule("C", Rule.parse("C")),
     NamedRule("../=A", Rule.parse("A")),
@@ -25,7 +24,7 @@ RULES = [
 
 
 def export(rules, folder=None, **overrides):
-    keys = {key: value for key, value in OmegaConf.load(CONFIG).items() if key != "name"}
+    keys = task_keys("export")
     findings = measure_set(rules, Context(engine="reference"), **keys | overrides)
     for name, content in findings.files.items() if folder else ():
         (folder / name).write_bytes(content)

@@ -1,9 +1,7 @@
 import inspect
 from importlib import import_module
-from pathlib import Path
 
 import pytest
-import yaml
 
 from evaluation.tasks.findings import Context
 from evaluation.thresholds.phase_diagram import phase_diagram
@@ -11,14 +9,14 @@ from evaluation.verdict.decision import Decision, Verdict
 from nca import InputError
 from nca.rules import load_rules
 from nca.runs.tables import csv_text
+from tests.running import task_keys
 
-CONF = Path(__file__).parents[3] / "conf" / "task"
 COARSE = {"size": 24, "p_step": 0.04, "eta_step": 1}
 
 
 def run(task, rule, counts=None, seed=0, **changes):
-    keys = yaml.safe_load((CONF / f"{task}.yaml").read_text(encoding="utf-8")) | changes
-    measure = import_module(f"evaluation.tasks.{keys.pop('name')}").measure
+    keys = task_keys(task) | changes
+    measure = import_module(f"evaluation.tasks.{task}").measure
     return measure(load_rules(rule)[0], Context(seed, counts=counts), **keys)
 
 
@@ -58,10 +56,10 @@ def test_the_phase_diagram_says_so_too():
 
 
 def test_the_default_grid_is_that_of_the_function_so_that_their_counts_meet():
-    keys = yaml.safe_load((CONF / "phase_diagram.yaml").read_text(encoding="utf-8"))
+    keys = task_keys("phase_diagram")
     keys["shapes"] = tuple(keys["shapes"])
     defaults = inspect.signature(phase_diagram).parameters
-    assert all(defaults[key].default == value for key, value in keys.items() if key != "name")
+    assert all(defaults[key].default == value for key, value in keys.items())
 
 
 def test_a_phase_that_is_cut_off_has_no_tip():

@@ -12,7 +12,7 @@ def random_rule(seed, channels=1):
 def threshold(p_c, eta, update="sync", **more):
     error = None if p_c is None else 0.002
     found = {"method": "erasure", "update": update, "eta": eta, "p_c": p_c, "error": error}
-    return found | {"alpha": 1.0, "sizes": [48, 96], "p_low": None, "note": ""} | more
+    return found | {"version": 2, "alpha": 1.0, "sizes": [48, 96], "p_low": None, "note": ""} | more
 
 
 def entry(name, rule, **more):

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 from evaluation.report import attachments, leaderboard, script_data, wording
 from evaluation.report.figures.style import SPIN_COLOURS
-from evaluation.report.leaderboard import leaderboard
 from evaluation.report.page import SCRIPTS, STYLES, write_report
 from nca import Rule
 from nca.rules import save_rule
@@ -118,7 +117,7 @@ def test_two_versions_of_the_estimator_are_never_ranked_together():
         pair = [threshold(p_c, eta, version=version) for eta in (1.0, -1.0)]
         return entry(name, Rule.parse("C"), thresholds=pair)
 
-    board = leaderboard(
+    board = leaderboard.leaderboard(
         [measured("old", 0.2, 1), measured("low", 0.05, 2), measured("top", 0.1, 2)]
     )
     assert [row.entry["name"] for row in board.rows] == ["top", "low", "old"]

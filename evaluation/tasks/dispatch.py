@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -48,8 +49,9 @@ def load_task(config: object, *, with_rule: bool) -> Task:
             f"task={name} needs a rule; give a name, a rule string, a file or a folder: rule=C"
         )
     _require_keys(name, list(parameters.values())[1 + with_rule :], keys)
-    measure = instantiate({**escaped(keys), "_target_": target}, _partial_=True, _convert_="all")
-    return Task(name, entry_point, measure)
+    if "_target_" in repr(keys):  # its arguments are objects too
+        keys = instantiate(escaped(keys), _convert_="all")
+    return Task(name, entry_point, partial(function, **keys))
 
 
 def _target_by_name(name: str, with_rule: bool) -> str | None:

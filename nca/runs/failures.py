@@ -5,7 +5,7 @@ import errno
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from nca.errors import InputError
+from nca.errors import InputError, first_line
 from nca.runs.console import one_line
 
 _CURES = {
@@ -33,13 +33,13 @@ def explain(error: BaseException) -> str | None:
         return "the machine ran out of memory; ask for smaller sizes or fewer replicas"
     for link in chain:
         if remedy := _launcher_cure(link):
-            return one_line(f"{_first_line(link)}; {remedy}")
+            return one_line(f"{first_line(link)}; {remedy}")
     for link in reversed(chain):
         if isinstance(link, OmegaConfBaseException):
             setting = f"setting {link.full_key}: " if link.full_key else ""
-            return one_line(f"{setting}{_first_line(link)}; see --help")
+            return one_line(f"{setting}{first_line(link)}; see --help")
     if isinstance(error, HydraException):
-        return one_line(f"{_first_line(error)}; see --help")
+        return one_line(f"{first_line(error)}; see --help")
     return None
 
 
@@ -55,7 +55,3 @@ def _launcher_cure(error: BaseException) -> str | None:
     if isinstance(error, RuntimeError) and "srun" in str(error):
         return "use hydra/launcher=submitit_local off a cluster"
     return None
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0].rstrip(".")[:300]

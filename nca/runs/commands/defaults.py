@@ -1,23 +1,25 @@
 """${default:package.function,argument} in a config is that argument's default in the signature."""
 
 import inspect
-from functools import cache
 from typing import Any
 
 from hydra.utils import get_method
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
+from nca.runs.flat import flatten
 from nca.runs.results import plain
-
-
-@cache
-def _default(function: str, argument: str) -> Any:
-    return inspect.signature(get_method(function)).parameters[argument].default
 
 
 def default_of(function: str, argument: str) -> Any:
     """The default of `argument` in the function with the dotted path `function`."""
-    return plain(_default(function, argument))
+    return plain(inspect.signature(get_method(function)).parameters[argument].default)
+
+
+def fill_in_defaults(config: DictConfig) -> None:
+    """Put the values in their place, for a config that is read thousands of times."""
+    for key, text in flatten(OmegaConf.to_container(config), ".").items():
+        if str(text).startswith("${default:"):
+            OmegaConf.update(config, key, OmegaConf.select(config, key))
 
 
 def register_default() -> None:

@@ -26,7 +26,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError, shown
 from nca.runs.commands.arguments import protect
-from nca.runs.commands.defaults import register_default
+from nca.runs.commands.defaults import fill_in_defaults, register_default
 from nca.runs.commands.jobs import (
     CONFIG_PACKAGE,
     HYDRA_VERSION,
@@ -120,6 +120,7 @@ class Launch:
                 config.hydra.job.num = config.hydra.job.id = number
                 HydraConfig.instance().set_config(config)
                 OmegaConf.set_readonly(config.hydra, False)
+                fill_in_defaults(config)
                 if not _OWN_TO_A_JOB.search(str(config)):
                     shared[shape] = config
             else:

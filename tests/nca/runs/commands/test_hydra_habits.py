@@ -49,6 +49,8 @@ def test_a_task_from_the_users_own_package():
     written("mine/task/ones.yaml", f"_target_: {HERE}.ones\nscale: 2")
     own = ("--config-dir", "mine", "task=ones", "rule=A")
     assert evaluate(*own, "task.scale=3").result["rules"][0]["ones"] == 768
+    made = "++task.scale={_target_:fractions.Fraction,numerator:1,denominator:3}"
+    assert evaluate(*own, made).result["rules"][0]["ones"] == "256/3"
     assert "did you mean scale?" in evaluate(*own, "+task.scal=3").refusal
     assert "task._target_" in evaluate(*own, "task._target_=no.such").refusal
 

@@ -16,6 +16,7 @@ template: |
   model=            $LIST(model)
   experiment=       $LIST(experiment)
   logger=           $LIST(logger); wandb works offline when there is no login
+  ckpt_path=        a run or checkpoint to go on from, up to a higher trainer.max_steps
   hydra/launcher=   joblib: a sweep on all cores, or on hydra.launcher.n_jobs; slurm: on a cluster
   hydra.run.dir=    the output folder; hydra.sweep.dir= is that of a sweep. By default it is named
                     for the settings, so the same command resumes

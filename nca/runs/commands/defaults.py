@@ -15,11 +15,12 @@ def default_of(function: str, argument: str) -> Any:
     return plain(inspect.signature(get_method(function)).parameters[argument].default)
 
 
-def fill_in_defaults(config: DictConfig) -> None:
-    """Put the values in their place, for a config that is read thousands of times."""
+def fill_in_defaults(config: DictConfig) -> DictConfig:
+    """`config` with these values put in their place, so that it is quick to read often."""
     for key, text in flatten(OmegaConf.to_container(config), ".").items():
         if str(text).startswith("${default:"):
             OmegaConf.update(config, key, OmegaConf.select(config, key))
+    return config
 
 
 def register_default() -> None:

@@ -6,6 +6,7 @@ of a sweep before it launches the first. So it serves only the flags that show s
 
 import copy
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -35,7 +36,7 @@ from nca.runs.commands.jobs import (
     guarded,
     run_as_job,
 )
-from nca.runs.commands.overrides import combinations, key_of, parsed
+from nca.runs.commands.overrides import PerShape, combinations, key_of, parsed
 from nca.runs.commands.slips import name_the_slip, restore_digits
 from nca.runs.folders import output_folder
 from nca.runs.identity import register_folder_name
@@ -83,49 +84,32 @@ class Launch:
 
     def jobs(self) -> list[list[str]]:
         """The overrides of each job: those typed, crossed with its own hydra.sweeper.params."""
-        own, found = self.hydra_overrides(), dict[tuple[str, ...], list[str]]()
-        groups = set(self.loader.list_groups(""))
+        own = self.hydra_overrides()
+
+        def params_of(config: DictConfig) -> list[str]:
+            params = config.hydra.sweeper.get("params") or {}
+            return [protect(f"{key}={value}", sweep=True) for key, value in params.items()]
 
         def expanded(lines: Sequence[str]) -> Iterator[list[str]]:
             for job in combinations(lines, self.loader):
-                choices = tuple(line for line in job if key_of(line).split("/")[0] in groups)
-                if choices not in found:
-                    params = self.compose([*choices, *own], sweep=True).hydra.sweeper.get("params")
-                    found[choices] = [
-                        protect(f"{key}={value}", sweep=True)
-                        for key, value in (params or {}).items()
-                    ]
                 given = set(map(key_of, job))
-                more = [line for line in found[choices] if key_of(line) not in given]
+                more = [line for line in params.get(job) if key_of(line) not in given]
                 yield from expanded([*more, *job]) if more else [job]
 
+        params = PerShape(lambda job: self.compose([*job, *own], sweep=True), params_of)
         return list(expanded([line for line in self.overrides if line not in own]))
 
     def configs(self, jobs: Sequence[Sequence[str]]) -> Iterator[DictConfig]:
-        """The config of each job, good until the next is asked for.
-
-        Composing takes a tenth of a second, so jobs that differ in plain values share one config.
-        """
-        own, shared = self.hydra_overrides(), dict[tuple[str, ...], DictConfig]()
-        constant, groups = set(jobs[0]).intersection(*jobs), set(self.loader.list_groups(""))
-
-        def is_plain(line: str) -> bool:
-            is_group = key_of(line).split("/")[0] in groups
-            return not (is_group or line[0] == "~" or "{" in line or line in constant)
-
+        """The config of each job, good until the next is asked for."""
+        own, constant = self.hydra_overrides(), set(jobs[0]).intersection(*jobs)
+        shared = PerShape(lambda job: self.compose([*job, *own]), _reusable)
         for number, job in enumerate(jobs):
-            shape = tuple(key_of(line) if is_plain(line) else line for line in job)
-            if (config := shared.get(shape)) is None:
-                config = self.compose([*job, *own])
-                config.hydra.job.num = config.hydra.job.id = number
+            config = shared.get(job) or self.compose([*job, *own])
+            config.hydra.job.num = config.hydra.job.id = number
+            if shared.get(job) is None:
                 HydraConfig.instance().set_config(config)
-                OmegaConf.set_readonly(config.hydra, False)
-                fill_in_defaults(config)
-                if not _OWN_TO_A_JOB.search(str(config)):
-                    shared[shape] = config
-            else:
-                config.hydra.job.num = config.hydra.job.id = number
-                for line in filter(is_plain, job):
+            for line in job:
+                if line not in constant and shared.is_plain(line):
                     OmegaConf.update(config, key_of(line), parsed(line).value())
             yield config
 
@@ -145,6 +129,10 @@ class Launch:
             Callbacks({}).context(self.loader), partial(guarded, job), launch.compose(sweep=True)
         )
         return [outcome.return_value for outcome in launcher.launch(launch.jobs(), 0)]
+
+
+def _reusable(config: DictConfig) -> DictConfig | None:
+    return None if _OWN_TO_A_JOB.search(str(config)) else fill_in_defaults(config)
 
 
 def is_grid(config: DictConfig) -> bool:
@@ -178,11 +166,13 @@ def open_launch(
     """
     given = {"--config-path": config_path, "--config-dir": config_dir}
     folders = {flag: Path(text).absolute() for flag, text in given.items() if text is not None}
+    if config_path is not None and not folders["--config-path"].exists():
+        folders["--config-path"] = Path(sys.argv[0]).absolute().parent / config_path  # as in Hydra
     for flag, folder in folders.items():
         if not folder.is_dir():
             raise InputError(f"{flag} {shown(given[flag])} is no folder; check the path")
     primary = f"{(config_name or name).removesuffix('.yaml')}.yaml"
-    if config_path is not None and not Path(config_path, primary).exists():
+    if config_path is not None and not (folders["--config-path"] / primary).exists():
         raise InputError(f"{shown(config_path)} holds no {primary}; give --config-name too")
     register_default()
     register_folder_name()

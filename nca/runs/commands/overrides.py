@@ -1,17 +1,21 @@
 """Overrides as Hydra parses them, and the jobs that a sweep over them has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice, product
 from math import prod
+from typing import Generic, TypeVar
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, RangeSweep
+from omegaconf import DictConfig
 
 from nca.errors import InputError, shown
 
 MAX_JOBS = 1_000_000
+
+Value = TypeVar("Value")
 
 
 @lru_cache(maxsize=4096)
@@ -43,3 +47,32 @@ def combinations(lines: Sequence[str], loader: ConfigLoader) -> Iterator[list[st
                 f"{shown(line)} is not possible; a sweep has from 1 to {MAX_JOBS:,} jobs"
             )
     return map(list, product(*values.values()))
+
+
+class PerShape(Generic[Value]):
+    """What `derive` makes of a job's config, kept for all jobs that differ in plain values alone.
+
+    `compose` takes a tenth of a second, which is too long for each of thousands of jobs.
+    """
+
+    def __init__(
+        self, compose: Callable[[Sequence[str]], DictConfig], derive: Callable[[DictConfig], Value]
+    ) -> None:
+        self._compose, self._derive = compose, derive
+        self._groups: set[str] = set()
+        self._values: dict[tuple[str, ...], Value] = {}
+
+    def is_plain(self, line: str) -> bool:
+        """Whether an override only sets one key to a value, and so chooses and merges nothing."""
+        return not (key_of(line) in self._groups or line.startswith("~") or "{" in line)
+
+    def get(self, job: Sequence[str]) -> Value:
+        """The value for the job with these overrides."""
+        if self._shape(job) not in self._values:
+            config = self._compose(job)
+            self._groups.update(config.hydra.runtime.choices)
+            self._values[self._shape(job)] = self._derive(config)
+        return self._values[self._shape(job)]
+
+    def _shape(self, job: Sequence[str]) -> tuple[str, ...]:
+        return tuple(key_of(line) if self.is_plain(line) else line for line in job)

@@ -100,11 +100,14 @@ def test_each_swept_experiment_brings_its_own_params():
 
 def test_jobs_that_share_a_config_get_what_composing_each_gives():
     swept = ["recipe=paper,discrete", "pool.batch=4,6", "+a=[1],[2,3]", "seed=1,2"]
-    for lines in (swept[:3], [swept[3], "+b=${hydra:job.num}"], [swept[1], "+c={x:1},{y:2}"]):
+    for name in "ab":
+        written(f"mine/extra/{name}.yaml", f"{name}: 1")
+    far = [f"hydra.searchpath=[file://{Path('mine').absolute()}]", "+extra=a,b"]
+    for lines in (swept[:3], far, [swept[3], "+b=${hydra:job.num}"], [swept[1], "+c={x:1},{y:2}"]):
         with open_launch("train", lines, config_name=None, config_dir=None) as launch:
             jobs = launch.jobs()
             for job, config in zip(jobs, launch.configs(jobs), strict=True):
-                assert resolved(config) == resolved(launch.compose(job))
+                assert resolved(config) == resolved(launch.compose([*job, *far[:1]]))
 
 
 def test_a_subdir_may_be_named_for_the_overrides():

@@ -18,10 +18,10 @@ def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> 
     if not (thresholds and verdict.sync.memory):
         return findings
     found = quick_thresholds(rule, seed=seed, engine=engine)
-    edges = "; ".join(f"{edge} at η = {edge.eta:+g}" for edge in found)
+    edges = [f"  η = {edge.eta:+g}: {edge.in_full()}" for edge in found]
     return Findings(
         {**findings.numbers, "thresholds": found},
-        [*findings.lines, f"Erasure thresholds (synchronous, quick estimate): {edges}"],
+        [*findings.lines, "Erasure thresholds (synchronous, quick estimate):", *edges],
     )
 
 

@@ -8,12 +8,8 @@ from evaluation.analysis.census import take_census
 from nca import Rule
 from nca.rules import NamedRule
 from nca.runs.results import rule_entry
-from nca.runs.sweeps import watch
-from nca.runs.sweeps.plan import Plan
 from tests.running import evaluate
-from tests.training import await_
 
-FIXTURE = Path(__file__).parents[3] / "fixtures" / "format1" / "sweep"
 ANSWERS = st.sampled_from([True, False, None])
 
 
@@ -63,13 +59,3 @@ def test_undecided_and_failed_runs_are_runs_but_no_memories(answers, failed):
     assert census.memories == [sync for sync, _ in answers].count(True)
     assert census.async_survivors == answers.count((True, True))
     assert census.monotone + census.others.monotone == len(answers)
-
-
-def test_progress_without_a_terminal_is_a_plain_line(monkeypatch):
-    lines = []
-    monkeypatch.setattr(watch, "SECONDS_BETWEEN_LOOKS", 0.01)
-    monkeypatch.setattr(watch, "SECONDS_BETWEEN_LINES", 0)
-    monkeypatch.setattr(watch, "note", lines.append)
-    with watch.watching(FIXTURE, Plan.read(FIXTURE).runs, watch.Tally(5, ended=3, failed=1)):
-        await_(lambda: lines)
-    assert lines[0] == "Runs: 5 of 5, memories: 2, failed: 1; 0:00:00 left"

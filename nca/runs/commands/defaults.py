@@ -25,4 +25,9 @@ def fill_in_defaults(config: DictConfig) -> DictConfig:
 
 def register_default() -> None:
     """Make ${default:} known to the configs."""
-    OmegaConf.register_new_resolver("default", default_of, replace=True)
+
+    def resolver(function: str, argument: str) -> Any:
+        value = default_of(function, argument)
+        return OmegaConf.create(value) if isinstance(value, list) else value
+
+    OmegaConf.register_new_resolver("default", resolver, replace=True)

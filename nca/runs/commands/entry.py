@@ -7,11 +7,14 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import metadata
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.types import RunMode
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
 
 from nca.errors import InputError
 from nca.runs.commands.arguments import parse_arguments
@@ -21,6 +24,7 @@ from nca.runs.commands.launch import Launch, is_grid, open_launch
 from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import debugging, note, quiet_libraries, say
 from nca.runs.failures import explain
+from nca.runs.identity import resolved
 
 INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
@@ -71,7 +75,7 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
         elif flags.help:
             say(help_text(name, flags.overrides))
         elif flags.cfg or flags.info or flags.hydra_help:
-            _show(launch, flags)
+            _show(launch, config, flags)
         elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
             _require_heeded(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
             sweep(launch)
@@ -80,18 +84,20 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
             launch.run(job, config)
 
 
-def _show(launch: Launch, flags: Namespace) -> None:
+def _show(launch: Launch, config: DictConfig, flags: Namespace) -> None:
     """Let Hydra answer one of its own flags; of a sweep, for the first job."""
-    grid = is_grid(launch.compose(sweep=True)) and flags.multirun
+    grid = is_grid(config) and flags.multirun
     single = [line for line in launch.overrides if not parsed(line).is_sweep_override()]
     words = [*launch.jobs()[0], *launch.hydra_overrides()] if grid else single
     values = {"--cfg": flags.cfg, "--package": flags.package, "--info": flags.info}
     words += [f"{flag}={value}" for flag, value in values.items() if value]
-    words += ["--resolve"] * (flags.resolve or flags.cfg == "job") + [
-        "--hydra-help"
-    ] * flags.hydra_help
+    words += ["--resolve"] * flags.resolve + ["--hydra-help"] * flags.hydra_help
+    if flags.cfg == "job":
+        with suppress(OmegaConfBaseException):  # then it is shown as it is written
+            resolved(config)
+            words.append("--resolve")
 
-    def application(config: object) -> None:
+    def application(_: DictConfig) -> None:
         raise AssertionError("these flags run nothing")
 
     application.__module__ = launch.command  # Hydra names the job after it

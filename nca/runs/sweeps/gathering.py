@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nca.errors import InputError
 from nca.rules.named import MAX_NAME_LENGTH
-from nca.runs.commands.overrides import key_of
+from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.findings import Entry
 from nca.runs.ownership import stored_result
 from nca.runs.sweeps.plan import Plan, PlannedRun
@@ -55,7 +55,9 @@ def gather(folder: Path, plan: Plan) -> Gathered:
                 entry |= {"name": name, "folder": run.folder}
             found.entries.append(_relocated(entry, run.folder))
         if "summary" in result:
-            title = " ".join(line[:60] for line in run.overrides)
+            title = " ".join(
+                f"{key_of(line)}={parsed(line).value()}"[:60] for line in run.overrides
+            )
             found.summary.extend([title, *(f"  {line}" for line in result["summary"])])
             found.files.extend(_relocated(result, run.folder).get("files", ()))
     return found

@@ -96,3 +96,9 @@ def test_other_launchers_give_the_same_result(launcher):
         ("history A", "día uno"),
         ("history C'", "día uno"),
     ]
+
+
+def test_findings_about_no_single_rule_stand_under_the_values_swept_over():
+    result = evaluate("rule=A,B", "task=export", "task.size=4", "task.steps=1", "-m").result
+    assert [line for line in result["summary"] if line[0] != " "] == ["rule=A", "rule=B"]
+    assert {"0/digits.txt", "1/digits.txt"} <= set(result["files"])

@@ -40,6 +40,7 @@ def test_a_default_is_that_of_the_signature_wherever_it_shows():
     for flags in (["--help"], ["--cfg", "job"]):
         assert f"horizon: {horizon}" in evaluate("task=lifetime", *flags).out
     assert f"horizon: {horizon}" not in (ROOT / "conf/task/lifetime.yaml").read_text()
+    assert "seed: ${nothing}" in evaluate("seed=${nothing}", "--cfg", "job").out
 
 
 def test_wide_characters_keep_columns_aligned():

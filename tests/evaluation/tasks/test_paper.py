@@ -3,10 +3,10 @@ import shlex
 from dataclasses import replace
 
 import pytest
-
 from evaluation.commands.arguments import protect
 from evaluation.commands.launch import open_launch
 from evaluation.commands.request import read_request
+
 from evaluation.tasks.findings import Context
 from evaluation.tasks.paper import PARTS, measure_alone
 from evaluation.tasks.reproduction import exact, figure2, figure3, table1

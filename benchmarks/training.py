@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from evaluation.commands.console import quiet_libraries
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from nca.capacity import THREADS_VARIABLE
+from nca.runs.console import quiet_libraries
 from nca.training.settings import Settings
 
 _CONF = Path(__file__).resolve().parents[1] / "conf"

@@ -38,7 +38,7 @@ class Round:
     p: float
 
 
-class Arena:
+class RuleRaces:
     """Races rules against the same islands and the same noise, which is fresh for each race."""
 
     def __init__(
@@ -108,12 +108,12 @@ def _combinations(base: Losses, changes: dict[Flips, Losses]) -> list[Flips]:
 
 
 def _best_flips(
-    arena: Arena, rule: Rule, p: float, moves: Sequence[Flips], monotone: bool
+    races: RuleRaces, rule: Rule, p: float, moves: Sequence[Flips], monotone: bool
 ) -> Flips:
     """The entries whose flip wins four ever longer races; none if the rule itself does."""
 
     def race(candidates: Sequence[Flips], effort: int) -> tuple[Losses, Losses]:
-        losses = arena.losses([rule, *map(rule.flipped, candidates)], p, effort)
+        losses = races.losses([rule, *map(rule.flipped, candidates)], p, effort)
         return losses[0], losses[1:]
 
     candidates = open_moves(rule, moves, monotone)
@@ -153,10 +153,10 @@ def polish(
     for number in count():
         batch = Batch(climb, 0, number)
         if (played := counts.get(batch)) is None:
-            arena = Arena(size, update, signs, (*seed, number), engine)
-            p = arena.working_noise(rule) if p is None else p
-            flips = _best_flips(arena, rule, p, moves, monotone)
-            p = arena.working_noise(rule.flipped(flips), max(0.0, p - 0.006), p + 0.026)
+            races = RuleRaces(size, update, signs, (*seed, number), engine)
+            p = races.working_noise(rule) if p is None else p
+            flips = _best_flips(races, rule, p, moves, monotone)
+            p = races.working_noise(rule.flipped(flips), max(0.0, p - 0.006), p + 0.026)
             counts.add(batch, played := {"p": p, **dict.fromkeys(map(str, flips), 1)})
         rule, p = rule.flipped(int(entry) for entry in played if entry != "p"), played["p"]
         yield Round(rule, p)

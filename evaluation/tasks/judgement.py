@@ -5,7 +5,8 @@ from typing import Any
 
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Findings
-from evaluation.thresholds.erasure import ERASURE_VERSION, quick_thresholds
+from evaluation.thresholds.erasure import quick_thresholds
+from evaluation.thresholds.erasure_trial import ERASURE_VERSION
 from evaluation.verdict.decision import VERDICT_VERSION, classify
 from nca.rules import AnyRule
 from nca.runs.headline import erasure_version

@@ -8,16 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.counts import Batch, Counts
-from evaluation.sampling.island_trials import TOLERANCE, require_shapes, stream_of
+from evaluation.sampling.island_trials import require_shapes, stream_of
 from evaluation.thresholds.edges import edge_at, extrapolated, find_edges, on_line
 from evaluation.thresholds.erasure_trial import (
     ERASURE_VERSION,
     MAX_SIZE,
     MIN_SIZE,
     SHAPES,
-    SWEEPS_A_SITE,
     ErasureTest,
-    erases,
 )
 from evaluation.thresholds.threshold import EdgeAtSize, Threshold
 from nca import Noise, Scheme
@@ -25,8 +23,6 @@ from nca.engines.dynamics import MAX_SEED
 from nca.errors import InputError, require_integer, require_number, shown
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
-
-__all__ = ["SWEEPS_A_SITE", "TOLERANCE", "erases", "erasure_threshold", "quick_thresholds"]
 
 _COARSE = (0.002, 0.015, 0.04, 0.07, 0.1, 0.13, 0.17, 0.22, 0.28, 0.34, 0.42)
 _FINE = tuple(p / 100 for p in range(1, 37))  # a noise-stabilized window can be this narrow

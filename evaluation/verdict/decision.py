@@ -3,18 +3,15 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from evaluation.sampling.uniform_runs import flip_symmetric
-from evaluation.verdict.eroder import Erosion, erosion
-from evaluation.verdict.linear_erasure import SIDES, Bench, Scaling
+from evaluation.verdict.eroder import Erosion, erosion, symmetry_forbids_window
+from evaluation.verdict.linear_erasure import SIDES, ErasureTimer, Scaling
 from nca import Noise
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
-from nca.rules import OFFSETS, AnyRule, Rule
-from nca.rules.neighbourhood import index_bits
+from nca.rules import AnyRule, Rule
 
 VERDICT_VERSION = 2  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
@@ -119,22 +116,22 @@ def _at(trial: Scaling) -> str:
     return f"At p={trial.p:g}, η={trial.eta:+g}, {trial.reason}."
 
 
-def _at_small_noise(bench: Bench, eta: float) -> Scaling:
-    trial = bench.scaling(Noise(SMALL_NOISE, eta))
+def _at_small_noise(timer: ErasureTimer, eta: float) -> Scaling:
+    trial = timer.scaling(Noise(SMALL_NOISE, eta))
     if trial.linear:
         return trial
     # A weak memory needs less noise, at which only large islands give a marginal rule away.
-    weaker = bench.scaling(Noise(TINY_NOISE, eta), min_side=SIDES[2])
+    weaker = timer.scaling(Noise(TINY_NOISE, eta), min_side=SIDES[2])
     return weaker if weaker.linear else trial
 
 
-def _window_candidates(bench: Bench, signs: tuple[float, ...]) -> list[Noise]:
+def _window_candidates(timer: ErasureTimer, signs: tuple[float, ...]) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
     noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
     for side, kept in _SCOUTS:
         timed = []
         for noise in noises:
-            times = bench.erasure_times(side, noise, _SCOUT_PATIENCE * side, ("disc",))
+            times = timer.erasure_times(side, noise, _SCOUT_PATIENCE * side, ("disc",))
             if not isinstance(times, str):
                 timed.append((times.max(), noise))
         noises = [noise for _, noise in sorted(timed)[:kept]]
@@ -145,12 +142,14 @@ def _biases(rule: AnyRule) -> tuple[float, ...]:
     return (1.0,) if flip_symmetric(rule) else (1.0, -1.0)
 
 
-def _with_window(at_small_noise: Decision, bench: Bench, signs: tuple[float, ...]) -> Decision:
+def _with_window(
+    at_small_noise: Decision, timer: ErasureTimer, signs: tuple[float, ...]
+) -> Decision:
     """The verdict on a rule that fails at small noise, once biases of these signs are searched."""
     found = replace(at_small_noise, method="simulation")
     # The best of many noises may be a lucky one, so it has to hold for larger islands.
-    for noise in _window_candidates(bench, signs):
-        trial = bench.scaling(noise, min_side=SIDES[2])
+    for noise in _window_candidates(timer, signs):
+        trial = timer.scaling(noise, min_side=SIDES[2])
         found = replace(found, trials=(*found.trials, trial))
         if trial.linear:
             reason = f"{at_small_noise.reason} More noise helps. {_at(trial)}"
@@ -159,23 +158,6 @@ def _with_window(at_small_noise: Decision, bench: Bench, signs: tuple[float, ...
             found = replace(found, memory=None, reason=f"{found.reason} {_at(trial)}")
     none_found = " No noise-stabilized window was found." * (found.memory is False)
     return replace(found, reason=found.reason + none_found)
-
-
-def _never_erodes(rule: Rule) -> bool:
-    """Whether a monotone rule's symmetry leaves it no window either, as in the paper's Theorem 1.
-
-    If a half turn about some point and the spin flip each leave a rule as it is, opposite walls of
-    an island move alike without bias, and any bias then makes the islands of its sign grow.
-    """
-    cells = rule.support()
-    if not cells:
-        return True
-    turned = np.add(cells[0], cells[-1]) - cells  # a half turn reverses the sorted order
-    if not rule.self_dual or sorted(map(tuple, turned.tolist())) != list(cells):
-        return False
-    places = np.array([OFFSETS.index(cell) for cell in cells])
-    images = index_bits(np.arange(512))[:, places] @ (1 << places[::-1])
-    return bool((rule.table[images] == rule.table).all())
 
 
 def simulated_decision(
@@ -187,11 +169,11 @@ def simulated_decision(
     """
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
-    bench = Bench(rule, update, seed, engine)
+    timer = ErasureTimer(rule, update, seed, engine)
     signs = _biases(rule)
     trials: list[Scaling] = []
     for eta in signs:
-        trials.append(_at_small_noise(bench, eta))
+        trials.append(_at_small_noise(timer, eta))
         if trials[-1].linear is False:
             break
     if all(trial.linear for trial in trials):
@@ -201,7 +183,7 @@ def simulated_decision(
 
     failure = next(trial for trial in reversed(trials) if not trial.linear)
     found = Decision(failure.linear, "simulation", _at(failure), trials=tuple(trials))
-    return _with_window(found, bench, signs) if windows else found
+    return _with_window(found, timer, signs) if windows else found
 
 
 def decide(
@@ -220,9 +202,9 @@ def decide(
     if not (update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone):
         return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
     exact = exact_decision(rule)
-    if exact.memory or not windows or _never_erodes(rule):
+    if exact.memory or not windows or symmetry_forbids_window(rule):
         return exact
-    return _with_window(exact, Bench(rule, update, seed, engine), _biases(rule))
+    return _with_window(exact, ErasureTimer(rule, update, seed, engine), _biases(rule))
 
 
 def classify(

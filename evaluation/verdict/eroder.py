@@ -91,6 +91,23 @@ def erosion(rule: Rule) -> Erosion:
     return erosion_of_zero_sets(minimal_zero_sets(rule))
 
 
+def symmetry_forbids_window(rule: Rule) -> bool:
+    """Whether a monotone rule's symmetry leaves it no window either, as in the paper's Theorem 1.
+
+    If a half turn about some point and the spin flip each leave a rule as it is, opposite walls of
+    an island move alike without bias, and any bias then makes the islands of its sign grow.
+    """
+    cells = rule.support()
+    if not cells:
+        return True
+    turned = np.add(cells[0], cells[-1]) - cells  # a half turn reverses the sorted order
+    if not rule.self_dual or sorted(map(tuple, turned.tolist())) != list(cells):
+        return False
+    places = np.array([OFFSETS.index(cell) for cell in cells])
+    images = index_bits(np.arange(512))[:, places] @ (1 << places[::-1])
+    return bool((rule.table[images] == rule.table).all())
+
+
 def minimal_zero_sets(rule: Rule) -> list[tuple[Offset, ...]]:
     """The zero-sets of a monotone rule that hold no smaller one."""
     if not isinstance(rule, Rule) or rule.channels != 1:

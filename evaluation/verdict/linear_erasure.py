@@ -45,8 +45,8 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class Bench:
-    """One rule under one update scheme, with the seed of all its trials."""
+class ErasureTimer:
+    """Times the islands of one rule under one update scheme; `seed` fixes all its trials."""
 
     rule: AnyRule
     update: str

@@ -10,7 +10,8 @@ from evaluation.search.record import search_record
 from evaluation.search.twisted_symmetry import SYMMETRIES, orbits, symmetrized
 from evaluation.tasks.findings import Context
 from evaluation.tasks.record import measure_set
-from evaluation.thresholds.erasure import erases, quick_thresholds
+from evaluation.thresholds.erasure import quick_thresholds
+from evaluation.thresholds.erasure_trial import erases
 from evaluation.verdict.decision import classify
 from nca import InputError, Rule
 from nca.rules import load_rules

@@ -3,10 +3,8 @@ import shlex
 from dataclasses import replace
 
 import pytest
-from evaluation.commands.arguments import protect
-from evaluation.commands.launch import open_launch
-from evaluation.commands.request import read_request
 
+from evaluation.tasks.command.evaluation import read_evaluation as read_request
 from evaluation.tasks.findings import Context
 from evaluation.tasks.paper import PARTS, measure_alone
 from evaluation.tasks.reproduction import exact, figure2, figure3, table1
@@ -14,6 +12,8 @@ from evaluation.tasks.reproduction.claims import matches, outcome
 from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories
 from evaluation.thresholds.threshold import Threshold
 from nca import InputError
+from nca.runs.commands.arguments import protect
+from nca.runs.commands.launch import open_launch
 
 QUICK = Study(PRESETS["quick"])
 

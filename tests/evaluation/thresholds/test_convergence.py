@@ -5,7 +5,8 @@ from itertools import product
 import pytest
 from scipy import stats
 
-from evaluation.thresholds.erasure import erases, erasure_threshold
+from evaluation.thresholds.erasure import erasure_threshold
+from evaluation.thresholds.erasure_trial import erases
 from nca import Rule
 
 SYNCHRONOUS = [

@@ -8,8 +8,9 @@ from evaluation.sampling.counts import Counts
 from evaluation.sampling.intervals import Z
 from evaluation.sampling.island_trials import IslandTrials, is_gone, share_left
 from evaluation.thresholds.edges import edge_at, extrapolated, find_edges
-from evaluation.thresholds.erasure import erases, erasure_threshold, quick_thresholds
+from evaluation.thresholds.erasure import erasure_threshold, quick_thresholds
 from evaluation.thresholds.erasure_curves import erasure_curves
+from evaluation.thresholds.erasure_trial import erases
 from evaluation.thresholds.threshold import EdgeAtSize
 from nca import InputError, Rule, simulate
 from nca.engines.islands import island, uniform

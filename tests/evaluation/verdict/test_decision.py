@@ -12,7 +12,7 @@ from evaluation.verdict.decision import (
     exact_decision,
     simulated_decision,
 )
-from evaluation.verdict.linear_erasure import Bench
+from evaluation.verdict.linear_erasure import ErasureTimer
 from nca import InputError, Rule
 from nca.rules import OFFSETS, majority
 from tests.monotone_rules import monotone_neighbour
@@ -140,7 +140,7 @@ def test_a_rule_that_flips_every_spin_is_no_memory():
 
 def test_shrinking_by_curvature_does_not_count():
     # Noise without bias lets the symmetric vote round an island off and shrink it away.
-    scaling = Bench(Rule.parse("majority9"), "sync", 0, "cpu").scaling((0.2, 0.0))
+    scaling = ErasureTimer(Rule.parse("majority9"), "sync", 0, "cpu").scaling((0.2, 0.0))
     assert scaling.times, "the smallest island must go, or this checks nothing"
     assert scaling.linear is False
 

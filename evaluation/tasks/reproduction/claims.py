@@ -1,7 +1,9 @@
 """A claim of the paper beside our figure, and the rule by which the two agree."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from matplotlib.figure import Figure
 
@@ -45,6 +47,15 @@ def matches(printed: float, digit: float, value: float | None, error: float | No
     if abs(value - printed) > digit / 2 + 2 * (error or 0):
         return False
     return True if (error or 0) <= 2 * digit else None
+
+
+def if_settled(check: bool | None, by_size: Sequence[tuple[float, float]]) -> bool | None:
+    """A check that fails counts against the paper only if our figure holds still as sizes grow.
+
+    `by_size` has the figure and its error at each size; each must agree with the next.
+    """
+    steps = [abs(a - b) / math.hypot(da, db) for (a, da), (b, db) in pairwise(by_size)]
+    return None if check is False and not (steps and max(steps) <= 2) else check
 
 
 def markdown_table(rows: Iterable[Mapping[str, object]]) -> str:

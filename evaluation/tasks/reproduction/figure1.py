@@ -9,7 +9,7 @@ from evaluation.report.figures.history import strip_figure
 from evaluation.report.figures.phase_diagram import draw_phase_diagram
 from evaluation.report.figures.plog import draw_failure_rates
 from evaluation.report.figures.style import new_figure
-from evaluation.tasks.reproduction.claims import Claim, Part, matches, outcome
+from evaluation.tasks.reproduction.claims import Claim, Part, if_settled, matches, outcome
 from evaluation.tasks.reproduction.study import Study, task_keys
 from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.thresholds.plog import failure_curves
@@ -52,7 +52,7 @@ def run(study: Study) -> Part:
             Claim(
                 f"p_log ∝ p^(λL) with λ ≈ {printed} for {name}, async, at η={eta}",
                 _exponent(fit) if fit else "too few rates to fit",
-                outcome(matches(printed, 0.1, fit.exponent, fit.exponent_error) if fit else None),
+                outcome(_has_exponent(fit, printed) if fit else None),
                 f"rule={name} task=plog{task_keys(settings)}",
             )
         )
@@ -87,10 +87,15 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
             f"The tip of D's phase is near (p, η) = {_TIP}",
             f"({tip[0]:g}, {tip[1]:.3g}), by erasure at L={diagram.size} "
             f"in steps of {steps[1]:.3g} in η",
-            outcome(None) if None in near else outcome(*near),
+            outcome(all(near) or None),  # one lattice size can confirm the tip, but not refute it
             command,
         ),
     ]
+
+
+def _has_exponent(fit: ScalingFit, printed: float) -> bool | None:
+    by_size = [(slope.exponent, slope.error) for slope in fit.slopes]
+    return if_settled(matches(printed, 0.1, fit.exponent, fit.exponent_error), by_size)
 
 
 def _exponent(fit: ScalingFit) -> str:

@@ -8,7 +8,7 @@ from evaluation.tasks.command.evaluation import read_evaluation as read_request
 from evaluation.tasks.findings import Context
 from evaluation.tasks.paper import PARTS, measure_alone
 from evaluation.tasks.reproduction import exact, figure2, figure3, table1
-from evaluation.tasks.reproduction.claims import matches, outcome
+from evaluation.tasks.reproduction.claims import if_settled, matches, outcome
 from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories
 from evaluation.thresholds.threshold import Threshold
 from nca import InputError
@@ -32,6 +32,16 @@ def test_a_wide_error_can_refute_but_not_confirm():
     cases = [(26.4, 0), (26.6, 0), (24.6, 0.5), (24.4, 0.5), (22, 3), (15, 3), (None, None)]
     expected = [True, False, True, False, None, False, None]
     assert [matches(26, 1, *case) for case in cases] == expected
+
+
+def test_only_a_figure_that_holds_still_counts_against_the_paper():
+    still, moving = [(2.0, 0.05), (2.1, 0.05)], [(1.6, 0.05), (2.2, 0.05), (2.1, 0.05)]
+    assert [if_settled(False, by_size) for by_size in (still, moving, still[:1])] == [
+        False,
+        None,
+        None,
+    ]
+    assert if_settled(True, moving) is True
 
 
 def test_the_exact_claims():

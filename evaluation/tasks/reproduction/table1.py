@@ -33,7 +33,7 @@ def run(study: Study) -> Part:
             rows += [_row(name, percent, threshold) for threshold in estimates]
             fits = {one.method: _matches(percent, one) for one in estimates if one.p_c}
             matched = " and ".join(method for method, fit in fits.items() if fit)
-            refuted = set(fits.values()) == {False}
+            refuted = False in fits.values()
             checks.append(bool(matched) if matched or refuted else None)
             words.append(matched or ("none" if refuted else "undecided"))
         claims.append(
@@ -73,7 +73,10 @@ def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> lis
 
 
 def _matches(percent: int, threshold: Threshold) -> bool | None:
-    return matches(percent / 100, 0.01, threshold.p_c, threshold.error)
+    """A miss counts only where the figure holds still as sizes grow, to half a printed digit."""
+    found = matches(percent / 100, 0.01, threshold.p_c, threshold.error)
+    settled = threshold.size_error is not None and threshold.size_error <= 0.005
+    return None if found is False and not settled else found
 
 
 def _row(name: str, percent: int, threshold: Threshold) -> dict[str, object]:

@@ -72,7 +72,7 @@ def test_table_1_says_which_estimator_matches(monkeypatch):
     def estimates(study, name, update, eta, step):
         crossing = 0.26 if eta == 0 else None
         return [
-            Threshold("erasure", update, eta, 0.04, 0.001),
+            Threshold("erasure", update, eta, 0.04, 0.001, size_error=0.02 if eta == 0 else 0.001),
             Threshold("plog", update, eta, crossing, crossing and 0.001),
         ]
 
@@ -81,7 +81,7 @@ def test_table_1_says_which_estimator_matches(monkeypatch):
     found = table1.run(QUICK)
     assert [(claim.ours, claim.outcome) for claim in found.claims[:2]] == [
         ("matched by: erasure / plog / erasure", "agrees"),
-        ("matched by: erasure / none / none", "partly"),
+        ("matched by: erasure / undecided / none", "partly"),
     ]
     first, second, *_ = table1.side_by_side(found.tables["table1"])
     assert (first["erasure"], first["plog"], second["plog"]) == ("4.0 ± 0.1", "none", "26.0 ± 0.1")

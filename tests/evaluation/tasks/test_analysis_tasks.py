@@ -87,19 +87,24 @@ def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
     assert "1 repeated, 1 not shown to be memories" in result["summary"][0]
 
 
-def test_landscape_takes_verdicts_and_thresholds_from_a_result(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("version", "expected"), [(2, 0.07), (1, 0.09)])
+def test_landscape_takes_a_results_figures_unless_outdated(
+    tmp_path, monkeypatch, version, expected
+):
     thresholds = [
-        {"method": "erasure", "update": "sync", "eta": eta, "p_c": p_c}
+        {"method": "erasure", "update": "sync", "eta": eta, "p_c": p_c, "version": version}
         for eta, p_c in ((1.0, 0.07), (-1.0, 0.11))
     ]
     entry = {"name": "C", "rule": str(Rule.parse("C")), "memory": {"sync": True}}
-    result = {"format": 1, "rules": [entry | {"thresholds": thresholds}]}
+    result = {"format": 1, "rules": [entry | {"thresholds": thresholds, "verdict_version": 2}]}
     (tmp_path / "result.json").write_text(json.dumps(result))
-    monkeypatch.delattr(landscape, "decide")
-    monkeypatch.delattr(landscape, "quick_thresholds")
+    if version == 2:
+        monkeypatch.delattr(landscape, "decide")
+    anew = [one | {"p_c": 0.09} for one in thresholds]
+    monkeypatch.setattr(landscape, "quick_thresholds", lambda *_, **__: anew)
     context = Context(source=str(tmp_path))
     found = landscape.measure_set(load_rules(tmp_path), context, memories_only=True, colour="given")
-    assert found.numbers["landscape"]["points"][0]["threshold"] == 0.07
+    assert found.numbers["landscape"]["points"][0]["threshold"] == expected
 
 
 def test_paper_says_what_it_skipped(run, tmp_path):

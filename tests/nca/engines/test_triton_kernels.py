@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from evaluation.thresholds.erasure import erases
+from evaluation import erases
 from nca import Ensemble, InputError, Rule, Simulation, simulate
 from nca.engines.selection import choose_engine, gpu_obstacle, interpreting
 from nca.rules.network import ACTIVATIONS

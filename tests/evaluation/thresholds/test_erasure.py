@@ -94,6 +94,7 @@ def test_the_sampling_interval_covers_95_percent_with_few_groups(groups):
     assert abs(covered / trials - 0.95) < 0.01 + 3 * np.sqrt(0.95 * 0.05 / trials)
 
 
+@pytest.mark.slow
 def test_the_error_of_an_edge_is_its_scatter_between_seeds():
     seeds, groups = 120, 3
     edges = [

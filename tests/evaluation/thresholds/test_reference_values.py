@@ -57,6 +57,7 @@ def test_partial_updates(alpha, percent):
 
 
 def test_the_error_of_b_covers_its_slow_fall():
+    """Islands of sides 64, 128 and 256 give 28.4, 26.6 and 25.8%, whose limit is 25.1 ± 0.5."""
     found = erasure_threshold(Rule.parse("B"), eta=0)
-    assert abs(found.p_c - 0.24) <= found.error
+    assert abs(found.p_c - 0.251) <= found.error
     assert "larger sizes" in found.note

@@ -98,6 +98,7 @@ def test_each_swept_experiment_brings_its_own_params():
         ]
 
 
+@pytest.mark.slow
 def test_jobs_that_share_a_config_get_what_composing_each_gives():
     swept = ["recipe=paper,discrete", "pool.batch=4,6", "+a=[1],[2,3]", "seed=1,2"]
     for name in "ab":

@@ -50,9 +50,8 @@ def started(*arguments):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize(
-    "number", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_sweep_leaves_no_worker_and_goes_on_to_the_same_rules(number):
     cue("hang", seed=1)
     with started(*SWEEP, *ON_TWO_CORES) as process:

@@ -8,6 +8,7 @@ pytest.importorskip("optuna")
 SEARCH = ("experiment=search", "trainer.max_steps=200", "optimizer.learning_rate=0.01")
 
 
+@pytest.mark.slow
 def test_optuna_maximizes_the_threshold_at_the_worse_bias_and_resumes():
     arguments = (*SEARCH, *WITH_FAULTS[:1], "hydra.sweeper.n_trials=2")
     outcome = sweep(*arguments, "callbacks.verdict.thresholds=true")

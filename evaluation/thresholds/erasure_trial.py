@@ -38,7 +38,7 @@ MIN_SIZE, MAX_SIZE = 8, 1024
 
 _PERIODS, _LOOKS = 8, 4  # the time is cut into periods, and each is looked at this often
 _MIDDLE = _PERIODS // 2
-_SITES_AT_ONCE = 2**15  # trials that are run together all wait for the slowest
+_SITES_AT_ONCE = 2**14  # trials that are run together all wait for the slowest
 _OVERRUN = 0.7  # of the lattice; an island that has taken this much has won
 _LEAST_ROWS = 2  # an island must lose this many rows of sites, so that a frozen one fails
 # Growth by less than this many standard deviations of the seas' densities, from period to period,

@@ -102,7 +102,8 @@ class Ensemble:
         cells = self.start.take(chosen % len(self.start), axis=0)
         # In place, as fresh memory for a large lattice costs as much as several steps.
         np.greater(cells, 0, out=cells.view(np.bool_))
-        cells *= 2**self.rule.channels - 1
+        if self.rule.channels > 1:
+            cells *= 2**self.rule.channels - 1
         return cells.view(np.uint8)
 
     def entropy(self, *stream: int) -> np.random.SeedSequence:

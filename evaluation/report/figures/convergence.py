@@ -39,7 +39,7 @@ def convergence_figure(name: str, thresholds: Sequence[Threshold]) -> Figure:
         axis.set_xticks([0, *(1 / side for side in sides)], ["∞", *(f"{r:g}" for r in sides)])
         axis.set(xlabel="island side $R$, on a scale of $1/R$", ylabel="edge in $p$, percent")
         set_title(axis, name, one.update, one.alpha, one.eta)
-        legend(axis)
+        legend(axis, loc="upper center")
     return figure
 
 

@@ -67,7 +67,8 @@ class PackedChunk:
         for lane in range(min(8, self.replicas)):
             start = member.start_cells(replicas[lane::8])
             for strip, part in enumerate(np.split(start, self._strips, axis=1)):
-                planes[: len(start)] |= part * np.uint8(1 << (strip * self._lanes + lane))
+                part *= np.uint8(1 << (strip * self._lanes + lane))
+                planes[: len(start)] |= part
         self._sites[...] = planes.transpose(1, 2, 0)
         self._lattice = Packed(
             cells,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca import InputError, Rule
-from nca.engines.dynamics import flip_probabilities
+from nca.engines.noise import flip_probabilities
 from nca.rules import OFFSETS
 
 

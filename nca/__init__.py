@@ -1,11 +1,12 @@
-"""Robust memories: binary cellular automata, their noisy dynamics and their training."""
+"""Robust memories: cellular automata, their noisy dynamics and their training."""
 
-from nca import compatibility
+from nca import compatibility  # noqa: F401  (first, as it forwards names that have moved)
 from nca.engines import Ensemble, Noise, Scheme, Simulation, simulate
 from nca.errors import InputError
-from nca.rules import NetworkRule, Rule
+from nca.rules import CompositeRule, NetworkRule, Rule, cycle, mix
 
 __all__ = [
+    "CompositeRule",
     "Ensemble",
     "InputError",
     "NetworkRule",
@@ -13,7 +14,7 @@ __all__ = [
     "Rule",
     "Scheme",
     "Simulation",
+    "cycle",
+    "mix",
     "simulate",
 ]
-
-compatibility.install()

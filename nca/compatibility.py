@@ -71,9 +71,7 @@ class _MovedFinder(MetaPathFinder):
         return spec
 
 
-def install() -> None:
-    """Let `import` find the released paths."""
-    sys.meta_path.insert(0, _MovedFinder())
+sys.meta_path.insert(0, _MovedFinder())
 
 
 def stand_in_for_module(function: Callable[..., Any], module: str) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.capacity import require_memory
-from nca.engines.dynamics import Ensemble, Scheme, visible_spins
+from nca.engines.dynamics import Ensemble, Scheme, read_out, symbol_counts
+from nca.rules.composite import schedule_of
 from nca.rules.neighbourhood import OFFSETS, lattice_indices
 
 _BYTES_A_CELL = 48  # indices, random numbers and their temporaries
@@ -19,52 +20,65 @@ class ReferenceBackend:
         cells = [member.replicas * member.start[0].size for member in ensembles]
         needed = sum(cells) + _BYTES_A_CELL * max(cells)
         require_memory(needed, "the reference engine", "use engine=cpu or fewer replicas")
-        self._step = _async_sweep if scheme.update == "async" else _sync_step
-        self._alpha = scheme.alpha
-        self._members = [
-            (member, member.start_cells(), np.random.default_rng(member.entropy()))
-            for member in ensembles
-        ]
+        self._members = [_Replicas(member, scheme) for member in ensembles]
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
         counts = []
         for _ in range(records):
-            for member, cells, rng in self._members:
+            for member in self._members:
                 for _ in range(every):
-                    self._step(member, cells, self._alpha, rng)
-            counts.append((self.spins() > 0).sum(axis=(1, 2)))
+                    member.step()
+            counts.append(np.concatenate([symbol_counts(m.rule, m.cells) for m in self._members]))
         return np.array(counts, dtype=np.int64)
 
     def spins(self) -> NDArray[np.int8]:
-        return np.concatenate([visible_spins(cells) for _, cells, _ in self._members])
+        return np.concatenate([read_out(member.rule, member.cells) for member in self._members])
+
+    def states(self) -> NDArray[np.uint8]:
+        return np.concatenate([member.cells for member in self._members])
 
 
-def _noisy_outputs(
-    member: Ensemble, indices: NDArray[np.int64], rng: np.random.Generator
-) -> NDArray[np.uint8]:
-    noise = np.zeros(indices.shape, dtype=np.uint8)
-    for channel in range(member.rule.channels):
-        noise |= (rng.random(indices.shape) < (1 + member.eta) / 2).view(np.uint8) << channel
-    return np.where(rng.random(indices.shape) < member.p, noise, member.rule.outputs(indices))
+class _Replicas:
+    """The running state of one ensemble."""
 
+    def __init__(self, member: Ensemble, scheme: Scheme) -> None:
+        self.rule, self.cells = member.rule, member.start_cells()
+        self._scheme, self._p, self._time = scheme, member.p, 0
+        self._rng = np.random.default_rng(member.entropy())
+        self._schedule = schedule_of(member.rule)
+        # For each step and each state but the first: the chance of that state or a higher one.
+        self._at_least = member.noise.chances(self.rule.states)[:, :0:-1].cumsum(axis=1)
 
-def _sync_step(
-    member: Ensemble, cells: NDArray[np.uint8], alpha: float, rng: np.random.Generator
-) -> None:
-    updated = _noisy_outputs(member, lattice_indices(cells, member.rule.channels), rng)
-    chosen = rng.random(cells.shape) < alpha
-    cells[chosen] = updated[chosen]
+    def step(self) -> None:
+        if self._scheme.update == "async":
+            self._async_sweep()
+        else:
+            self._sync_step()
+        self._time += 1
 
+    def _noisy_outputs(self, indices: NDArray[np.int64]) -> NDArray[np.uint8]:
+        first, *others = self._schedule[self._time % len(self._schedule)]
+        outputs = first.outputs(indices)
+        for other in others:
+            heads = self._rng.random(indices.shape) < 0.5
+            outputs = np.where(heads, outputs, other.outputs(indices))
+        draws, written = self._rng.random(indices.shape), np.zeros(indices.shape, dtype=np.uint8)
+        for chance in self._at_least[self._time % len(self._at_least)]:
+            written += draws < chance
+        return np.where(self._rng.random(indices.shape) < self._p, written, outputs)
 
-def _async_sweep(
-    member: Ensemble, cells: NDArray[np.uint8], _alpha: float, rng: np.random.Generator
-) -> None:
-    replicas, size_x, size_y = cells.shape
-    replica = np.arange(replicas)
-    for _ in range(size_x * size_y):
-        x, y = rng.integers(size_x, size=replicas), rng.integers(size_y, size=replicas)
-        indices = np.zeros(replicas, dtype=np.int64)
-        for position, (dx, dy) in enumerate(OFFSETS):
-            neighbours = cells[replica, (x + dx) % size_x, (y + dy) % size_y]
-            indices |= neighbours.astype(np.int64) << (member.rule.channels * position)
-        cells[replica, x, y] = _noisy_outputs(member, indices, rng)
+    def _sync_step(self) -> None:
+        updated = self._noisy_outputs(lattice_indices(self.cells, states=self.rule.states))
+        chosen = self._rng.random(self.cells.shape) < self._scheme.alpha
+        self.cells[chosen] = updated[chosen]
+
+    def _async_sweep(self) -> None:
+        replicas, size_x, size_y = self.cells.shape
+        replica = np.arange(replicas)
+        for _ in range(size_x * size_y):
+            x, y = (self._rng.integers(size, size=replicas) for size in (size_x, size_y))
+            indices = np.zeros(replicas, dtype=np.int64)
+            for position, (dx, dy) in enumerate(OFFSETS):
+                neighbours = self.cells[replica, (x + dx) % size_x, (y + dy) % size_y]
+                indices += neighbours.astype(np.int64) * self.rule.states**position
+            self.cells[replica, x, y] = self._noisy_outputs(indices)

@@ -16,7 +16,7 @@ from nca.engines.dynamics import Backend, Ensemble, Scheme
 from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
 from nca.engines.reference import ReferenceBackend
 from nca.errors import InputError, first_line, require_choice
-from nca.rules import Rule
+from nca.rules import CompositeRule, Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
@@ -107,7 +107,13 @@ def backend_for(
 ) -> Callable[[Sequence[Ensemble], Scheme], Backend]:
     """The class of `engine` that runs these ensembles."""
     name = choose_engine(engine).name
-    if name == "reference":
+    if name == "reference" or any(
+        member.writes
+        or not member.rule.code.plain
+        or isinstance(member.rule, CompositeRule)
+        or getattr(member.rule, "one_hot", False)
+        for member in ensembles
+    ):
         return ReferenceBackend
     if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nca.capacity import require_memory
 from nca.engines.dynamics import ORDER_GROUP, Backend, Ensemble, Scheme, Seed
+from nca.engines.noise import checked_writes
 from nca.engines.selection import ENGINES, backend_for
 from nca.errors import InputError, require_integer
 from nca.rules import AnyRule
@@ -41,7 +42,9 @@ class Simulation:
             raise InputError("the scheme is given twice; drop update, alpha and order_group")
         if len({member.shape for member in ensembles}) != 1:
             raise InputError("a simulation has one lattice shape; give ensembles that share it")
-        self.shape = ensembles[0].shape
+        if len({member.rule.symbols for member in ensembles}) != 1:
+            raise InputError("these rules differ in their symbols; simulate each kind by itself")
+        self.shape, self.symbols = ensembles[0].shape, ensembles[0].rule.symbols
         self.replicas = sum(int(member.replicas) for member in ensembles)
         self.time = 0
         self._backend: Backend = backend_for(engine, ensembles)(ensembles, scheme or spelt_out)
@@ -52,18 +55,37 @@ class Simulation:
 
     def trace(self, records: int, *, every: int = 1) -> NDArray[np.float64]:
         """The magnetizations (records, replicas) after `every`, 2·`every`, … further steps."""
+        if self.symbols > 2:
+            raise InputError(f"{self.symbols} symbols have no magnetization; ask for their shares")
+        sites = self.shape[0] * self.shape[1]
+        return (2 * self._counts(records, every) - sites) / sites
+
+    def shares(self, records: int, *, every: int = 1) -> NDArray[np.float64]:
+        """As `trace`, the share of sites that read as each symbol: (records, replicas, symbols).
+
+        Of two symbols, −1 comes first.
+        """
+        counts, sites = self._counts(records, every), self.shape[0] * self.shape[1]
+        return (counts if self.symbols > 2 else np.stack([sites - counts, counts], -1)) / sites
+
+    def _counts(self, records: int, every: int) -> NDArray[np.int64]:
         require_integer("records", records, 1, MAX_STEPS)
         require_integer("steps", every, 0, MAX_STEPS)
-        require_memory(24 * records * self.replicas, "this trace", "take fewer records at a time")
-        ups = self._backend.run(int(every), int(records))
+        needed = 12 * self.symbols * records * self.replicas
+        require_memory(needed, "this trace", "take fewer records at a time")
+        counts = self._backend.run(int(every), int(records))
         self.time += every * records
-        sites = self.shape[0] * self.shape[1]
-        return (2 * ups - sites) / sites
+        return counts
 
     def spins(self) -> NDArray[np.int8]:
-        """The visible channel as ±1, of shape (replicas, X, Y)."""
+        """What each site reads as, of shape (replicas, X, Y): ±1, or one of more symbols."""
         _require_room_for_spins(self.replicas, self.shape)
         return self._backend.spins()
+
+    def states(self) -> NDArray[np.uint8]:
+        """The state of each site, hidden channels too, as `Ensemble` takes them `as_states`."""
+        _require_room_for_spins(self.replicas, self.shape)
+        return self._backend.states()
 
 
 def _require_room_for_spins(replicas: int, shape: tuple[int, int]) -> None:
@@ -84,6 +106,7 @@ def simulate(
     seed: Seed = 0,
     engine: str = "auto",
     order_group: int | None = None,
+    writes: ArrayLike = (),
 ) -> NDArray[np.int8]:
     """Take `steps` steps from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
 
@@ -91,11 +114,14 @@ def simulate(
     `update="sync"` updates each site with probability `alpha`; "async" sweeps site by site.
     The same `seed` and `engine` give the same spins.
 
+    A rule of more than two symbols takes and gives their numbers 0, 1, … in place of ±1. `writes`
+    replaces `eta` by the chance of each state, or by a list of those that the steps take in turn.
+
     Replicas have independent noise. In a large asynchronous run, blocks of 512 replicas share the
     order of their updates, so error bars come from blocks; `order_group=1` gives every replica an
     order of its own, and is slower.
     """
-    ensemble = Ensemble(rule, np.asarray(start), p, eta, replicas, seed)
+    ensemble = Ensemble(rule, np.asarray(start), p, eta, replicas, seed, checked_writes(writes))
     require_integer("steps", steps, 0, MAX_STEPS)
     _require_room_for_spins(replicas, ensemble.shape)
     if order_group is None:
@@ -104,5 +130,5 @@ def simulate(
     simulation = Simulation(
         [ensemble], update=update, alpha=alpha, engine=engine, order_group=order_group
     )
-    simulation.advance(steps)
+    simulation.shares(1, every=steps)
     return simulation.spins()

@@ -1,24 +1,30 @@
-"""Rules as values: tables, networks in binary mode, the catalogue, text and files."""
+"""Rules as values: tables, networks, cycles and mixes of them, the catalogue, text and files."""
 
 from nca.rules.catalogue import catalogue, majority
-from nca.rules.formats.sources import load_rules, load_table
+from nca.rules.code import Code
+from nca.rules.composite import AnyRule, CompositeRule, cycle, mix
+from nca.rules.formats.sources import load_rule, load_rules
 from nca.rules.formats.storage import save_rule
 from nca.rules.named import NamedRule
 from nca.rules.neighbourhood import OFFSETS
-from nca.rules.network import AnyRule, Layer, NetworkRule
+from nca.rules.network import Layer, NetworkRule
 from nca.rules.rule import Rule
 
 __all__ = [
     "OFFSETS",
     "AnyRule",
+    "Code",
+    "CompositeRule",
     "Layer",
     "NamedRule",
     "NetworkRule",
     "Rule",
     "catalogue",
+    "cycle",
     "load_rules",
     "majority",
+    "mix",
     "save_rule",
 ]
 
-Rule._reader = load_table
+Rule._reader = load_rule

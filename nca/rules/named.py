@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from nca.errors import InputError, shown
 from nca.rules.catalogue import catalogue
-from nca.rules.network import AnyRule
+from nca.rules.composite import AnyRule
 
 MAX_RULES = 100_000
 MAX_NAME_LENGTH = 200
@@ -65,20 +65,27 @@ def uniquely_named(rules: Sequence[NamedRule]) -> list[NamedRule]:
 
 
 def _loose(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", name).casefold().replace("’", "'"))
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold().replace("’", "'"))
 
 
 def matching(name: str, rules: Iterable[NamedRule]) -> NamedRule | None:
-    """The rule called `name`, up to letter case, spaces, `_`, `-` and a remark in brackets."""
-    rules, wanted = list(rules), _loose(name)
+    """The rule called `name`, as `matching_name` finds it."""
+    rules = list(rules)
+    found = matching_name(name, [entry.name for entry in rules])
+    return next((entry for entry in rules if entry.name == found), None)
+
+
+def matching_name(name: str, names: Collection[str]) -> str | None:
+    """`name` among `names`, up to letter case, spaces, `_`, `-` and a remark in brackets."""
+    wanted = _loose(name)
     for matches in (
         lambda known: known.casefold() == name.casefold(),
         lambda known: _loose(known) == wanted,
         lambda known: " (" in known and _loose(known.partition(" (")[0]) == wanted,
     ):
-        found = [entry for entry in rules if matches(entry.name)]
+        found = list(filter(matches, names))
         if len(found) > 1:
-            options = " or ".join(shown(entry.name) for entry in found[:3])
+            options = " or ".join(map(shown, found[:3]))
             raise InputError(f"{shown(name)} fits {len(found)} rules; give it in full: {options}")
         if found:
             return found[0]

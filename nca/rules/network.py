@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.errors import InputError, require_choice
-from nca.rules.neighbourhood import MAX_CHANNELS, MAX_TABLE_CHANNELS, index_bits
+from nca.rules.code import Code, Coded
+from nca.rules.neighbourhood import (
+    MAX_CHANNELS,
+    MAX_STATES,
+    MAX_TABLE_STATES,
+    index_bits,
+    index_states,
+)
 from nca.rules.rule import Rule
 
 LEAKY_SLOPE = 0.01
@@ -48,32 +55,39 @@ class Layer:
 
 
 @dataclass(frozen=True, eq=False)
-class NetworkRule:
+class NetworkRule(Coded):
     """A rule whose output bits are the signs of a network on the 9c input spins, as ±1.
 
-    A `symmetric` network f is used as f(s) − f(−s), which makes it odd.
+    A `symmetric` network f is used as f(s) − f(−s), which makes it odd. A `one_hot` network has
+    instead 9q inputs, of which input qk + s is 1 where the cell at position k is in state s and 0
+    elsewhere; of its q outputs the largest is the next state, and the first of those that tie.
+    `code` says how the states store symbols, and is by default `Code.of` their number.
     """
 
     layers: tuple[Layer, ...]
     symmetric: bool = False
+    one_hot: bool = False
+    code: Code = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         outputs = [len(layer.bias) for layer in self.layers]
         inputs = [layer.weight.shape[1] for layer in self.layers]
-        if not outputs or not 1 <= outputs[-1] <= MAX_CHANNELS:
-            raise InputError(f"the network is no rule; give it 1 to {MAX_CHANNELS} outputs")
+        least, most = (2, MAX_STATES) if self.one_hot else (1, MAX_CHANNELS)
+        if not outputs or not least <= outputs[-1] <= most:
+            raise InputError(f"the network is no rule; give it {least} to {most} outputs")
         if inputs != [9 * outputs[-1], *outputs[:-1]]:
             raise InputError("the network's layers do not fit; they must map 9c inputs to c")
-
-    @property
-    def channels(self) -> int:
-        """The bits in a cell, which are the outputs of the last layer."""
-        return len(self.layers[-1].bias)
+        if self.one_hot and self.symmetric:
+            raise InputError("only a network on spins can be odd; drop symmetric or one_hot")
+        states = outputs[-1] if self.one_hot else 2 ** outputs[-1]
+        object.__setattr__(self, "code", self.code or Code.of(states))
+        if self.states != states:
+            raise InputError(f"the code does not fit the network; give one of {states} states")
 
     @cached_property
     def digest(self) -> str:
         """Sixteen hexadecimal digits that identify the layers and their weights."""
-        digest = hashlib.sha256(bytes([self.symmetric]))
+        digest = hashlib.sha256(bytes([self.symmetric + 2 * self.one_hot]) + self.code.mark)
         for layer in self.layers:
             digest.update(layer.weight.tobytes() + layer.bias.tobytes())
             digest.update(f"{layer.activation}{layer.residual}".encode())
@@ -102,21 +116,24 @@ class NetworkRule:
         cells = np.empty(flat.shape, dtype=np.uint8)
         for first in range(0, flat.size, _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            spins = 2.0 * index_bits(flat[rows], self.channels) - 1
-            values = self._forward(spins)
-            if self.symmetric:
-                values = values - self._forward(-spins)
-            cells[rows] = (values > 0) @ (1 << np.arange(self.channels))
+            cells[rows] = self._answers(flat[rows])
         return cells.reshape(np.shape(indices))
 
-    def tabulated(self) -> AnyRule:
+    def _answers(self, indices: NDArray[np.integer]) -> NDArray[np.integer]:
+        if self.one_hot:
+            hot = np.eye(self.states)[index_states(indices, self.states)]
+            return self._forward(hot.reshape(len(indices), -1)).argmax(axis=1)
+        spins = 2.0 * index_bits(indices, self.channels) - 1
+        values = self._forward(spins)
+        if self.symmetric:
+            values = values - self._forward(-spins)
+        return (values > 0) @ (1 << np.arange(self.channels))
+
+    def tabulated(self) -> Rule | NetworkRule:
         """The table of the network's answer to every neighbourhood, where one can be held."""
-        if self.channels > MAX_TABLE_CHANNELS:
+        if self.states > MAX_TABLE_STATES:
             return self
-        size = 512**self.channels
-        block = min(size, 2**18)
-        starts = range(0, size, block)
-        return Rule(np.concatenate([self.outputs(np.arange(at, at + block)) for at in starts]))
-
-
-AnyRule = Rule | NetworkRule
+        size, block = self.states**9, 2**18
+        blocks = (np.arange(at, min(at + block, size)) for at in range(0, size, block))
+        table = np.concatenate([self.outputs(indices) for indices in blocks])
+        return Rule(table, self.codewords, self.readout)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from nca.atomic import atomic_file
 from nca.rules import NamedRule, save_rule
+from nca.rules.composite import fits_text
 from nca.runs.results import rule_entry
 from nca.runs.tables import write_csv
 
@@ -70,7 +71,7 @@ class ResultFolder:
     def entry(self, named: NamedRule, prefix: str) -> Entry:
         """The rule's entry, and its file if its text does not hold it."""
         entry = rule_entry(named)
-        if named.rule.channels > 1:
+        if not fits_text(named.rule):
             entry["rule_file"] = self.free_name(f"{prefix}rule.npz")
             save_rule(named.rule, self.folder / entry["rule_file"].removesuffix(".npz"))
         return entry

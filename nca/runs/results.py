@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nca.atomic import write_text
-from nca.rules import NamedRule, NetworkRule, Rule
+from nca.rules import AnyRule, NamedRule, Rule
 from nca.rules.formats.result_file import RESULT_NAME, read_result
 from nca.rules.formats.storage import FORMAT
 
@@ -22,6 +22,8 @@ def rule_entry(named: NamedRule) -> dict[str, Any]:
     """What is known of a rule before any measurement. A network's properties are not decided."""
     rule = named.rule
     entry: dict[str, Any] = {"name": named.name, "rule": str(rule), "channels": rule.channels}
+    if not rule.code.plain:
+        entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
     if isinstance(rule, Rule):
         entry |= {"monotone": rule.monotone, "self_dual": rule.self_dual}
     return entry
@@ -29,7 +31,7 @@ def rule_entry(named: NamedRule) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types. What is not finite becomes null, and a fraction "1/3"."""
-    if isinstance(value, Rule | NetworkRule | Fraction | Path):
+    if isinstance(value, AnyRule | Fraction | Path):
         return str(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())

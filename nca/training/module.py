@@ -15,8 +15,8 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from nca.errors import InputError
+from nca.rules import AnyRule, NetworkRule
 from nca.rules.formats.storage import FORMAT, require_format, to_arrays
-from nca.rules.network import AnyRule, NetworkRule
 from nca.training.checkpoints import stored_settings
 from nca.training.continuous import continuous_rollout
 from nca.training.discrete import discrete_rollout

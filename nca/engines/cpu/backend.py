@@ -115,3 +115,11 @@ class CpuBackend:
             chunk.read_cells(cells)
             visible_spins(cells, out=spins[replicas])
         return spins
+
+    def states(self) -> NDArray[np.uint8]:
+        states = np.empty((self._replicas, *self._shape), dtype=np.uint8)
+        for chunk, replicas in self._chunks:
+            chunk.read_cells(states[replicas])
+            if isinstance(chunk, PackedChunk):
+                states[replicas] &= 1
+        return states

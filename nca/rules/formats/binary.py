@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from nca.errors import InputError
+from nca.rules.composite import AnyRule
 from nca.rules.formats.decoding import read_bytes, require_unpacked_size
 from nca.rules.formats.digits import table_rule
 from nca.rules.formats.storage import from_arrays
 from nca.rules.named import require_rule_count
-from nca.rules.network import AnyRule
 
 MAX_BINARY_BYTES = 2_000_000_000
 _SPREADSHEET = "is a spreadsheet or document; save it as CSV, with the rules formatted as text"

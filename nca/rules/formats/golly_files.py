@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from nca.errors import InputError, shown
+from nca.rules.composite import AnyRule
 from nca.rules.formats import golly
 from nca.rules.formats.binary import reading
 from nca.rules.formats.decoding import as_text, read_text, require_unpacked_size
@@ -14,7 +15,6 @@ from nca.rules.formats.golly_tables import read_definition
 from nca.rules.formats.notation import parse_rule
 from nca.rules.formats.remarks import remark
 from nca.rules.named import NamedRule, require_rule_count
-from nca.rules.network import AnyRule
 
 _DEFINITIONS = (".rule", ".table", ".tree")
 _PATTERNS = (".rle", ".mc", ".lif", ".life", ".mcl")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nca.errors import InputError, shown
-from nca.rules.catalogue import catalogue
+from nca.rules.catalogue import catalogue_entries
 from nca.rules.formats.notation import MAX_TEXT_LENGTH, may_be_rule, parse_rule, resembles_rule
 from nca.rules.formats.remarks import remark
 from nca.rules.formats.rows import (
@@ -70,7 +70,7 @@ def _holds_rule(row: Row, column: int) -> bool:
     cell = row[column]
     if any(map(resembles_rule, row.cells)) or may_be_rule(cell) or re.fullmatch(r"[01\s]+", cell):
         return True
-    names = [name.casefold() for name in catalogue()]
+    names = [name.casefold() for name in catalogue_entries()]
     return is_rule(cell) or bool(difflib.get_close_matches(cell.casefold()[:80], names, 1, 0.75))
 
 

@@ -1,14 +1,18 @@
-"""One rule as a piece of text: a name, digits, a Golly string or a vote, primed or dual."""
+"""One rule as a piece of text: a name, digits, a Golly string, a vote, a cycle or a mix."""
 
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
+from importlib.resources import as_file, files
 
 from nca.errors import InputError, shown, suggestion
-from nca.rules.catalogue import catalogue, majority
+from nca.rules.catalogue import all_of, any_of, catalogue, catalogue_entries, majority, plurality
+from nca.rules.composite import AnyRule, cycle, dual_of, mix
 from nca.rules.formats import golly
+from nca.rules.formats.binary import read_binary
 from nca.rules.formats.digits import from_digits, is_rounded
-from nca.rules.named import NamedRule, matching, named
+from nca.rules.named import MAX_NAME_LENGTH, NamedRule, matching_name, named
 from nca.rules.rule import Rule
 
 MAX_TEXT_LENGTH = 20_000
@@ -29,10 +33,13 @@ _WRAPPINGS = tuple(
         (r"([^/\\]+)[-_ ]dual", "dual"),
     )
 )
-_VOTE = re.compile(r"maj(?:ority)?(?![a-z_\d.])[:=]?(.*)", re.IGNORECASE | re.DOTALL)
+_VOTES = {"maj": majority, "or": any_of, "and": all_of}
+_VOTE = re.compile(r"(?:(maj)(?:ority)?|(or|and))(?![a-z_\d.])[:=]?(.*)", re.IGNORECASE | re.DOTALL)
+_JOINS = {"cycle": cycle, "mix": mix}
+_JOINED = re.compile(r"(cycle|mix) ?\((.*)\)", re.IGNORECASE | re.DOTALL)
 _RULE_STRING = re.compile(
     r"(?:(?i:primed?|dual) ?\(|['\"])*+"
-    r"(?:MAP[\w+/]{20}|(?i:maj(?:ority)?[\s:=(\[{]++[-−+\d]"
+    r"(?:MAP[\w+/]{20}|(?i:(?:cycle|mix)\(|(?:or|and)\[|maj(?:ority)?[\s:=(\[{]++[-−+\d]"
     r"|B(?:\d[-\w]{0,80})?/S|S(?:\d[-\w]{0,80})?/B|R\d+,C\d+,))"
 )
 _DIGIT_RUN = re.compile("(?:[01] ?){40}")
@@ -55,10 +62,10 @@ def may_be_rule(text: str) -> bool:
 
 
 def _in_form(entry: NamedRule, form: str) -> NamedRule:
+    if form == "dual" and (dual := dual_of(entry.rule)):
+        return named(dual, f"dual({entry.name})")
     if not isinstance(entry.rule, Rule):
         raise InputError(f"{shown(entry.name)} has no table, so no {form} form; give it as it is")
-    if form == "dual":
-        return named(entry.rule.dual(), f"dual({entry.name})")
     return named(entry.rule.primed(), f"{entry.name}'")
 
 
@@ -67,6 +74,34 @@ def _unwrapped(text: str) -> tuple[str, str | None] | None:
         if match := pattern.fullmatch(text):
             return match[1].strip(), form
     return None
+
+
+def _arguments(text: str) -> list[str]:
+    """The text cut at each comma that no bracket encloses."""
+    pieces, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if depth > _MAX_WRAPPINGS:
+            raise InputError(f"this rule nests over {_MAX_WRAPPINGS} brackets; write it flat")
+        if character == "," and depth == 0:
+            pieces.append("")
+        else:
+            pieces[-1] += character
+    return pieces
+
+
+def _joined(word: str, arguments: str, read: Callable[[str], list[NamedRule]]) -> NamedRule:
+    parts = []
+    for text in _arguments(arguments):
+        first, *others = read(text)
+        if others:
+            raise InputError(
+                f"{shown(text)} holds {len(others) + 1} rules; give {word} one of them, "
+                f"as {text.strip()}:{first.name}"
+            )
+        parts.append(first)
+    name = f"{word}({','.join(part.name for part in parts)})"
+    return named(_JOINS[word](*(part.rule for part in parts)), name * (len(name) < MAX_NAME_LENGTH))
 
 
 def resolve(
@@ -87,6 +122,9 @@ def resolve(
     forms: list[str | None] = []
     while (rules := look_up(text)) is None:
         inner = _unwrapped(text) if len(forms) < _MAX_WRAPPINGS else None
+        if inner is None and (match := _JOINED.fullmatch(text)):
+            rules = [_joined(match[1].lower(), match[2], lambda t: resolve(t, look_up, otherwise))]
+            break
         if inner is None:
             rules = otherwise(text)
             break
@@ -101,19 +139,33 @@ def from_catalogue(text: str) -> list[NamedRule] | None:
     """The catalogue's rule of this name, in a list as `resolve` wants it; None if it has none."""
     if len(text) > 80:
         return None
-    entry = matching(text, (NamedRule(*item) for item in catalogue().items()))
-    return None if entry is None else [entry]
+    name = matching_name(text, catalogue_entries())
+    return None if name is None else [NamedRule(name, _catalogued(name))]
 
 
-def _from_vote(offsets: str) -> NamedRule:
+@cache
+def _catalogued(name: str) -> AnyRule:
+    """Built when it is asked for, as a network takes a while to fill its table."""
+    entry = catalogue_entries()[name]
+    if "text" in entry:
+        return parse_rule(entry["text"]).rule
+    if "plurality" in entry:
+        return plurality(entry["plurality"], entry["symbols"])
+    if "file" in entry:
+        with as_file(files("nca.rules") / entry["file"]) as path:
+            return (read_binary(path) or [])[0]
+    return catalogue()[name]
+
+
+def _from_vote(word: str, offsets: str) -> NamedRule:
     words = re.findall(r"[^\s,;:()\[\]{}]+", offsets.replace("−", "-"))
     if not words or len(words) % 2 or not all(re.fullmatch(r"[-+]?\d{1,9}", w) for w in words):
         raise InputError(
             f"the offsets {shown(offsets.strip())} are not pairs of whole numbers; "
-            "write a vote as maj[(0,0),(1,0),(0,1)]"
+            f"write a vote as {word}[(0,0),(1,0),(0,1)]"
         )
     voters = [(int(x), int(y)) for x, y in zip(words[::2], words[1::2], strict=True)]
-    return named(majority(voters), f"maj[{','.join(f'({x},{y})' for x, y in voters)}]")
+    return named(_VOTES[word](voters), f"{word}[{','.join(f'({x},{y})' for x, y in voters)}]")
 
 
 def from_rule_string(text: str) -> list[NamedRule]:
@@ -134,14 +186,14 @@ def from_rule_string(text: str) -> list[NamedRule]:
             "B2-a/S12, or give its MAP string"
         )
     if match := _VOTE.fullmatch(text):
-        return [_from_vote(match[1])]
+        return [_from_vote((match[1] or match[2]).lower(), match[3])]
     if _HIDDEN_LABEL.fullmatch(text):
         raise InputError(
-            f"{text} only labels a rule with hidden channels; give its .npz file or run folder"
+            f"{text} only labels a rule of more than two states; give its .npz file or run folder"
         )
     if (rule := from_digits(text)) is not None:
         return [named(rule)]
-    raise InputError(f"rule {shown(text)} is unknown; {suggestion(text, catalogue())}")
+    raise InputError(f"rule {shown(text)} is unknown; {suggestion(text, catalogue_entries())}")
 
 
 def parse_rule(text: str, name: str = "") -> NamedRule:

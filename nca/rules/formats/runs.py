@@ -8,11 +8,11 @@ from typing import Any
 
 from nca.capacity import require_memory
 from nca.errors import InputError, shown
+from nca.rules.composite import AnyRule
 from nca.rules.formats.binary import read_binary
 from nca.rules.formats.notation import parse_rule
 from nca.rules.formats.result_file import RESULT_NAME, read_result
 from nca.rules.named import NamedRule, named, require_rule_count
-from nca.rules.network import AnyRule
 
 _CHECKPOINT_NAME = "last.ckpt"
 _LARGEST_TABLE_BYTES = 512**3

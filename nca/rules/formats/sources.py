@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from nca.errors import InputError, shown, suggestion
+from nca.rules.composite import AnyRule, kind_of
 from nca.rules.formats import golly
 from nca.rules.formats.authors import Members, read_entries
 from nca.rules.formats.binary import read_binary
@@ -138,17 +139,20 @@ def load_rules(
     raise InputError(f"rule={shown(source)} is no rule; give a name, a rule string or a path")
 
 
-def load_table(source: str | Path) -> Rule:
-    """The one table that `source` stands for."""
+def load_rule(source: str | Path) -> AnyRule:
+    """The one rule that `source` stands for."""
     first, *others = load_rules(source)
     if others:
         raise InputError(
             f"{source} holds {len(others) + 1} rules; choose one, as in {source}:{first.name}, "
             "or read them all with load_rules"
         )
-    if not isinstance(first.rule, Rule):
-        raise InputError(
-            f"{source} holds a network of {first.rule.channels} channels, too many for a table; "
-            "read it with load_rules"
-        )
     return first.rule
+
+
+def load_table(source: str | Path) -> Rule:
+    """The one table that `source` stands for."""
+    rule = load_rule(source)
+    if not isinstance(rule, Rule):
+        raise InputError(f"{source} is {kind_of(rule)}, not one table; read it with load_rules")
+    return rule

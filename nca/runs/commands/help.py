@@ -10,7 +10,7 @@ from pathlib import Path
 
 import yaml
 
-from nca.rules import catalogue
+from nca.rules.catalogue import catalogue_entries
 from nca.runs.commands.defaults import default_of
 from nca.runs.commands.jobs import CONFIG_PACKAGE
 
@@ -30,7 +30,7 @@ def help_text(name: str, overrides: Sequence[str]) -> str:
     text = yaml.safe_load(_options("hydra/help")[name])["template"]
     text = re.sub(r"\$DESCRIBE\((\S+)\)", lambda found: _described(found[1]), text)
     text = re.sub(r"\$LIST\((\S+)\)", lambda found: ", ".join(_options(found[1])), text)
-    names = textwrap.fill(", ".join(catalogue()), WIDTH - len(_INDENT))
+    names = textwrap.fill(", ".join(catalogue_entries()), WIDTH - len(_INDENT))
     text = text.replace("$RULES", textwrap.indent(names, _INDENT))
     return text.replace("$COMMAND", command_line(name)).rstrip()
 

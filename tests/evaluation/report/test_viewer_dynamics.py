@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nca import Rule, simulate
-from nca.engines.dynamics import flip_probabilities
 from nca.engines.islands import island
+from nca.engines.noise import flip_probabilities
 from nca.rules import save_rule
 from tests.evaluation.report.samples import entry, evaluation, random_rule
 from tests.evaluation.report.screen import choose, spins, step

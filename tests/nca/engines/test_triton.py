@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nca import Ensemble, InputError, Rule, simulate
-from nca.engines.dynamics import flip_probabilities
+from nca.engines.noise import flip_probabilities
 from nca.engines.selection import interpreting
 
 pytest.importorskip("triton")

@@ -77,8 +77,7 @@ def test_saved_rules_come_back(tmp_path):
         assert load_rules(save_rule(rule, tmp_path / "rule"))[0].rule == rule
     assert Rule.parse(str(npy(tmp_path, hidden.table))) == hidden
     assert "no dual form" in refusal(f"dual({tmp_path / 'rule.npz'})")
-    with pytest.raises(InputError, match="network of 4 channels"):
-        Rule.parse(str(tmp_path / "rule.npz"))
+    assert Rule.parse(str(tmp_path / "rule.npz")) == network(4)
 
 
 def test_checkpoints(tmp_path):

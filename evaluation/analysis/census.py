@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from evaluation.sampling.intervals import binomial_interval
-from nca.rules import Rule
 from nca.rules.catalogue import voting_set
+from nca.runs.results import table_of
 
 Entry = Mapping[str, Any]  # a rule with its verdict, in the form that results hold
 
@@ -74,11 +74,10 @@ def _kinds_text(kinds: Kinds | Census) -> str:
 
 
 def _kinds(entries: Sequence[Entry]) -> Kinds:
-    tables = [
-        Rule([int(digit) for digit in entry["rule"]]) for entry in entries if entry["channels"] == 1
-    ]
-    # Tables with hidden channels are too large to turn and mirror, so they count as they stand.
-    labels = {entry["rule"] for entry in entries if entry["channels"] > 1}
+    by_text = [(entry["rule"], table_of(entry)) for entry in entries]
+    tables = [table for _, table in by_text if table]
+    # Only single binary tables are turned and mirrored; other rules count as they stand.
+    labels = {text for text, table in by_text if not table}
     return Kinds(
         monotone=sum(bool(entry.get("monotone")) for entry in entries),
         symmetric=sum(bool(entry.get("self_dual")) for entry in entries),

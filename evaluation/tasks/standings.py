@@ -11,11 +11,12 @@ from evaluation.analysis.census import Census, take_census
 from evaluation.analysis.landscape import landscape_points
 from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import outdated
-from nca.rules import NamedRule, Rule
+from nca.rules import NamedRule
 from nca.runs.console import table_lines
 from nca.runs.findings import Entry
 from nca.runs.headline import comparable, worse_bias
 from nca.runs.overview import overview_lines, overview_rows
+from nca.runs.results import table_of
 from nca.runs.sweeps.gathering import Gathered
 
 LEADERS_SHOWN = 10
@@ -129,6 +130,6 @@ def _failure_lines(failures: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _points(memories: Sequence[Entry]) -> list[dict[str, Any]]:
-    tables = [entry for entry in memories if entry["channels"] == 1]
-    rules = [NamedRule(entry["name"], Rule.parse(entry["rule"])) for entry in tables]
-    return landscape_points(rules, [_worst(entry) for entry in tables])
+    tables = [(entry, table) for entry in memories if (table := table_of(entry))]
+    rules = [NamedRule(entry["name"], table) for entry, table in tables]
+    return landscape_points(rules, [_worst(entry) for entry, _ in tables])

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +16,7 @@ from nca.rules import AnyRule, NamedRule, Rule
 from nca.rules.formats.result_file import RESULT_NAME, read_result
 from nca.rules.formats.storage import FORMAT
 
-__all__ = ["RESULT_NAME", "plain", "read_result", "rule_entry", "write_result"]
+__all__ = ["RESULT_NAME", "plain", "read_result", "rule_entry", "table_of", "write_result"]
 
 
 def rule_entry(named: NamedRule) -> dict[str, Any]:
@@ -27,6 +28,12 @@ def rule_entry(named: NamedRule) -> dict[str, Any]:
     if isinstance(rule, Rule):
         entry |= {"monotone": rule.monotone, "self_dual": rule.self_dual}
     return entry
+
+
+def table_of(entry: Mapping[str, Any]) -> Rule | None:
+    """The rule of an entry if it is one binary table, which is when its text is 512 digits."""
+    text = entry["rule"]
+    return Rule([int(digit) for digit in text]) if re.fullmatch("[01]{512}", text) else None
 
 
 def plain(value: Any) -> Any:

@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.analysis.census import take_census
+from evaluation.tasks.standings import standings
 from nca import Rule
 from nca.rules import NamedRule
 from nca.runs.results import rule_entry
+from nca.runs.sweeps.gathering import Gathered
 from tests.running import evaluate
 
 ANSWERS = st.sampled_from([True, False, None])
@@ -42,6 +44,13 @@ def test_images_of_a_rule_count_once():
     rule = Rule.parse("C")
     images = [*rule.symmetries(), rule.dual(), Rule.parse("B")]
     assert take_census([entry(image) for image in images]).distinct == 2
+
+
+def test_a_census_counts_rules_of_every_kind():
+    names = ["toom", "R2", "R2", "R2_sync", "toom3"]
+    found = standings(Gathered([entry(Rule.parse(name)) for name in names])).numbers
+    assert (found["census"].distinct, found["census"].majority_votes) == (4, 1)
+    assert {len(point["rule"]) for point in found["landscape"]["points"]} == {512}
 
 
 def test_a_memory_that_needs_noise_only_when_asynchronous_does_not_survive():

@@ -7,6 +7,8 @@ from typing import Any
 from evaluation.analysis.history import (
     MAX_REPLICAS,
     ErasureTime,
+    History,
+    by_symbols,
     checked_sides,
     erasure_exponent,
     erasure_times,
@@ -23,6 +25,7 @@ from evaluation.verdict.permanent_islands import MAX_SIDE, permanent_islands
 from nca.errors import require_integer
 from nca.progress import part
 from nca.rules import NamedRule
+from nca.rules.composite import is_binary_table
 
 _ISLANDS_SHOWN = 6
 
@@ -42,6 +45,8 @@ def measure(
     frames: int,
     sides: Sequence[int],
     replicas: int,
+    noise: str = "paper",
+    symbols: Sequence[int] | None = None,
 ) -> Findings:
     """The findings on one rule; `island_history` and `erasure_times` explain the keys."""
     require_integer("frames", frames, 2, 24)
@@ -51,6 +56,8 @@ def measure(
         "shape": shape,
         "p": p,
         "eta": eta,
+        "noise": noise,
+        "symbols": symbols,
         "update": update,
         "alpha": alpha,
         "patience": patience,
@@ -63,22 +70,26 @@ def measure(
 
     rows = [asdict(row) for row in times]
     numbers: dict[str, Any] = {"erased": history.erased, "steps": history.steps, "times": rows}
+    pairs = by_symbols(times)
     numbers["exponents"] = [
-        {"sign": of, "z": fit[0], "error": fit[1]}
-        for of in (1, -1)
-        if (fit := erasure_exponent(times, of))
+        {"sign": own[0].sign, "symbols": pair, "z": fit[0], "error": fit[1]}
+        for pair, own in pairs.items()
+        if (fit := erasure_exponent(own, own[0].sign))
     ]
+    count = named.rule.symbols
     fate = "is erased in" if history.erased else "is not erased after"
     lines = [
-        f"A {shape} island of {sign:+d} on {size}×{size} {fate} {history.steps} steps "
-        f"(p={p:g}, η={history.eta:+g}, {update}).",
-        *(_scaling(times, of) for of in (1, -1)),
+        f"A {shape} island of {_kind(history, count)} on {size}×{size} {fate} "
+        f"{history.steps} steps (p={p:g}, {_noise(history)}, {update}).",
+        *(_scaling(own, count) for own in pairs.values()),
     ]
+    if history.period > 1:
+        lines.append(f"Its codewords recur every {history.period} steps, and so do the pictures.")
     figures = {
         "history": strip_figure({named.name: history}, frames=frames),
-        "erasure_time": erasure_time_figure(named.name, times),
+        "erasure_time": erasure_time_figure(named.name, times, count),
     }
-    if named.rule.channels == 1:
+    if is_binary_table(named.rule):
         islands = permanent_islands(named.rule, engine=context.engine)
         smallest = islands[:_ISLANDS_SHOWN]
         numbers["permanent_islands"] = {
@@ -96,11 +107,21 @@ def measure(
     return Findings({"history": numbers}, lines, {"erasure_time": rows}, figures, files)
 
 
-def _scaling(times: Sequence[ErasureTime], sign: int) -> str:
-    rows = [row for row in times if row.sign == sign]
+def _kind(island: History | ErasureTime, symbols: int) -> str:
+    return f"{island.sign:+d}" if symbols == 2 else "{} in {}".format(*island.symbols or ())
+
+
+def _noise(history: History) -> str:
+    if not history.written:
+        return f"η={history.eta:+g}"
+    return f"the worst noise, which writes state {' then '.join(map(str, history.written))}"
+
+
+def _scaling(rows: Sequence[ErasureTime], symbols: int) -> str:
+    kind = _kind(rows[0], symbols)
     if stayed := [str(row.side) for row in rows if row.mean is None]:
-        return f"Islands of {sign:+d} are not always erased in time at side {', '.join(stayed)}."
+        return f"Islands of {kind} are not always erased in time at side {', '.join(stayed)}."
     last = rows[-1]
-    line = f"Islands of {sign:+d}: {last.mean:.1f} ± {last.error:.1f} steps at side {last.side}"
-    fit = erasure_exponent(times, sign)
+    line = f"Islands of {kind}: {last.mean:.1f} ± {last.error:.1f} steps at side {last.side}"
+    fit = erasure_exponent(rows, last.sign)
     return f"{line}; time ∝ side^z with z = {fit[0]:.2f} ± {fit[1]:.2f}." if fit else f"{line}."

@@ -6,10 +6,11 @@ from PIL import Image, ImageColor
 
 from evaluation.analysis.history import History, erasure_exponent, erasure_times, island_history
 from evaluation.report.figures.frames import animation_gif, strip_png
-from evaluation.report.figures.palette import SPIN_COLOURS
+from evaluation.report.figures.palette import SPIN_COLOURS, state_colours
 from evaluation.verdict.permanent_islands import permanent_islands
-from nca import Rule, simulate
-from tests.nca.rules.strategies import network
+from nca import InputError, Rule, simulate
+from nca.rules import Code
+from tests.nca.rules.strategies import network, on_two_rails
 
 TOOM = Rule.parse("toom")
 
@@ -79,3 +80,61 @@ def test_a_rule_with_hidden_channels_has_a_history():
 def test_a_lower_update_rate_is_given_more_time():
     history = island_history(TOOM, size=16, alpha=0.05)
     assert history.erased and history.steps > 8 * 16
+
+
+def test_each_of_three_symbols_is_timed_in_each_other():
+    times = erasure_times(Rule.parse("toom3"), sides=[4], engine="reference")
+    assert len({row.symbols for row in times}) == 6
+    assert {row.mean for row in times} == {7}
+
+
+def test_a_picture_has_a_colour_for_each_state():
+    rule = Rule.parse("toom3")
+    history = island_history(rule, size=8, symbols=(1, 2), engine="reference")
+    assert (history.steps, history.frames[0, 4, 4], history.frames[0, 0, 0]) == (7, 1, 2)
+    strip = Image.open(BytesIO(strip_png(history))).convert("RGB")
+    colours = list(map(ImageColor.getrgb, state_colours(rule.code)))
+    assert [strip.getpixel(at) for at in ((64, 64), (5, 5))] == colours[1:]
+    for states in (2, 3, 4, 9, 64):
+        assert len(set(state_colours(Code.of(states)))) == states
+
+
+def test_a_blinking_rule_under_the_worst_noise_is_its_steady_twin():
+    blinking = Rule(1 - TOOM.table)
+    history = island_history(blinking, size=16, noise="worst")
+    assert (history.erased, history.steps, history.written) == (True, 16, (0, 1))
+    assert history.times(5) == [0, 4, 8, 12, 16]
+    shared = {"sides": [6], "p": 0.03, "replicas": 64, "engine": "reference"}
+    steady = erasure_times(TOOM, seed=1, **shared)
+    for row, twin in zip(erasure_times(blinking, noise="worst", **shared), steady, strict=True):
+        assert abs(row.mean - twin.mean) < 4 * np.hypot(row.error, twin.error)
+    averaged = erasure_times(blinking, **shared)[0]
+    assert steady[0].mean - averaged.mean > 3 * np.hypot(averaged.error, steady[0].error)
+
+
+def test_the_worst_noise_may_write_a_state_that_is_no_codeword():
+    table = on_two_rails(TOOM).table.copy()
+    table[np.arange(4**9) // 4**4 % 4 == 3] = 3  # a site in state 3 stays there
+    shared = {"size": 8, "p": 0.01, "patience": 2, "noise": "worst", "engine": "reference"}
+    assert island_history(Rule(table, (2, 1)), **shared).written == (3,)
+
+
+def test_a_mix_is_random_without_noise():
+    row, _ = erasure_times(Rule.parse("R2"), sides=[4], replicas=8, engine="reference")
+    assert row.replicas == row.erased == 8 and row.error > 0
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"symbols": [1, 1]},
+        {"symbols": [2, 0]},
+        {"symbols": 1},
+        {"symbols": [1, 0], "sign": -1},
+        {"noise": "worst", "eta": 1.0},
+        {"noise": "bad"},
+    ],
+)
+def test_an_island_that_cannot_be_is_refused(keys):
+    with pytest.raises(InputError, match="; "):
+        island_history(TOOM, **keys)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from nca import InputError, NetworkRule, Rule
 from nca.rules import Layer, load_rules
+from nca.rules.neighbourhood import index_states
 
 rules = st.binary(min_size=64, max_size=64).map(
     lambda packed: Rule(np.unpackbits(np.frombuffer(packed, dtype=np.uint8)))
@@ -20,6 +21,19 @@ def network(channels, seed=0, *, symmetric=False):
         Layer(rng.normal(size=(channels, 6)), rng.normal(size=channels)),
     )
     return NetworkRule(layers, symmetric)
+
+
+def on_two_rails(rule):
+    """The binary `rule` on the first of two channels, and its inverse on the second."""
+    first_rail = index_states(np.arange(4**9), 4) & 1
+    return Rule(np.where(rule.table[first_rail @ (1 << np.arange(9))], 1, 2), codewords=(2, 1))
+
+
+def one_hot_network(states, seed=0, code=None):
+    rng = np.random.default_rng(seed)
+    hidden = Layer(rng.normal(size=(5, 9 * states)), rng.normal(size=5), "relu")
+    last = Layer(rng.normal(size=(states, 5)), rng.normal(size=states))
+    return NetworkRule((hidden, last), one_hot=True, code=code)
 
 
 def loaded(source):

@@ -38,6 +38,8 @@ def _table(folder: Path, entry: Mapping[str, Any], *, has_room: bool) -> dict[st
     if channels == 1:
         digits = str(entry.get("rule"))
         return {"digits": digits} if _DIGITS.fullmatch(digits) else {"unavailable": _NO_TABLE}
+    if "codewords" in entry:
+        return {"unavailable": "The viewer runs no rule with codewords. Use nca.simulate."}
     if channels > 2:
         return {
             "unavailable": f"With {channels} channels its table has 2^{9 * channels} entries, "

@@ -18,6 +18,11 @@ from evaluation.thresholds.plog import FailureCurves, failure_curves
 from evaluation.thresholds.plog_crossing import PlogEstimate, plog_threshold
 from evaluation.thresholds.plog_fit import ScalingFit, fit_scaling
 from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.worst_case import (
+    quick_scores,
+    worst_bias_threshold,
+    worst_noise_threshold,
+)
 from evaluation.verdict.decision import Decision, Verdict, classify, decide
 from evaluation.verdict.eroder import Erosion, erosion
 from evaluation.verdict.majority import Vote, vote
@@ -64,11 +69,14 @@ __all__ = [
     "permanent_islands",
     "phase_diagram",
     "plog_threshold",
+    "quick_scores",
     "quick_thresholds",
     "search_record",
     "synchronicity",
     "take_census",
     "vote",
+    "worst_bias_threshold",
+    "worst_noise_threshold",
 ]
 
 # These six were released as modules of this package.

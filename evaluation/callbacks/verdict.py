@@ -10,16 +10,19 @@ from evaluation.report.figures.frames import strip_png
 from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import judge
 from evaluation.verdict.decision import decide
-from nca.rules import AnyRule, Rule
+from nca.rules import AnyRule
+from nca.rules.composite import is_binary_table
 from nca.training.module import MemoryTraining
 
 MIN_EPOCHS_BETWEEN_CHECKS = 50  # else a short run would spend its time on half-trained rules
 _PICTURE_NOISE = 0.02
+_MOST_TABULATED_STATES = 4
 
 
 def _rule_of(module: MemoryTraining) -> AnyRule:
-    """From three channels on, filling the table would take minutes."""
-    return module.rule() if module.settings.model.channels < 3 else module.network_rule()
+    """From five states on, filling the table would take too long."""
+    network = module.network_rule()
+    return module.rule() if network.states <= _MOST_TABULATED_STATES else network
 
 
 class VerdictCallback(Callback):
@@ -67,7 +70,7 @@ class VerdictCallback(Callback):
     def _record(self, trainer: Trainer, rule: AnyRule, memory: bool | None) -> None:
         self.verdicts.append([trainer.global_step, memory])
         values = {"train/memory": memory is True, "train/undecided": memory is None}
-        if isinstance(rule, Rule) and rule.channels == 1:
+        if is_binary_table(rule):
             values["train/monotone"] = rule.monotone
         for logger in trainer.loggers:
             logger.log_metrics({key: int(on) for key, on in values.items()}, trainer.global_step)

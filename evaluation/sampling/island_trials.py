@@ -1,4 +1,4 @@
-"""Islands of both signs and several shapes, run side by side with the two uniform starts.
+"""Islands of each symbol in each other, in several shapes, run beside the uniform starts.
 
 What is left of an island is its excess of wrong spins over the sea alone, divided by the contrast
 between the two phases. `is_gone` is the one definition of an island's end.
@@ -6,14 +6,17 @@ between the two phases. `is_gone` is the one definition of an island's end.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from evaluation.sampling.stored_symbols import StoredSymbols
 from nca.engines import Ensemble, Scheme, Simulation
-from nca.engines.dynamics import ORDER_GROUP, Seed
-from nca.engines.islands import SHAPES, island, uniform
+from nca.engines.dynamics import ORDER_GROUP, read_out
+from nca.engines.islands import SHAPES, island
 from nca.errors import require_choices
 from nca.rules import AnyRule
 
@@ -26,7 +29,7 @@ _MIN_CONTRAST = 0.3
 class IslandTrials:
     """`replicas` counts the runs of each start; None takes as many as the engine runs cheaply.
 
-    `speckled` adds a disc of random spins, which shows a third, patterned phase that would spread.
+    `speckled` adds a disc of random states, which shows a third, patterned phase that would spread.
     """
 
     rule: AnyRule
@@ -43,52 +46,86 @@ class IslandTrials:
         require_shapes(self.shapes)
 
     @cached_property
+    def stored(self) -> StoredSymbols:
+        """How the rule holds its symbols under this scheme."""
+        return StoredSymbols(self.rule, Scheme(self.update, self.alpha))
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The symbols of a sea and of its islands: every two, one way and then the other."""
+        twos = combinations(range(self.rule.symbols), 2)
+        return [pair for two in twos for pair in (two, two[::-1])]
+
+    @cached_property
     def starts(self) -> NDArray[np.int8]:
-        """For each sign: the sea alone, then the sea around each shape."""
-        plus = [uniform(self.size, -1)]
-        plus += [island(self.size, shape, self.area) for shape in self.shapes]
-        if self.speckled:
-            kept = np.random.default_rng(self.size).random(plus[0].shape) < 0.5
-            plus.append(np.where(kept, island(self.size, "disc", self.area), plus[0]))
-        return np.concatenate([sign * np.array(plus) for sign in SIGNS])
+        """What the first lattices read as."""
+        return read_out(self.rule, self._states.astype(np.uint8))
+
+    @cached_property
+    def _states(self) -> NDArray[np.int8]:
+        """For each of `pairs`: the sea alone, then the sea around each island."""
+        words = self.rule.codewords
+        masks = [island(self.size, shape, self.area) > 0 for shape in (*self.shapes, "disc")]
+        disc = masks.pop()
+        # A state that is no codeword may have a phase of its own, which must not spread.
+        spare = [state for state in range(self.rule.states) if state not in words]
+        draws = np.random.default_rng(self.size).random(disc.shape)
+        lattices = []
+        for sea, other in ((words[sea], words[other]) for sea, other in self.pairs):
+            lattices += [np.full(disc.shape, sea), *(np.where(mask, other, sea) for mask in masks)]
+            lattices += [np.where(disc, state, sea) for state in spare]
+            if self.speckled:
+                states = np.array(list(dict.fromkeys([other, sea, *range(self.rule.states)])))
+                lattices.append(np.where(disc, states[(draws * len(states)).astype(int)], sea))
+        return np.array(lattices, dtype=np.int8)
 
     @property
     def runs_a_start(self) -> int:
         """How many replicas each start gets."""
         if self.replicas is not None:
             return self.replicas
-        if self.rule.channels > 1:
+        if self.rule.states > 2:
             return 3
         lanes = ORDER_GROUP if self.update == "async" else 64 if len(self.starts) <= 8 else 128
         return max(3, lanes // len(self.starts))
 
-    def start(self, noises: Sequence[tuple[float, float, Seed]]) -> "IslandRun":
-        """All the starts under each (p, η, seed)."""
+    def start(self, noises: Sequence[tuple[Any, ...]]) -> "IslandRun":
+        """All the starts under each (p, η, seed), or (p, η, seed, writes)."""
         replicas = self.runs_a_start * len(self.starts)
+        ensemble = partial(Ensemble, self.rule, self._states, as_states=True)
         ensembles = [
-            Ensemble(self.rule, self.starts, float(p), float(eta), replicas, seed)
-            for p, eta, seed in noises
+            ensemble(float(p), float(eta), replicas, seed, *writes)
+            for p, eta, seed, *writes in noises
         ]
-        simulation = Simulation(ensembles, Scheme(self.update, self.alpha), engine=self.engine)
-        return IslandRun(simulation, (len(noises), self.runs_a_start, 2, -1))
+        simulation = Simulation(ensembles, self.stored.scheme, engine=self.engine)
+        return IslandRun(simulation, (len(noises), self.runs_a_start, len(self.pairs), -1), self)
 
 
 @dataclass(frozen=True)
 class IslandRun:
-    """Running trials; `layout` counts their noises, replicas, signs and starts."""
+    """Running `trials`; `layout` counts their noises, replicas, pairs and starts."""
 
     simulation: Simulation
     layout: tuple[int, int, int, int]
+    trials: IslandTrials | None = None
 
     def wrong(self, steps: int) -> NDArray[np.float64]:
-        """Advance; the densities of the island's sign, as (noises, signs, starts, replicas)."""
+        """Advance; the densities of symbols not the sea's: (noises, pairs, starts, replicas).
+
+        Of two symbols, the pairs are the islands of `SIGNS`.
+        """
         return self.looks(1, steps)[0]
 
     def looks(self, count: int, every: int) -> NDArray[np.float64]:
         """What `wrong` gives after `every`, 2·`every`, … further steps, along a new first axis."""
-        trace = self.simulation.trace(count, every=every)
-        magnetizations = np.moveaxis(trace.reshape(count, *self.layout), 2, -1)
-        return (1 + magnetizations * np.reshape(SIGNS, (2, 1, 1))) / 2
+        if self.trials is None:
+            shares, seas = self.simulation.shares(count, every=every), [0, 1]
+        else:
+            shares = self.trials.stored.shares(self.simulation, count, every)
+            seas = [sea for sea, _ in self.trials.pairs]
+        shares = shares.reshape(count, *self.layout, shares.shape[-1])
+        right = np.stack([shares[..., pair, :, sea] for pair, sea in enumerate(seas)], axis=-2)
+        return 1 - np.moveaxis(right, 2, -1)
 
 
 def stream_of(*values: float) -> list[int]:
@@ -109,8 +146,8 @@ def share_left(
 
 
 def phase_contrast(background: NDArray[np.float64]) -> NDArray[np.float64]:
-    """How far apart the two phases are, from the wrong densities (…, signs) of the two seas."""
-    return 1 - background.sum(axis=-1)
+    """How far apart the closest two phases are, from the wrong densities (…, pairs) of the seas."""
+    return 1 - background.reshape(*background.shape[:-1], -1, 2).sum(axis=-1).max(axis=-1)
 
 
 def is_gone(left: ArrayLike, p: ArrayLike) -> NDArray[np.bool_]:
@@ -119,7 +156,7 @@ def is_gone(left: ArrayLike, p: ArrayLike) -> NDArray[np.bool_]:
 
 
 def keeps_both_signs(background: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """From the wrong densities (…, signs) of the uniform starts: are there two distinct phases?"""
+    """From the wrong densities (…, pairs) of the uniform starts: are the phases distinct?"""
     return (background < 0.5).all(axis=-1) & (phase_contrast(background) >= _MIN_CONTRAST)
 
 

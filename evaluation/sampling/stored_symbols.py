@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from nca.engines import Ensemble, Noise, Scheme, Simulation
 from nca.engines.dynamics import Seed
 from nca.rules import AnyRule
+from nca.rules.composite import flip_symmetric
 from nca.rules.orbit import Orbit, at_rest, orbit_of
 
 NOISES = ("paper", "worst")
@@ -48,6 +49,16 @@ class StoredSymbols:
         """Whether the paper's noise at η = ±1 is all that the worst noise can be."""
         return len(self.harmful) == 2
 
+    @property
+    def distinct_harms(self) -> tuple[Written, ...]:
+        """`harmful`, without those that are another's mirror image under the rule's symmetry."""
+        kept: list[Written] = []
+        for written in self.harmful:
+            mirrored = tuple(self.rule.states - 1 - state for state in written)
+            if mirrored not in kept or not flip_symmetric(self.rule):
+                kept.append(written)
+        return tuple(kept)
+
     def noise(self, p: float, written: Sequence[int]) -> Noise:
         """The noise of strength `p` that writes these states in turn."""
         return Noise.writing(p, written, self.rule.states)
@@ -65,3 +76,11 @@ class StoredSymbols:
             return shares
         shown = np.array(self.orbit.shows)[times % self.period]
         return np.take_along_axis(shares, shown[:, None], axis=-1)
+
+
+def described(eta: float | None, written: Sequence[int] = ()) -> str:
+    """A noise in a few words: "η=+1", "writing state 2" or "writing states 1, 0 in turn"."""
+    if eta is not None and not written:
+        return f"η={eta:+g}" if eta else "η=0"
+    states = ", ".join(map(str, written))
+    return f"writing state {states}" if len(written) == 1 else f"writing states {states} in turn"

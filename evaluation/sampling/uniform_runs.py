@@ -13,7 +13,8 @@ from nca.engines.dynamics import MAX_SEED, ORDER_GROUP, Scheme
 from nca.engines.islands import uniform
 from nca.errors import InputError, require_choice, require_integer, require_number, shown
 from nca.progress import Progress
-from nca.rules import AnyRule, CompositeRule, Rule
+from nca.rules import AnyRule, Rule
+from nca.rules.composite import flip_symmetric
 
 MAX_SIZE = 1024
 STARTS = {1: "plus", -1: "minus"}
@@ -106,13 +107,6 @@ class UniformRuns:
             for size, p in points
         ]
         return collect(problems, draw, done, seed=self.seed, counts=self.counts, progress=progress)
-
-
-def flip_symmetric(rule: AnyRule) -> bool:
-    """Whether a rule is known to treat +1 and −1 alike."""
-    if isinstance(rule, CompositeRule):
-        return all(map(flip_symmetric, rule.parts))
-    return rule.self_dual if isinstance(rule, Rule) else rule.symmetric and rule.code.self_dual
 
 
 def for_start(sign: int, tally: Tally) -> dict[str, float]:

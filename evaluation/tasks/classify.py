@@ -4,6 +4,7 @@ from evaluation.tasks.findings import Context, Findings
 from evaluation.verdict.decision import Verdict, classify
 from nca.rules import AnyRule, NamedRule, Rule
 from nca.rules.catalogue import voting_set
+from nca.rules.composite import kind_of
 
 
 def measure(named: NamedRule, context: Context) -> Findings:
@@ -20,8 +21,9 @@ def verdict_findings(rule: AnyRule, verdict: Verdict) -> Findings:
 
 
 def _properties(rule: AnyRule) -> str:
-    if not isinstance(rule, Rule):
-        return f"A network of {rule.channels} channels, run in binary mode."
+    code = f", with the codewords {list(rule.codewords)}" * (not rule.code.plain)
+    if not (isinstance(rule, Rule) and rule.code.plain):
+        return f"The rule is {kind_of(rule)}{code}."
     facts = [f"depends on {len(rule.support())} of 9 cells"]
     if violation := rule.monotonicity_violation():
         facts.append("is not monotone (entry {} is above entry {})".format(*violation))

@@ -5,21 +5,21 @@ from typing import Any
 
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Findings
-from evaluation.thresholds.erasure import quick_thresholds
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+from evaluation.thresholds.worst_case import quick_scores
 from evaluation.verdict.decision import VERDICT_VERSION, classify
 from nca.rules import AnyRule
 from nca.runs.headline import erasure_version
 
 
 def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
-    """The verdict on `rule`; with `thresholds`, also those of a memory at η = +1 and −1."""
+    """The verdict on `rule`; with `thresholds`, also the `quick_scores` of a memory."""
     verdict = classify(rule, seed=seed, engine=engine)
     findings = verdict_findings(rule, verdict)
     if not (thresholds and verdict.sync.memory):
         return findings
-    found = quick_thresholds(rule, seed=seed, engine=engine)
-    edges = [f"  η = {edge.eta:+g}: {edge.in_full()}" for edge in found]
+    found = quick_scores(rule, seed=seed, engine=engine)
+    edges = [f"  {edge.under}: {edge.in_full()}" for edge in found]
     return Findings(
         {**findings.numbers, "thresholds": found},
         [*findings.lines, "Erasure thresholds (synchronous, quick estimate):", *edges],

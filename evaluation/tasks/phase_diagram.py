@@ -8,11 +8,15 @@ import numpy as np
 from evaluation.analysis.mean_field import mean_field
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.tasks.both_scores import with_other_score
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.thresholds.erasure_trial import MIN_SIZE
 from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.verdict.decision import decide
-from nca.rules import NamedRule, Rule
+from nca import Scheme
+from nca.rules import NamedRule
+from nca.rules.composite import is_binary_table
 
 
 def measure(
@@ -45,7 +49,7 @@ def measure(
             counts=counts,
             progress=context.progress,
         )
-    has_mean_field = isinstance(named.rule, Rule) and named.rule.channels == 1
+    has_mean_field = is_binary_table(named.rule)
     boundary = mean_field(named.rule).boundary() if has_mean_field else []
     tip, windows = diagram.tip(), _rows(diagram.windows())
     numbers = {
@@ -82,6 +86,11 @@ def measure(
         {name: rows for name, rows in tables.items() if rows},
         {"phase_diagram": phase_figure(named.name, diagram, boundary)},
     )
+    if tip:
+        scheme, sizes = Scheme(update, alpha), (max(MIN_SIZE, size // 2), size)
+        findings = with_other_score(
+            findings, named.rule, scheme, context, shown="paper", sizes=sizes
+        )
     return with_pooled_seeds(findings, counts.pooled_seeds)
 
 

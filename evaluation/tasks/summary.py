@@ -4,21 +4,25 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from itertools import product
+from typing import Any
 
 from evaluation.analysis.history import island_history
 from evaluation.analysis.mean_field import mean_field
 from evaluation.report.figures.convergence import convergence_figure, convergence_rows
 from evaluation.report.figures.frames import strip_png
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.stored_symbols import StoredSymbols
+from evaluation.tasks.both_scores import score_line
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Context, Findings
-from evaluation.thresholds.erasure import blank_threshold, erasure_threshold, require_search
+from evaluation.thresholds.erasure import require_search
 from evaluation.thresholds.memory_gate import if_memory
-from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.worst_case import erasure_estimator
 from evaluation.verdict.decision import classify
 from nca import Scheme
 from nca.progress import part
-from nca.rules import NamedRule, Rule
+from nca.rules import NamedRule
+from nca.rules.composite import is_binary_table
 
 BIASES = (1.0, 0.0, -1.0)
 _PICTURED_NOISE = (0.02, 1.0)
@@ -37,28 +41,37 @@ def measure(
     rule, seed, engine = named.rule, context.seed, context.engine
     verdict = classify(rule, seed=seed, engine=engine)
     decisions = {"sync": verdict.sync, "async": verdict.asynchronous}
-    thresholds = []
     with open_counts(context.counts, rule) as counts:
-        search = partial(erasure_threshold, rule, sizes=sizes, shapes=shapes, groups=groups)
-        search = partial(search, seed=seed, engine=engine, counts=counts)
+        shared: dict[str, Any] = {"sizes": sizes, "shapes": shapes, "groups": groups}
+        shared |= {"seed": seed, "engine": engine, "counts": counts}
         # The schemes take turns, so that the progress bar moves evenly.
-        for index, (eta, update) in enumerate(product(BIASES, decisions)):
-            progress = part(context.progress, index, len(BIASES) * len(decisions))
-            estimate = partial(search, eta=eta, update=update, progress=progress)
-            blank, decision = blank_threshold(Scheme(update), eta), decisions[update]
-            edge = if_memory(rule, blank, estimate, seed=seed, engine=engine, verdict=decision)
+        wanted: list[tuple[str, float | str, str]] = [
+            (update, eta, "paper") for eta, update in product(BIASES, decisions)
+        ]
+        wanted += [
+            (update, "worst", noise)
+            for noise, update in product(("worst", "paper"), decisions)
+            if not StoredSymbols(rule, Scheme(update)).paper_is_worst
+        ]
+        thresholds = []
+        for index, (update, eta, noise) in enumerate(wanted):
+            blank, estimate = erasure_estimator(Scheme(update), eta, noise)
+            progress = part(context.progress, index, len(wanted))
+            measure = partial(estimate, rule, progress=progress, **shared)
+            decision = decisions[update]
+            edge = if_memory(rule, blank, measure, seed=seed, engine=engine, verdict=decision)
             thresholds.append(blank.noted("no memory") if decision.memory is False else edge)
     thresholds.sort(key=lambda threshold: threshold.update != "sync")
 
     found = verdict_findings(rule, verdict)
     rows = [asdict(threshold) for threshold in thresholds]
     numbers = {**found.numbers, "thresholds": rows}
-    if isinstance(rule, Rule) and rule.channels == 1:
+    if is_binary_table(rule):
         numbers["mean_field"] = mean_field(rule).numbers()
     lines = [
         *found.lines,
         f"Erasure thresholds for large islands ({', '.join(shapes)}):",
-        *map(_line, thresholds),
+        *map(score_line, thresholds),
     ]
 
     update = "async" if decisions["async"].memory and not decisions["sync"].memory else "sync"
@@ -70,8 +83,3 @@ def measure(
         tables["convergence"] = convergence_rows(measured)
         figures["convergence"] = convergence_figure(named.name, measured)
     return Findings(numbers, lines, tables, figures, {"history.png": strip_png(history)})
-
-
-def _line(threshold: Threshold) -> str:
-    bias = f"{threshold.eta:+g}" if threshold.eta else " 0"
-    return f"  {threshold.update:>5}, η={bias}: {threshold.in_full()}"

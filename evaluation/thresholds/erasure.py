@@ -24,6 +24,7 @@ from nca.errors import InputError, require_integer, require_number, shown
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
+QUICK_GROUPS = 3
 _COARSE = (0.002, 0.015, 0.04, 0.07, 0.1, 0.13, 0.17, 0.22, 0.28, 0.34, 0.42)
 _FINE = tuple(p / 100 for p in range(1, 37))  # a noise-stabilized window can be this narrow
 _STEP = 12  # over the lattice's side: a search's first step as a share of p, about 4 of its scatter
@@ -35,7 +36,7 @@ _MOST_GROUPS = 4  # times `groups` on the small lattices, which scatter more and
 class _Search:
     """The trials of one threshold. They are kept in `counts`, so that a second search replays."""
 
-    eta: float
+    noise: Noise
     seed: int
     counts: Counts
 
@@ -43,7 +44,7 @@ class _Search:
         self, test: ErasureTest, ps: Sequence[float] | NDArray, groups: Sequence[int] | NDArray
     ) -> NDArray[np.bool_]:
         batches = [
-            Batch(test.problem(Noise(float(p), self.eta)), self.seed, int(group))
+            Batch(test.problem(replace(self.noise, p=float(p))), self.seed, int(group))
             for p, group in zip(ps, groups, strict=True)
         ]
         return test.outcomes(batches, self.counts)
@@ -65,7 +66,8 @@ class _Search:
         """The upper edge if `outward` is +1, and the lower one if it is −1."""
         step = outward * max(guess, 0.01) * min(0.4, _STEP / test.size)
         # A random start turns the error of a finite bisection into scatter between the groups.
-        dither = np.random.default_rng([self.seed, test.size, *stream_of(self.eta, outward)])
+        stream = stream_of(self.noise.eta, outward, *self.noise.written)
+        dither = np.random.default_rng([self.seed, test.size, *stream])
         starts = guess + step * dither.uniform(-0.5, 0.5, groups)
         found = find_edges(lambda ps, of: self.passes(test, ps, of), starts, step, limit)
         return None if found is None else edge_at(test.size, found)
@@ -107,7 +109,8 @@ def _next_guess(edges: Sequence[EdgeAtSize], size: int, first: float) -> float:
 def erasure_threshold(
     rule: AnyRule,
     *,
-    eta: float,
+    eta: float | None = None,
+    written: Sequence[int] = (),
     update: str = "sync",
     alpha: float = 1.0,
     sizes: Sequence[int] | None = None,
@@ -120,6 +123,7 @@ def erasure_threshold(
 ) -> Threshold:
     """The range of p in which islands of any size and either sign shrink, at the bias `eta`.
 
+    In place of `eta`, `written` gives the states that the noise is sure to write, in turn.
     The edges of the erasure test are found on lattices of each side in `sizes`, for the worst of
     the island `shapes`, and extrapolated in 1/L. `groups` independent searches on the largest
     lattice give the sampling error. A search that was broken off resumes from `counts`. `update`,
@@ -130,11 +134,16 @@ def erasure_threshold(
     require_integer("seed", seed, 0, MAX_SEED)
     require_search(sizes, shapes, groups)
     scheme = Scheme(update, alpha)
-    blank = blank_threshold(
-        scheme, eta, sizes or default_sizes(update=update, channels=rule.channels)
-    )
+    if (eta is None) == (not written):
+        raise InputError("a threshold is that of one noise; give either eta or written")
+    noise = Noise(0, eta) if eta is not None else Noise.writing(0, written, rule.states)
+    sizes = sizes or default_sizes(update=update, channels=rule.channels)
+    blank = blank_threshold(scheme, noise.eta, sizes)
+    if written:
+        bias = None if noise.writes else blank.eta
+        blank = replace(blank, eta=bias, noise="worst", written=tuple(map(int, written)))
     tests = [ErasureTest(rule, scheme, size, shapes, 1, engine) for size in blank.sizes]
-    search = _Search(blank.eta, int(seed), counts or Counts())
+    search = _Search(replace(noise, eta=noise.eta + 0.0), int(seed), counts or Counts())
     found = _threshold(blank, search, tests, groups, progress)
     progress(1.0)
     return found
@@ -180,6 +189,6 @@ def quick_thresholds(rule: AnyRule, *, seed: int = 0, engine: str = "auto") -> l
     """The synchronous erasure thresholds at η = +1 and −1 from small lattices, to rank rules."""
     sizes = default_sizes(channels=rule.channels)[:2]
     return [
-        erasure_threshold(rule, eta=eta, sizes=sizes, groups=3, seed=seed, engine=engine)
+        erasure_threshold(rule, eta=eta, sizes=sizes, groups=QUICK_GROUPS, seed=seed, engine=engine)
         for eta in (1.0, -1.0)
     ]

@@ -1,7 +1,7 @@
 """How often the erasure test passes, pooled over seeds: at any points, or around a threshold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from evaluation.sampling.counts import Batch, Counts
@@ -49,9 +49,11 @@ class CountedErasure:
         scheme = Scheme(self.update, self.alpha)
         return ErasureTest(self.rule, scheme, self.size, self.shapes, self.replicas, self.engine)
 
-    def outcomes(self, points: Sequence[tuple[float, float]], trials: int) -> list[tuple[int, int]]:
+    def outcomes(
+        self, points: Sequence[tuple[float, float] | Noise], trials: int
+    ) -> list[tuple[int, int]]:
         """Passes and trials at each (p, η), of which this seed gives at least `trials`."""
-        problems = [self._test.problem(Noise(*point)) for point in points]
+        problems = [self._test.problem(Noise.of(point)) for point in points]
         batches = [Batch(one, self.seed, index) for one in problems for index in range(trials)]
         self._test.outcomes(batches, self.counts)
         totals = map(self.counts.total, problems)
@@ -88,10 +90,13 @@ def erasure_curves(
     ]
     noises = sorted({round(p, 4) for p in around if 0 <= p <= 1})
     scheme, counts = (threshold.update, threshold.alpha), counts or Counts()
+    kind = Noise(0, threshold.eta or 0)
+    if threshold.written:
+        kind = Noise.writing(0, threshold.written, rule.states)
     rates = []
     for size in threshold.sizes:
         test = CountedErasure(rule, *scheme, size, shapes, replicas, seed, engine, counts)
-        outcomes = test.outcomes([(p, threshold.eta) for p in noises], _TRIALS)
+        outcomes = test.outcomes([replace(kind, p=p) for p in noises], _TRIALS)
         rates += [
             PassRate(size, p, passes / trials, *binomial_interval(passes, trials), trials)
             for p, (passes, trials) in zip(noises, outcomes, strict=True)

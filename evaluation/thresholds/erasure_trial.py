@@ -22,13 +22,13 @@ from evaluation.sampling.island_trials import (
     require_shapes,
     share_left,
 )
-from evaluation.sampling.uniform_runs import flip_symmetric
 from nca import Noise, Scheme
 from nca.capacity import thread_count
 from nca.engines.dynamics import MAX_SEED
 from nca.engines.selection import ENGINES
 from nca.errors import require_choice, require_integer
 from nca.rules import AnyRule
+from nca.rules.composite import flip_symmetric
 
 ERASURE_VERSION = 2  # of the estimator; figures of two versions are never ranked together
 SHAPES = ("square", "disc", "diamond")
@@ -80,6 +80,8 @@ class ErasureTest:
         eta = 0 if noise.p == 0 else abs(noise.eta) if flip_symmetric(self.rule) else noise.eta
         settings = {name: getattr(self, name) for name in ("size", "shapes", "replicas", "engine")}
         settings |= {"update": self.scheme.update, "alpha": self.scheme.alpha}
+        if noise.writes and noise.p:
+            settings["writes"] = noise.writes
         return Problem.of(
             "erasure", self.rule, version=ERASURE_VERSION, p=noise.p, eta=eta, **settings
         )
@@ -95,9 +97,10 @@ class ErasureTest:
         return np.array([(counts.get(batch) or {})["passes"] for batch in batches], dtype=bool)
 
     def _run(self, batches: Sequence[Batch]) -> list[bool]:
-        noises = [(b.problem.fields["p"], b.problem.fields["eta"], b.stream) for b in batches]
+        keyed = [(batch.problem.fields, batch.stream) for batch in batches]
+        noises = [(key["p"], key["eta"], stream, key.get("writes", ())) for key, stream in keyed]
         run = self.trials.start(noises)
-        # Odd, so that a rule that flips every spin is seen in both of its states.
+        # Odd, so that a lattice that blinks unforeseen is seen in both of its states.
         stride = self.scheme.steps(SWEEPS_A_SITE * self.size / (_PERIODS * _LOOKS)) | 1
         looks: list[NDArray[np.float64]] = []
         fates: list[bool | None] = [None] * len(batches)
@@ -111,7 +114,7 @@ class ErasureTest:
 
 
 def _fate(looks: NDArray[np.float64], p: float, size: int) -> bool | None:
-    """From the wrong densities so far, as (looks, signs, starts): the outcome, or None to go on."""
+    """From the wrong densities so far, as (looks, pairs, starts): the outcome, or None to go on."""
     if not keeps_both_signs(looks[..., 0]).all():
         return False
     wrong = looks.reshape(-1, _LOOKS, *looks.shape[1:]).mean(axis=1)
@@ -150,5 +153,5 @@ def erases(
     """
     require_integer("seed", seed, 0, MAX_SEED)
     test = ErasureTest(rule, Scheme(update, alpha), size, shapes, replicas, engine)
-    batches = [Batch(test.problem(Noise(*point)), seed, 0) for point in points]
+    batches = [Batch(test.problem(Noise.of(point)), seed, 0) for point in points]
     return test.outcomes(batches, Counts())

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from evaluation.sampling.intervals import Z
+from evaluation.sampling.stored_symbols import described
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,14 @@ class Threshold:
     interval. `size_error` is None with one lattice size. A re-entrant rule also has a lower edge
     `p_low`, under which it is no memory. `by_size` and `low_by_size` show how the two edges
     converge. `version` is that of the estimator.
+
+    `noise` is "paper" or "worst". The worst noise writes the states `written` in turn, and has an
+    `eta` only where that is the paper's noise. `worst_bias` says that `eta` is the worst of a scan.
     """
 
     method: str
     update: str
-    eta: float
+    eta: float | None
     p_c: float | None
     error: float | None
     alpha: float = 1.0
@@ -43,6 +47,19 @@ class Threshold:
     high: float | None = None
     by_size: tuple[EdgeAtSize, ...] = ()
     low_by_size: tuple[EdgeAtSize, ...] = ()
+    noise: str = "paper"
+    written: tuple[int, ...] = ()
+    worst_bias: bool = False
+
+    @property
+    def under(self) -> str:
+        """The noise in a few words."""
+        if self.eta is None and not self.written:
+            return "the worst noise" if self.noise == "worst" else "the worst η"
+        words = described(self.eta, self.written if self.eta is None else ())
+        if self.noise == "worst":
+            return f"the worst noise, {words}"
+        return f"the worst η, {words}" if self.worst_bias else words
 
     def __str__(self) -> str:
         if self.p_c is None:

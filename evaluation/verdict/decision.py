@@ -3,15 +3,16 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from evaluation.sampling.uniform_runs import flip_symmetric
+from evaluation.sampling.stored_symbols import StoredSymbols, described
 from evaluation.verdict.eroder import Erosion, erosion, symmetry_forbids_window
 from evaluation.verdict.linear_erasure import SIDES, ErasureTimer, Scaling
-from nca import Noise
+from nca import Noise, Scheme
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule, Rule
+from nca.rules.composite import flip_symmetric, is_binary_table
 
 VERDICT_VERSION = 2  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
@@ -27,7 +28,8 @@ class Decision:
 
     `method` is "exact" or "simulation", with its `trials`. Under synchronous updates a
     monotone rule has a `certificate` for each sign of island, which speaks of small noise alone.
-    `window` is a (p, η) at which a rule that fails at small noise is a memory.
+    `window` is a (p, η) at which a rule that fails at small noise is a memory. A `period` over 1
+    is that of a memory that blinks.
     """
 
     memory: bool | None
@@ -36,6 +38,7 @@ class Decision:
     window: tuple[float, float] | None = None
     certificate: tuple[Erosion, Erosion] | None = None
     trials: tuple[Scaling, ...] = ()
+    period: int = 1
 
     def numbers(self) -> dict[str, Any]:
         """The evidence, as result.json holds it."""
@@ -53,6 +56,8 @@ class Decision:
         if self.memory is None:
             return "undecided"
         kind = "a noise-stabilized memory" if self.window else "a memory"
+        if self.period > 1:
+            kind = f"a blinking memory of period {self.period}"
         proof = "proved" if self.method == "exact" else "by simulation"
         return f"{kind if self.memory else 'no memory'}, {proof}"
 
@@ -61,7 +66,7 @@ class Decision:
 class Verdict:
     """The decisions under both update schemes, and two properties of the rule's table.
 
-    `monotone` and `self_dual` are None for a network, which has no table to inspect.
+    `monotone` and `self_dual` are None for a network, a cycle or a mix, which are not one table.
     """
 
     sync: Decision
@@ -89,6 +94,8 @@ class Verdict:
             "memory": {"sync": self.sync.memory, "async": self.asynchronous.memory},
             "certified": self.certified,
             "noise_stabilized": self.noise_stabilized,
+            "blinking": self.sync.period > 1,
+            "period": self.sync.period,
             "evidence": {"sync": self.sync.numbers(), "async": self.asynchronous.numbers()},
         }
 
@@ -113,15 +120,15 @@ def exact_decision(rule: Rule) -> Decision:
 
 
 def _at(trial: Scaling) -> str:
-    return f"At p={trial.p:g}, η={trial.eta:+g}, {trial.reason}."
+    return f"At p={trial.p:g}, {described(trial.eta, trial.written)}, {trial.reason}."
 
 
-def _at_small_noise(timer: ErasureTimer, eta: float) -> Scaling:
-    trial = timer.scaling(Noise(SMALL_NOISE, eta))
+def _at_small_noise(timer: ErasureTimer, noise: Noise) -> Scaling:
+    trial = timer.scaling(replace(noise, p=SMALL_NOISE))
     if trial.linear:
         return trial
     # A weak memory needs less noise, at which only large islands give a marginal rule away.
-    weaker = timer.scaling(Noise(TINY_NOISE, eta), min_side=SIDES[2])
+    weaker = timer.scaling(replace(noise, p=TINY_NOISE), min_side=SIDES[2])
     return weaker if weaker.linear else trial
 
 
@@ -163,27 +170,32 @@ def _with_window(
 def simulated_decision(
     rule: AnyRule, *, update: str, seed: int = 0, engine: str = "auto", windows: bool = True
 ) -> Decision:
-    """A memory erases islands in linear time at small p, under the full bias of either sign.
+    """A memory erases islands in linear time at small p, whichever state the noise writes.
 
-    With `windows`, a rule that does not is searched for a (p, η) at which it does.
+    With `windows`, a rule that fails under the paper's noise, and that stores its bit as the
+    paper's rules do, is searched for a (p, η) at which it does not.
     """
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
     timer = ErasureTimer(rule, update, seed, engine)
-    signs = _biases(rule)
+    stored = StoredSymbols(rule, Scheme(update))
     trials: list[Scaling] = []
-    for eta in signs:
-        trials.append(_at_small_noise(timer, eta))
+    for written in stored.distinct_harms:
+        trials.append(_at_small_noise(timer, stored.noise(SMALL_NOISE, written)))
         if trials[-1].linear is False:
             break
     if all(trial.linear for trial in trials):
         slowest = max(trials, key=lambda trial: max(trial.times[-1]))
-        reason = f"Islands of both signs go in linear time under adverse bias. {_at(slowest)}"
-        return Decision(True, "simulation", reason, trials=tuple(trials))
+        islands = "both signs" if rule.symbols == 2 else f"all {rule.symbols} symbols"
+        noise = "adverse bias" if stored.paper_is_worst else "the worst noise"
+        reason = f"Islands of {islands} go in linear time under {noise}. {_at(slowest)}"
+        return Decision(True, "simulation", reason, trials=tuple(trials), period=stored.period)
 
     failure = next(trial for trial in reversed(trials) if not trial.linear)
     found = Decision(failure.linear, "simulation", _at(failure), trials=tuple(trials))
-    return _with_window(found, timer, signs) if windows else found
+    # Any other rule could pass in a window by making the paper's noise unbiased.
+    as_the_papers = rule.code.plain and stored.period == 1 and not failure.written
+    return _with_window(found, timer, _biases(rule)) if windows and as_the_papers else found
 
 
 def decide(
@@ -199,7 +211,7 @@ def decide(
     With `windows`, a rule that fails at small noise is searched for a (p, η) at which it is one.
     `seed` and `engine` are those of `nca.simulate`.
     """
-    if not (update == "sync" and isinstance(rule, Rule) and rule.channels == 1 and rule.monotone):
+    if not (update == "sync" and is_binary_table(rule) and rule.monotone):
         return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
     exact = exact_decision(rule)
     if exact.memory or not windows or symmetry_forbids_window(rule):
@@ -212,6 +224,7 @@ def classify(
 ) -> Verdict:
     """Whether `rule` is a memory, under synchronous and under asynchronous updates.
 
+    It must keep every symbol under the worst noise, which writes the state that harms it most.
     `seed` and `engine` are those of `nca.simulate`; `progress` hears the share that is done.
     """
     sync = decide(rule, update="sync", seed=seed, engine=engine)

@@ -34,14 +34,17 @@ _RUNAWAY = 3.0  # an island that has grown to this many times its area will not 
 class Scaling:
     """Whether islands go in `linear` time under one noise; None where that is not clear.
 
-    `times` has, for each side that was erased, the steps that each sign's slowest shape took.
+    `times` has, for each side that was erased, the steps that each sign's slowest shape took;
+    with more symbols, one figure for each in each other. A noise that is sure to write the states
+    `written` has no `eta`.
     """
 
     linear: bool | None
     reason: str
     p: float
     eta: float
-    times: tuple[tuple[float, float], ...] = ()
+    times: tuple[tuple[float, ...], ...] = ()
+    written: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,9 @@ class ErasureTimer:
     ) -> NDArray[np.float64] | str:
         """For each sign, the steps until its slowest island is gone; or what went wrong."""
         p, eta = noise
-        label = stream_of(p, eta)
-        # Hidden channels cost forty times as much, and a large lattice averages itself.
-        replicas = 1 if self.rule.channels > 1 and side > SIDES[0] else None
+        label = stream_of(p, eta, *noise.written)
+        # More states cost ten times as much, and a large lattice averages itself.
+        replicas = 1 if self.rule.states > 2 and side > SIDES[0] else None
         trials = IslandTrials(
             self.rule,
             _ROOM * side,
@@ -77,11 +80,12 @@ class ErasureTimer:
             self.engine,
             speckled=True,
         )
-        run = trials.start([(p, eta, (self.seed, side, group, *label)) for group in range(groups)])
-        times = np.full((2, len(shapes) + 1), np.nan)
+        seeds = [(self.seed, side, group, *label) for group in range(groups)]
+        run = trials.start([(p, eta, seed, noise.writes) for seed in seeds])
+        times = np.full((len(trials.pairs), len(trials.starts) // len(trials.pairs) - 1), np.nan)
         excess = np.ones_like(times)
         while run.simulation.time < patience:
-            # Odd, so that a rule that flips every spin is seen in both of its states.
+            # Odd, so that a lattice that blinks unforeseen is seen in both of its states.
             stride = max(side // 8, run.simulation.time // 12) | 1
             wrong = run.wrong(stride).mean(axis=(0, -1))
             if not keeps_both_signs(wrong[:, 0]):
@@ -102,18 +106,18 @@ class ErasureTimer:
 
         Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
         """
-        p, eta = noise
+        noise = Noise.of(noise)
         times: list[NDArray[np.float64]] = []
 
         def found(linear: bool | None, reason: str) -> Scaling:
-            rounded = tuple((round(float(up), 1), round(float(down), 1)) for up, down in times)
-            return Scaling(linear, reason, p, eta, rounded)
+            rounded = tuple(tuple(round(time, 1) for time in row.tolist()) for row in times)
+            return Scaling(linear, reason, noise.p, noise.eta, rounded, noise.written)
 
         # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
-        for side in SIDES if self.update == "sync" and self.rule.channels == 1 else SIDES[:-1]:
+        for side in SIDES if self.update == "sync" and self.rule.states == 2 else SIDES[:-1]:
             patience = CURVED * times[-1].max() + side / 4 if times else _PATIENCE * side
             # Replicas that share an order of updates are early or late together.
-            shared = self.update == "async" and self.rule.channels == 1
+            shared = self.update == "async" and self.rule.states == 2
             groups = max(1, SIDES[2] // side) if shared else 1
             outcome = self.erasure_times(side, noise, patience, groups=groups)
             if isinstance(outcome, str):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nca import Ensemble, InputError, Rule, Simulation
+from nca import Ensemble, Simulation
 from nca.rules import AnyRule
+from nca.rules.composite import require_binary_table
 
 MAX_SIDE = 8
 _SIZE = 48
@@ -32,8 +33,7 @@ def permanent_islands(rule: AnyRule, *, engine: str = "auto") -> list[PermanentI
 
     The smallest come first. A sign is skipped where the uniform sea of the other is not fixed.
     """
-    if not isinstance(rule, Rule) or rule.channels != 1:
-        raise InputError("a visible pattern that recurs proves nothing here; give one channel")
+    rule = require_binary_table(rule, "the proof by a pattern that recurs")
     found: dict[tuple[int, str], PermanentIsland] = {}
     sides = np.arange(_SIZE) < np.arange(1, MAX_SIDE + 1)[:, None]
     rectangles = (sides[:, None, :, None] & sides[None, :, None, :]).reshape(-1, _SIZE, _SIZE)

@@ -35,6 +35,11 @@ class Noise:
             raise InputError("eta belongs to the paper's noise; drop it, or drop writes")
 
     @staticmethod
+    def of(point: Noise | tuple[float, float]) -> Noise:
+        """A noise as it is, or the paper's at (p, η)."""
+        return point if isinstance(point, Noise) else Noise(*point)
+
+    @staticmethod
     def writing(p: float, written: Sequence[int], states: int) -> Noise:
         """The noise that is sure to write, of this many `states`, those `written` in turn.
 
@@ -48,6 +53,12 @@ class Noise:
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.p, self.eta))
+
+    @property
+    def written(self) -> tuple[int, ...]:
+        """The states that `writes` is sure to write in turn; empty if it leaves them to chance."""
+        sure = all(max(chances) == 1 for chances in self.writes)
+        return tuple(chances.index(1) for chances in self.writes) if sure else ()
 
     @property
     def flips(self) -> tuple[float, float]:

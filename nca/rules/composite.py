@@ -136,3 +136,10 @@ def dual_of(rule: AnyRule) -> AnyRule | None:
     if list(map(len, duals)) != list(map(len, turns)):
         return None
     return CompositeRule(duals) if isinstance(rule, CompositeRule) else duals[0][0]
+
+
+def flip_symmetric(rule: AnyRule) -> bool:
+    """Whether a rule is known to treat +1 and −1 alike."""
+    if isinstance(rule, CompositeRule):
+        return all(map(flip_symmetric, rule.parts))
+    return rule.self_dual if isinstance(rule, Rule) else rule.symmetric and rule.code.self_dual

@@ -19,7 +19,7 @@ _COLUMNS = 3
 def convergence_rows(thresholds: Sequence[Threshold]) -> list[dict[str, Any]]:
     """The points of `convergence_figure`, as rows of a table."""
     return [
-        {"update": one.update, "eta": one.eta, "edge": edge, **asdict(point)}
+        {"update": one.update, "eta": one.eta, "noise": one.noise, "edge": edge, **asdict(point)}
         for one in thresholds
         for edge, points in (("upper", one.by_size), ("lower", one.low_by_size))
         for point in points
@@ -39,6 +39,9 @@ def convergence_figure(name: str, thresholds: Sequence[Threshold]) -> Figure:
         axis.set_xticks([0, *(1 / side for side in sides)], ["∞", *(f"{r:g}" for r in sides)])
         axis.set(xlabel="island side $R$, on a scale of $1/R$", ylabel="edge in $p$, percent")
         set_title(axis, name, one.update, one.alpha, one.eta)
+        if one.noise == "worst" or one.worst_bias:
+            set_title(axis, name, one.update, one.alpha)
+            axis.set_title(f"{axis.get_title()}\n{one.under}", fontsize=10)
         legend(axis, loc="upper center")
     return figure
 

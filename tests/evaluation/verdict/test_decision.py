@@ -134,8 +134,16 @@ def test_the_learned_rules_are_memories(authors_rules):
     assert all(decide(rule).memory for rule in learned)
 
 
-def test_a_rule_that_flips_every_spin_is_no_memory():
-    assert decide(Rule(1 - Rule.parse("toom").table)).memory is False
+def test_a_memory_that_flips_every_spin_is_called_blinking():
+    verdict = classify(Rule(1 - Rule.parse("toom").table))
+    assert str(verdict.sync) == "a blinking memory of period 2, by simulation"
+    assert (verdict.numbers()["blinking"], verdict.numbers()["period"]) == (True, 2)
+    assert verdict.asynchronous.memory is False
+
+
+def test_blinking_does_not_make_a_memory():
+    verdict = decide(Rule(1 - Rule.parse("majority9").table))
+    assert (verdict.memory, verdict.period) == (False, 1)
 
 
 def test_shrinking_by_curvature_does_not_count():

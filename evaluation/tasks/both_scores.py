@@ -1,0 +1,48 @@
+"""Beside a figure under one noise, the quick figure under the other."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from evaluation.sampling.stored_symbols import StoredSymbols
+from evaluation.tasks.findings import Context, Findings
+from evaluation.thresholds.erasure import QUICK_GROUPS, default_sizes
+from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.worst_case import worst_bias_threshold, worst_noise_threshold
+from nca import Scheme
+from nca.rules import AnyRule
+
+
+def score_line(threshold: Threshold) -> str:
+    """An erasure threshold with the noise that it is for."""
+    return f"  {threshold.update:>5}, {threshold.under}: {threshold.in_full()}"
+
+
+def with_other_score(
+    findings: Findings,
+    rule: AnyRule,
+    scheme: Scheme,
+    context: Context,
+    *,
+    shown: str,
+    sizes: Sequence[int] | None = None,
+) -> Findings:
+    """The `findings` under the noise `shown`, with the other noise's threshold if that may differ.
+
+    It comes from the two smallest of `sizes`.
+    """
+    if StoredSymbols(rule, scheme).paper_is_worst:
+        return findings
+    estimate = worst_bias_threshold if shown == "worst" else worst_noise_threshold
+    other = estimate(
+        rule,
+        update=scheme.update,
+        alpha=scheme.alpha,
+        sizes=sorted(sizes or default_sizes(update=scheme.update, channels=rule.channels))[:2],
+        groups=QUICK_GROUPS,
+        seed=context.seed,
+        engine=context.engine,
+    )
+    thresholds = [*findings.numbers.get("thresholds", ()), asdict(other)]
+    noise = "the paper's noise" if shown == "worst" else "the noise that the verdict rests on"
+    lines = [*findings.lines, f"Under {noise} (erasure, quick estimate):", score_line(other)]
+    return replace(findings, numbers={**findings.numbers, "thresholds": thresholds}, lines=lines)

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from evaluation.report import wording
-from nca.runs.headline import worse_bias
+from nca.runs.headline import blinking_period
+from nca.runs.scores import Scores, scored_by_full_bias, scores, searched
 
 Entry = Mapping[str, Any]
 MAX_RULES = 2000  # in one page, where each takes 5 to 10 kB
@@ -24,11 +25,11 @@ class Cell(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What two thresholds must share to stand in one column."""
+    """What two thresholds must share to stand in one column. `eta` is None if it was sought."""
 
     method: str
     update: str
-    eta: float
+    eta: float | None
     alpha: float
     version: int = 1
 
@@ -79,32 +80,43 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
     rows = [Row(entry, [column.cell(entry) for column in columns]) for entry in rules]
     ranked_by = next((column for column in thresholds if column in columns), None)
     if ranked_by is not None:
-        place = columns.index(ranked_by)
-        rows.sort(key=lambda row: (row.cells[place].order is None, -(row.cells[place].order or 0)))
+        # The next column decides only among rules that tie, or that have no figure.
+        rows.sort(key=lambda row: [(c.order is None, -(c.order or 0)) for c in row.cells[:2]])
     return Leaderboard(columns, rows[:MAX_RULES], ranked_by, max(0, len(rows) - MAX_RULES))
 
 
 def _threshold_columns(rules: Sequence[Entry]) -> list[Column]:
     counts = Counter(_setting(found) for entry in rules for found in entry.get("thresholds") or ())
-    settings = [setting for setting, _ in counts.most_common(MAX_THRESHOLD_COLUMNS)]
-    settings.sort(key=lambda setting: -setting.version)  # the newest estimator ranks the rules
-    columns = [
-        Column(f"η = {wording.signed(setting.eta)}", _detail(setting), partial(_threshold, setting))
-        for setting in settings
+    # The newest estimator ranks the rules.
+    settings = sorted(dict(counts.most_common()), key=lambda setting: -setting.version)
+    given = [setting for setting, _ in counts.most_common() if setting.eta is not None]
+    biases = [
+        Column(f"η = {wording.signed(one.eta)}", _detail(one), partial(_threshold, one))
+        for one in settings
+        if one.eta is not None and one in given[:MAX_THRESHOLD_COLUMNS]
     ]
-    for setting in settings:
-        opposite = setting._replace(eta=-1.0)
-        if setting.eta == 1 and opposite in settings:
-            worse = Column("Worse bias", _detail(setting), partial(_worse, setting))
-            return [worse, *columns]
-    return columns
+    schemes = [
+        scheme
+        for scheme in dict.fromkeys(setting._replace(eta=None) for setting in settings)
+        if any(any(_scores(scheme, entry)) for entry in rules)
+    ]
+    if all(map(scored_by_full_bias, rules)):
+        return [
+            Column("Worse bias", _detail(one), partial(_worst, one)) for one in schemes[:1]
+        ] + biases
+    schemes.sort(key=lambda scheme: (-scheme.version, scheme.update != "sync"))
+    return [
+        Column(title, _detail(scheme), partial(cell, scheme))
+        for scheme in schemes[: MAX_THRESHOLD_COLUMNS // 2]
+        for title, cell in (("Worst noise", _worst), ("Paper’s, worst η", _paper))
+    ] + biases
 
 
 def _setting(threshold: Entry) -> Setting:
     return Setting(
         threshold.get("method", ""),
         threshold.get("update", "sync"),
-        threshold.get("eta", 0.0),
+        None if searched(threshold) else threshold.get("eta", 0.0),
         threshold.get("alpha", 1.0),
         threshold.get("version", 1),
     )
@@ -120,13 +132,21 @@ def _threshold(setting: Setting, entry: Entry) -> Cell:
     return _figure(measured.get(setting))
 
 
-def _worse(setting: Setting, entry: Entry) -> Cell:
+def _scores(setting: Setting, entry: Entry) -> Scores:
     alike = [
         one for one in entry.get("thresholds") or () if _setting(one).version == setting.version
     ]
-    return _figure(
-        worse_bias(alike, method=setting.method, update=setting.update, alpha=setting.alpha)
-    )
+    return scores({**entry, "thresholds": alike}, setting.method, setting.update, setting.alpha)
+
+
+def _worst(setting: Setting, entry: Entry) -> Cell:
+    return _figure(_scores(setting, entry).worst)
+
+
+def _paper(setting: Setting, entry: Entry) -> Cell:
+    _, paper, worse_bias = _scores(setting, entry)
+    cell = _figure(paper or worse_bias)
+    return cell._replace(text=f"{cell.text} (η = ±1 only)") if worse_bias else cell
 
 
 def _figure(found: Entry | None) -> Cell:
@@ -142,7 +162,8 @@ def _memory(update: str, entry: Entry) -> Cell:
     if update not in memory:
         return Cell()
     answer = wording.answer(memory[update])
-    return Cell(answer, _RANKS[memory[update]], answer)
+    period = blinking_period(entry, update)
+    return Cell(f"blinking, period {period}" if period else answer, _RANKS[memory[update]], answer)
 
 
 def _flag(key: str, entry: Entry) -> Cell:

@@ -16,6 +16,7 @@ from evaluation.report.attachments import Attachments, link
 from evaluation.report.leaderboard import leaderboard
 from evaluation.report.script_data import script_data
 from nca.atomic import write_text
+from nca.runs.headline import blinking_period
 from nca.runs.overview import REPORT_NAME
 
 STYLES = ("page", "tables", "viewer")
@@ -79,7 +80,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(wording=wording, link=link, report_name=REPORT_NAME)
+    environment.globals.update(
+        wording=wording, link=link, blinking_period=blinking_period, report_name=REPORT_NAME
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 

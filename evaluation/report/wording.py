@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+from nca.runs.scores import searched
 
 UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
 _CENSUS_NAMES = {
@@ -43,6 +44,24 @@ def signed(value: float) -> str:
     return f"{value:+g}".replace("-", "−") if value else "0"
 
 
+def noise(threshold: Mapping[str, Any]) -> str:
+    """The noise under which a threshold was measured."""
+    eta, written = threshold.get("eta", 0), threshold.get("written")
+    if searched(threshold) == "worst":
+        return f"worst: writes state {', then '.join(map(str, written))}" if written else "worst"
+    if searched(threshold) == "paper":
+        return "paper’s, worst η" + ("" if eta is None else f" = {signed(eta)}")
+    return f"η = {signed(eta)}"
+
+
+def lacks_worst_noise(entry: Mapping[str, Any]) -> bool:
+    """Whether an entry has thresholds that could be taken for those of the worst noise."""
+    tricky = entry.get("channels", 1) > 1 or entry.get("blinking")
+    return bool(tricky and entry.get("thresholds")) and all(
+        searched(found) != "worst" for found in entry["thresholds"]
+    )
+
+
 def answer(value: bool | None) -> str:
     """A verdict as yes, no or undecided."""
     return "undecided" if value is None else "yes" if value else "no"
@@ -70,10 +89,16 @@ def task_name(result: Mapping[str, Any]) -> str | None:
     return task.get("name") if isinstance(task, Mapping) else None
 
 
-def headline(memory: Mapping[str, bool | None]) -> str:
-    """One sentence for the verdicts under the update schemes that were tried."""
+def headline(memory: Mapping[str, bool | None], period: int | None = None) -> str:
+    """One sentence for the verdicts under the update schemes that were tried.
+
+    `period` is that of a synchronous memory that blinks.
+    """
     verdicts = {name: memory[update] for update, name in UPDATE_NAMES.items() if update in memory}
     clauses = []
+    if period:
+        clauses.append(f"a blinking memory of period {period} under synchronous updates")
+        del verdicts[UPDATE_NAMES["sync"]]
     for verdict, words in ((True, "a robust memory"), (False, "no memory"), (None, "undecided")):
         schemes = [name for name, found in verdicts.items() if found == verdict]
         if schemes:
@@ -89,7 +114,11 @@ def properties(entry: Mapping[str, Any]) -> list[str]:
         if entry.get(key) is not None
     ]
     hidden = entry.get("channels", 1) - 1
-    if hidden:
+    if "digest" in entry:
+        found.append("a cycle" if str(entry.get("rule")).startswith("cycle") else "a mix")
+    if words := entry.get("codewords"):
+        found.append(f"{len(words)} symbols in {entry.get('states')} states, codewords {words}")
+    elif hidden:
         found.append(f"{hidden} hidden channel{'' if hidden == 1 else 's'}")
     if entry.get("noise_stabilized"):
         found.append("stabilized by noise")

@@ -14,13 +14,21 @@ from evaluation.tasks.judgement import outdated
 from nca.rules import NamedRule
 from nca.runs.console import table_lines
 from nca.runs.findings import Entry
-from nca.runs.headline import comparable, worse_bias
+from nca.runs.headline import comparable
 from nca.runs.overview import overview_lines, overview_rows
 from nca.runs.results import table_of
+from nca.runs.scores import scored_by_full_bias, scores
 from nca.runs.sweeps.gathering import Gathered
 
 LEADERS_SHOWN = 10
 _TOTALS = ("runs", "memories", "undecided", "failed")
+_LEADER_KEYS = ("name", "channels", "memory", "blinking", "period", "certified", "thresholds")
+# For each of the `Scores`: its name in the census's table, and its title in the terminal.
+_FIGURES = {
+    "threshold": "worst noise",
+    "paper_threshold": "paper's, worst η",
+    "worse_bias_threshold": "η = ±1 only",
+}
 
 
 def standings(found: Gathered) -> Findings:
@@ -34,25 +42,27 @@ def standings(found: Gathered) -> Findings:
     variants = _variants(found)
     census: Any = take_census(found.entries, failed=len(found.failures))
     lines = census.lines()
+    rows = [_row(name, *variant) for name, variant in variants.items()]
+    one_score = all(map(scored_by_full_bias, found.entries))
     if len(variants) > 1:
-        lines = table_lines([_gist(name, *variant) for name, variant in variants.items()])
+        known = {key: _FIGURES[key] for row in rows for key in _FIGURES if f"best_{key}" in row}
+        titles = {"threshold": "threshold"} if one_score else known
+        lines = table_lines([_gist(row, variants[row["settings"]][0], titles) for row in rows])
         each = [{"settings": name, **asdict(own)} for name, (own, _) in variants.items()]
         census = {key: getattr(census, key) for key in _TOTALS} | {"by_settings": each}
     lines += caveats
     if found.unfinished:
         lines.append(f"Runs that have not ended, and are not counted: {len(found.unfinished):,}")
     if memories:
-        lines += ["", "Leaderboard, by the erasure threshold at the worse bias:"]
+        noise = "at the worse bias" if one_score else "under the worst noise"
+        lines += ["", f"Leaderboard, by the erasure threshold {noise}:"]
         lines += overview_lines([_leader(entry) for entry in memories[:LEADERS_SHOWN]])
     if found.failures:
         lines += ["", *_failure_lines(found.failures)]
     numbers = {"census": census, "rules": found.entries, "failures": found.failures}
     if points := _points(memories):
         numbers["landscape"] = {"points": points}
-    tables = {
-        "census": [_row(name, *variant) for name, variant in variants.items()],
-        "leaderboard": overview_rows(ranked),
-    }
+    tables = {"census": rows, "leaderboard": overview_rows(ranked)}
     return Findings(numbers, lines, tables)
 
 
@@ -72,17 +82,15 @@ def _of_one_version(found: Gathered) -> tuple[Gathered, list[str]]:
 
 
 def _worst(entry: Entry) -> float | None:
-    return worse_bias(entry.get("thresholds", ())).get("p_c")
+    return scores(entry).worst.get("p_c")
 
 
-def _merit(entry: Entry) -> tuple[bool, float]:
-    return entry["memory"]["sync"] is True, _worst(entry) or 0.0
+def _merit(entry: Entry) -> tuple[bool, float, float]:
+    return entry["memory"]["sync"] is True, *scores(entry).merit()
 
 
 def _leader(entry: Entry) -> Entry:
-    return {
-        key: entry[key] for key in ("name", "memory", "certified", "thresholds") if key in entry
-    }
+    return {key: entry[key] for key in _LEADER_KEYS if key in entry}
 
 
 def _variants(found: Gathered) -> dict[str, tuple[Census, list[Entry]]]:
@@ -99,24 +107,31 @@ def _variants(found: Gathered) -> dict[str, tuple[Census, list[Entry]]]:
 
 def _row(name: str, census: Census, entries: Sequence[Entry]) -> dict[str, Any]:
     counts = {key: value for key, value in asdict(census).items() if isinstance(value, int)}
-    edges = [edge for edge in map(_worst, entries) if edge is not None]
+    figures = {}
+    for place, key in enumerate(_FIGURES):
+        edges = [p for entry in entries if (p := scores(entry)[place].get("p_c")) is not None]
+        if edges or key != "worse_bias_threshold":
+            figures[f"median_{key}"] = median(edges) if edges else None
+            figures[f"best_{key}"] = max(edges, default=None)
     costs = [entry["training"]["cpu_seconds"] for entry in entries if "training" in entry]
     return {
         "settings": name,
         **counts,
         "yield_low": census.interval[0],
         "yield_high": census.interval[1],
-        "median_threshold": median(edges) if edges else None,
-        "best_threshold": max(edges, default=None),
+        **figures,
         "cpu_seconds_a_run": sum(costs) / len(costs) if costs else None,
     }
 
 
-def _gist(name: str, census: Census, entries: Sequence[Entry]) -> dict[str, Any]:
-    row = _row(name, census, entries)
-    edges = {f"{kind} threshold": row[f"{kind}_threshold"] for kind in ("median", "best")}
+def _gist(row: Mapping[str, Any], census: Census, titles: Mapping[str, str]) -> dict[str, Any]:
+    edges = {
+        f"{kind} {title}": row.get(f"{kind}_{key}")
+        for key, title in titles.items()
+        for kind in ("median", "best")
+    }
     return {
-        "settings": name,
+        "settings": row["settings"],
         "memories": census.yield_text(),
         "undecided": census.undecided,
         "failed": census.failed,

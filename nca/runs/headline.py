@@ -1,13 +1,25 @@
 """The single figures of a rule's entry in a result, under the names that tables and wandb use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nca.runs.flat import flatten
+from nca.runs.scores import scores, searched
+from nca.runs.scores import worse_bias as worse_bias
 
 VERDICTS = {True: "memory", False: "no memory", None: "undecided"}
 # Not figures, or named by `headline` itself.
-_APART = {"name", "rule", "rule_file", "memory", "evidence", "thresholds", "error", "folder"}
+_APART = {
+    "name",
+    "rule",
+    "rule_file",
+    "memory",
+    "evidence",
+    "thresholds",
+    "error",
+    "folder",
+    "digest",
+}
 _LONGEST_WORD = 24
 
 
@@ -15,37 +27,28 @@ def headline(entry: Mapping[str, Any]) -> dict[str, Any]:
     """Verdicts, thresholds and every other single value, with `/` between the parts of a name."""
     found: dict[str, Any] = {}
     for update, memory in entry.get("memory", {}).items():
-        found |= {f"memory/{update}": memory, f"verdict/{update}": VERDICTS[memory]}
+        found |= {f"memory/{update}": memory, f"verdict/{update}": verdict_words(entry, update)}
     for threshold in entry.get("thresholds", ()):
         name = threshold_name(threshold)
         found |= {name: threshold.get("p_c"), f"{name}_error": threshold.get("error")}
         found[f"{name}_low"] = threshold.get("p_low")
-    worse = worse_bias(entry.get("thresholds", ()))
-    found |= {"threshold/worst": worse.get("p_c"), "threshold/version": erasure_version(entry)}
+        found[f"{name}_at"] = threshold.get("eta") if searched(threshold) == "paper" else None
+    found |= {f"threshold/{kind}": one.get("p_c") for kind, one in scores(entry)._asdict().items()}
+    found["threshold/version"] = erasure_version(entry)
     found |= single_values({key: value for key, value in entry.items() if key not in _APART})
     return {name: value for name, value in found.items() if value is not None}
 
 
-def worse_bias(
-    thresholds: Iterable[Mapping[str, Any]],
-    method: str = "erasure",
-    update: str = "sync",
-    alpha: float = 1.0,
-) -> Mapping[str, Any]:
-    """The lower of the thresholds at η = +1 and −1 that `method` found for `update` and `alpha`.
+def blinking_period(entry: Mapping[str, Any], update: str) -> int | None:
+    """The period of a memory that blinks, which it can only under synchronous updates."""
+    blinks = update == "sync" and entry.get("blinking") and entry["memory"].get(update)
+    return entry.get("period") if blinks else None
 
-    One without a `p_c` counts as the lower. The answer is empty unless both were measured.
-    """
-    pair = {
-        found["eta"]: found
-        for found in thresholds
-        if abs(found.get("eta", 0)) == 1
-        and (found.get("method"), found.get("update", "sync")) == (method, update)
-        and found.get("alpha", 1.0) == alpha
-    }
-    if len(pair) < 2:
-        return {}
-    return min(pair.values(), key=lambda found: -1 if found.get("p_c") is None else found["p_c"])
+
+def verdict_words(entry: Mapping[str, Any], update: str) -> str:
+    """One of `VERDICTS`, but a blinking memory is called that, with its period."""
+    period = blinking_period(entry, update)
+    return f"blinking memory, period {period}" if period else VERDICTS[entry["memory"][update]]
 
 
 def erasure_version(entry: Mapping[str, Any]) -> int | None:
@@ -76,7 +79,8 @@ def single_values(nested: Mapping[str, Any]) -> dict[str, Any]:
 def threshold_name(threshold: Mapping[str, Any]) -> str:
     """As threshold/erasure_sync_minus. Signs and points are spelt out, for wandb's expressions."""
     eta, alpha = threshold["eta"], threshold.get("alpha", 1.0)
-    bias = {-1: "minus", 0: "zero", 1: "plus"}.get(eta, f"eta_{eta:g}")
+    bias = {"worst": "worst_noise", "paper": "worst_eta"}.get(searched(threshold))
+    bias = bias or {-1: "minus", 0: "zero", 1: "plus"}.get(eta, f"eta_{eta:g}")
     name = f"{threshold['method']}_{threshold['update']}_{bias}"
     name += "" if alpha == 1 else f"_alpha_{alpha:g}"
     return f"threshold/{name.replace('-', 'm').replace('.', 'p')}"

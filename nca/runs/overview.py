@@ -7,12 +7,22 @@ from typing import Any
 from nca.runs.console import place, table_lines
 from nca.runs.headline import headline, threshold_name
 from nca.runs.results import RESULT_NAME
+from nca.runs.scores import scored_by_full_bias, scores, searched
 
 OVERVIEW_NAME = "overview.csv"
 REPORT_NAME = "report.html"
 MAX_PRINTED_ROWS = 60
 MAX_PRINTED_COLUMNS = 10
-_PROPERTIES = ("monotone", "self_dual", "channels", "verdict_version")
+_PROPERTIES = (
+    "monotone",
+    "self_dual",
+    "channels",
+    "states",
+    "blinking",
+    "period",
+    "verdict_version",
+)
+_SCORES = ("worst noise", "paper's, worst η")
 
 Entry = Mapping[str, Any]
 
@@ -29,10 +39,13 @@ def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
 
 def overview_lines(entries: Sequence[Entry]) -> list[str]:
     """The main figures of the first rules, as aligned text."""
-    rows = [_gist(entry) for entry in entries[:MAX_PRINTED_ROWS]]
+    printed = entries[:MAX_PRINTED_ROWS]
+    two_scores = not all(map(scored_by_full_bias, printed))
+    rows = [_gist(entry, two_scores) for entry in printed]
     found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
     # Where room is short, the columns that tell the rules apart keep their place.
     telling = sorted(found, key=lambda key: len({row[key] for row in rows if key in row}) == 1)
+    telling.sort(key=lambda key: key not in _SCORES)
     columns = [key for key in found if key in (found[0], *telling[:MAX_PRINTED_COLUMNS])]
     if any("refused" in row for row in rows):
         columns.append("refused")
@@ -42,12 +55,19 @@ def overview_lines(entries: Sequence[Entry]) -> list[str]:
     return lines
 
 
-def _gist(entry: Entry) -> dict[str, Any]:
+def _gist(entry: Entry, two_scores: bool) -> dict[str, Any]:
     if "error" in entry:
         return {"rule": entry["name"], "refused": entry["error"]}
     figures = headline(entry)
-    row = {update: figures[f"verdict/{update}"] for update in entry.get("memory", ())}
+    row: dict[str, Any] = {
+        update: figures[f"verdict/{update}"] for update in entry.get("memory", ())
+    }
+    worst, paper, _ = scores(entry)
+    if two_scores and (worst or paper):
+        row |= zip(_SCORES, map(_edges, (worst, paper)), strict=True)
     for threshold in entry.get("thresholds", ()):
+        if searched(threshold) and threshold in (worst, paper):
+            continue
         title = threshold_name(threshold).removeprefix("threshold/").removeprefix("erasure_")
         row[title] = _edges(threshold)
     for name, value in figures.items():

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nca.atomic import write_text
-from nca.rules import AnyRule, NamedRule, Rule
+from nca.rules import AnyRule, CompositeRule, NamedRule, Rule
 from nca.rules.formats.result_file import RESULT_NAME, read_result
 from nca.rules.formats.storage import FORMAT
 
@@ -25,6 +25,8 @@ def rule_entry(named: NamedRule) -> dict[str, Any]:
     entry: dict[str, Any] = {"name": named.name, "rule": str(rule), "channels": rule.channels}
     if not rule.code.plain:
         entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
+    if isinstance(rule, CompositeRule):
+        entry["digest"] = rule.digest
     if isinstance(rule, Rule):
         entry |= {"monotone": rule.monotone, "self_dual": rule.self_dual}
     return entry
@@ -56,5 +58,7 @@ def plain(value: Any) -> Any:
 def write_result(folder: Path, result: Mapping[str, Any]) -> dict[str, Any]:
     """Write `folder`/result.json whole or not at all, and give back what it holds."""
     stored = {"format": FORMAT} | plain(result)
-    write_text(folder / RESULT_NAME, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
+    text = json.dumps(stored, indent=1, ensure_ascii=False)
+    # The reader drops byte-order marks wherever they stand, so one in a value is escaped.
+    write_text(folder / RESULT_NAME, text.replace("\ufeff", "\\ufeff") + "\n")
     return stored

@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nca.rules import Rule
 from nca.runs.headline import headline, single_values
+from nca.runs.results import table_of
 from nca.runs.tracking.runs import CHECKPOINT_NAME
 from nca.runs.tracking.service import Notify
 from nca.runs.tracking.session import deliver
@@ -26,8 +26,8 @@ Entry = Mapping[str, Any]
 
 def rule_id(entry: Entry) -> str:
     """What every run that finds or measures this rule has in common: its `digest`."""
-    text = entry["rule"]
-    return text.rpartition(":")[2] if ":" in text else Rule(list(map(int, text))).digest
+    table = table_of(entry)
+    return table.digest if table else entry.get("digest") or entry["rule"].rpartition(":")[2]
 
 
 def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) -> None:

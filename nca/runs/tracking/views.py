@@ -5,11 +5,12 @@ from typing import Any
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as ws
 
-_WORST = "threshold/worst"
+_WORST, _PAPER = "threshold/worst", "threshold/paper"
 _MINUS, _PLUS = "threshold/erasure_sync_minus", "threshold/erasure_sync_plus"
 _STEP = "trainer/global_step"
 _COLUMNS = [
-    f"summary:{name}" for name in ("verdict/sync", "verdict/async", _WORST, "monotone", "rule/id")
+    f"summary:{name}"
+    for name in ("verdict/sync", "verdict/async", _WORST, _PAPER, "monotone", "rule/id")
 ]
 
 
@@ -36,7 +37,7 @@ def views(entity: str, project: str) -> list[ws.Workspace]:
         view(
             "Memories",
             [_thresholds(), _pictures("history"), _training()],
-            filters=[ws.Summary("verdict/sync") == "memory"],
+            filters=[ws.Summary("memory/sync") == True],  # noqa: E712 (a filter, not a test)
             order=best_first,
         ),
         view(
@@ -61,7 +62,8 @@ def _thresholds() -> ws.Section:
         y=panels.SummaryMetric(_PLUS),
     )
     worst = panels.BarPlot(
-        title="Threshold at the worse bias", metrics=[panels.SummaryMetric(_WORST)]
+        title="Thresholds under the worst noise, and the paper's at its worst bias",
+        metrics=[panels.SummaryMetric(_WORST), panels.SummaryMetric(_PAPER)],
     )
     return ws.Section(name="Thresholds", panels=[both, worst], is_open=True)
 

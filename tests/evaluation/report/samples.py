@@ -79,3 +79,23 @@ def sweep(runs):
         failures=[{"seed": runs, "folder": f"runs/{runs}", "error": "the loss is NaN"}],
         landscape={"points": [*points, vote | {"rule": str(Rule.parse("A"))}]},
     )
+
+
+def scored_entries():
+    """One entry of each way of being scored; by the worst noise they rank in reverse."""
+
+    def both(worst, paper, written):
+        return [
+            threshold(worst, None, noise="worst", written=written),
+            threshold(paper, -1.0, noise="paper", worst_bias=True),
+        ]
+
+    binary = Rule.parse("C")
+    blinking = measured_entry("blinking", binary) | {"blinking": True, "period": 2}
+    return [
+        measured_entry("old", binary, 0.4, 0.3) | {"channels": 2, "rule": "table:2:0"},
+        measured_entry("rails", binary)
+        | {"channels": 2, "rule": "table:2:1", "thresholds": both(0.05, 0.36, [1])},
+        blinking | {"thresholds": both(0.07, 0.23, [0, 1]) + blinking["thresholds"]},
+        measured_entry("binary", binary, 0.09, 0.11),
+    ]

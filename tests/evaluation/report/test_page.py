@@ -22,6 +22,7 @@ from tests.evaluation.report.samples import (
     evaluation,
     measured_entry,
     random_rule,
+    scored_entries,
     sweep,
     threshold,
 )
@@ -64,8 +65,8 @@ def test_a_rule_has_its_verdict_evidence_thresholds_and_string(tmp_path):
     for expected in (
         "Memory by simulation islands of both signs are erased",
         "Undecided by simulation the replicas disagree",
-        "sync −1 11.00 ± 0.20% erasure 48, 96",
-        "async 0 none no crossing",
+        "sync η = −1 11.00 ± 0.20% erasure 48, 96",
+        "async η = 0 none no crossing",
         "9.00 ± 0.20% lower edge 3.00 ± 0.40%",
         "not monotone",
         "a printed line",
@@ -163,6 +164,24 @@ def test_rules_rank_by_their_worse_bias_and_only_the_best_fit(tmp_path, monkeypa
     assert [rule["name"] for rule in data_of(page)["rules"]] == ["even", "lopsided", "none"]
     assert "lopsided 3.00 ± 0.20% 20.00 ± 0.20% 3.00 ± 0.20% yes undecided" in words_of(page)
     assert "The other 1 are in result.json" in words_of(page)
+
+
+def test_a_page_shows_both_scores_and_ranks_by_the_worst_noise(tmp_path):
+    page = page_of(tmp_path, evaluation(*scored_entries()))
+    assert [one["name"] for one in data_of(page)["rules"]] == ["binary", "blinking", "rails", "old"]
+    words = words_of(page)
+    for expected in (
+        "binary 9.00 ± 0.20% 9.00 ± 0.20%",
+        "blinking 7.00 ± 0.20% 23.00 ± 0.20% 8.00 ± 0.20% 11.00 ± 0.20% blinking, period 2",
+        "rails 5.00 ± 0.20% 36.00 ± 0.20% yes",
+        "old 30.00 ± 0.20% (η = ±1 only)",
+        "A blinking memory of period 2 under synchronous updates; undecided under",
+        "Blinking memory, period 2 by simulation",
+        "sync worst: writes state 0, then 1 7.00",
+        "sync paper’s, worst η = −1 23.00",
+    ):
+        assert expected in words
+    assert words.count("The worst noise was not measured") == 1
 
 
 def test_the_leaderboard_lists_the_overrides_that_tell_runs_apart():

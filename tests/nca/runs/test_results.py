@@ -3,14 +3,20 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
+from evaluation.tasks.standings import standings
 from evaluation.thresholds.threshold import Threshold
+from nca import Rule
+from nca.rules import NamedRule, cycle
 from nca.runs.flat import flatten
 from nca.runs.headline import headline, threshold_name
 from nca.runs.overview import MAX_PRINTED_COLUMNS, overview_lines
-from nca.runs.results import plain, read_result, write_result
+from nca.runs.results import plain, read_result, rule_entry, write_result
+from nca.runs.sweeps.gathering import Gathered
+from nca.runs.tracking.records import rule_id
+from tests.evaluation.report.samples import scored_entries
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 NESTED = st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner))
@@ -21,6 +27,7 @@ def refuse(constant):
 
 
 @given(NESTED)
+@example("\ufeff")
 def test_a_result_is_strict_json_and_reads_back(value):
     stored = write_result(Path(), {"value": value})
     assert json.loads(Path("result.json").read_bytes(), parse_constant=refuse) == stored
@@ -53,6 +60,38 @@ def test_the_worst_threshold_needs_both_biases():
     assert worst((1.0, 0.08), (-1.0, 0.11), (0.0, 0.01)) == 0.08
     assert worst((1.0, 0.08)) is None
     assert worst((1.0, 0.08), (-1.0, None)) is None
+
+
+def test_only_a_binary_rule_that_does_not_blink_is_scored_at_full_bias():
+    keys = ("threshold/worst", "threshold/paper", "threshold/worse_bias", "verdict/sync")
+    assert [tuple(map(headline(entry).get, keys)) for entry in scored_entries()] == [
+        (None, None, 0.3, "memory"),
+        (0.05, 0.36, None, "memory"),
+        (0.07, 0.23, None, "blinking memory, period 2"),
+        (0.09, 0.09, None, "memory"),
+    ]
+    assert headline(scored_entries()[2])["threshold/erasure_sync_minus"] == 0.11
+
+
+def test_standings_show_both_scores_and_rank_by_the_worst_noise():
+    entries = scored_entries()
+    for entry in entries:
+        entry["training"] = {"overrides": [entry["name"]], "cpu_seconds": 1}
+    found = standings(Gathered(entries))
+    ranked = [row["name"] for row in found.tables["leaderboard"]]
+    assert ranked == ["binary", "blinking", "rails", "old"]
+    old, rails, *_ = found.tables["census"]
+    assert (old["best_threshold"], old["best_worse_bias_threshold"]) == (None, 0.3)
+    assert (rails["best_threshold"], rails["best_paper_threshold"]) == (0.05, 0.36)
+    printed = " ".join(" ".join(found.lines).split())
+    assert "blinking memory, period 2 undecided 7.00 ± 0.20% 23.00 ± 0.20%" in printed
+    assert "5.0% 5.0% 36.0% 36.0%" in printed and "40.00 ± 0.20% 30.00 ± 0.20%" in printed
+
+
+def test_every_kind_of_rule_is_known_by_its_digest():
+    rules = [Rule.parse(name) for name in ("C", "R2", "toom3")]
+    for rule in (*rules, cycle(rules[2], rules[2].dual())):
+        assert rule_id(rule_entry(NamedRule("", rule))) == rule.digest
 
 
 def test_a_wide_table_drops_the_columns_that_all_rules_share():

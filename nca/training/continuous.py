@@ -1,10 +1,8 @@
 """The paper's rollout and loss: the network's real outputs are the next states."""
 
-from functools import partial
-
 from torch import Tensor
 
-from nca.training.fused import fused_step
+from nca.training.fused import fused_rollout
 from nca.training.lattice import neighbourhoods
 from nca.training.network import Network
 from nca.training.noise import RolloutNoise
@@ -28,12 +26,11 @@ def continuous_rollout(
     network: Network, batch: Batch, noise: RolloutNoise, weights: ContinuousLoss, *, fused: bool
 ) -> Outcome:
     """Run `batch` under `noise` and weigh its loss; `fused` allows the compiled kernels."""
-    fused = fused and network.fusable and network.settings.channels == 1
-    advance = fused_step(network) if fused else partial(eager_step, network)
-    delta = network.settings.delta
-    states = batch.states
+    if fused and network.fusable and network.settings.channels == 1:
+        return fused_rollout(network, batch, noise, weights)
+    delta, states = network.settings.delta, batch.states
     for step in range(noise.steps):
-        states = noise.update(step, states, advance(states), delta)
+        states = noise.update(step, states, eager_step(network, states), delta)
     targets = delta * batch.targets.to(states.dtype).view(-1, 1, 1)
     overflow = _distance(states - states.clamp(-1, 1), weights)
     memory = _distance(states[..., 0] - targets, weights)

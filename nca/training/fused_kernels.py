@@ -1,37 +1,38 @@
-"""Numba kernels of the fused network, in single precision.
+"""Numba kernels that take each lattice through a whole noisy rollout, and its gradient back.
 
-The forward pass takes 16 sites at a time through all hidden units, and keeps one bit of each: its
-gate, whether the ReLU is open. Given the gates the network is linear, so the backward pass needs
-only sums over open units and over the sites that opened them. It makes those for eight units at
-once, in tables with a row for each value of a byte of gates (the method of Four Russians).
-
-`first` has a row of nine weights and a bias for each unit, and `second` the unit's output weight.
+`gated_rows` has the network's arithmetic, and says what `first`, `second` and the gates are. The
+fates (B, K, X, Y) say what becomes of each site in each step: FOLLOWS, STAYS, or the spin ±1 that
+the noise writes.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.caching import cached_kernel
-from nca.engines.cpu.vectors import VECTOR_BYTES, address_of, inner, load, splat, store
-from nca.rules.neighbourhood import OFFSETS
+from nca.engines.cpu.vectors import VECTOR_BYTES, address_of, inner
 from nca.training.borders import fold_border, wrap_border
-from nca.training.lanes import LANES, NUMBER_BYTES, add, multiply_add, push_sign, relu
+from nca.training.gated_rows import (
+    COLUMN,
+    TABLE_ROWS,
+    UNIT_BLOCK,
+    backward_row,
+    drain_sums,
+    fill_slopes,
+    forward_row,
+)
+from nca.training.lanes import LANES, NUMBER_BYTES
 
-UNIT_BLOCK = 32  # the gates of this many units fill a lane; pad the layer to a multiple of it
-_BYTE_VALUES = 256
-# In the backward pass a vector holds one site's inputs. Each of its three columns takes four
-# lanes: three cells along x, then the constant 1 that stands for the bias.
-_COLUMN = 4
-_INPUT_LANES = (*(_COLUMN * (y + 1) + x + 1 for x, y in OFFSETS), 3)
+FOLLOWS, STAYS = 0, 2  # a site takes the network's output, or is not updated
+_ZERO = np.float32(0)
 
 _kernel = cached_kernel(error_model="numpy")
 
 
 def empty_gates(shape: tuple[int, ...], units: int) -> NDArray[np.uint8]:
-    """Room for a bit of each unit at each site of states of shape (B, X, Y)."""
-    count, size_x, size_y = shape
+    """Room for a bit of each unit at each site of states of shape (..., X, Y)."""
+    *rows, size_y = shape
     runs = -(-size_y // LANES)
-    return np.empty((count, size_x, runs, units // UNIT_BLOCK, LANES, NUMBER_BYTES), np.uint8)
+    return np.empty((*rows, runs, units // UNIT_BLOCK, LANES, NUMBER_BYTES), np.uint8)
 
 
 @_kernel
@@ -43,125 +44,151 @@ def _zero_vectors(count: int) -> NDArray[np.float32]:
 
 
 @inner
+def _copy(source: NDArray, target: NDArray) -> None:
+    for y in range(min(len(source), len(target))):
+        target[y] = source[y]
+
+
+@inner
 def _pad(lattice: NDArray, padded: NDArray) -> None:
     for x in range(len(lattice)):
-        for y in range(lattice.shape[1]):
-            padded[x + 1, y + 1] = lattice[x, y]
+        _copy(lattice[x], padded[x + 1, 1:])
     wrap_border(padded)
 
 
 @inner
-def _forward_row(
-    padded: NDArray, x: int, first: NDArray, second: NDArray, outputs: NDArray, gates: NDArray
+def _settle(
+    outputs: NDArray, offset: float, magnitude: float, fates: NDArray, old: NDArray, new: NDArray
 ) -> None:
-    stride, blocks = padded.strides[0], gates.shape[1]
-    for run in range(len(gates)):
-        at = x * stride + run * VECTOR_BYTES
-        inputs = _nine_inputs(padded, at, stride)
-        output = splat(0)
-        for block in range(blocks):
-            bits = splat(0)
-            for below_top in range(UNIT_BLOCK):
-                unit = np.uint64((block + 1) * UNIT_BLOCK - 1 - below_top)
-                summed = multiply_add(first[unit, 0], inputs[0], first[unit, 9])
-                for k in range(1, 9):
-                    summed = multiply_add(first[unit, k], inputs[k], summed)
-                output = multiply_add(second[unit], relu(summed), output)
-                bits = push_sign(bits, summed)
-            store(gates, (run * blocks + block) * VECTOR_BYTES, bits)
-        store(outputs, run * VECTOR_BYTES, output)
-
-
-@inner
-def _nine_inputs(padded: NDArray, corner: int, stride: int) -> tuple:
-    """In the order of OFFSETS."""
-    return (
-        *_three_inputs(padded, corner),
-        *_three_inputs(padded, corner + stride),
-        *_three_inputs(padded, corner + 2 * stride),
-    )
-
-
-@inner
-def _three_inputs(padded: NDArray, at: int) -> tuple:
-    return load(padded, at), load(padded, at + NUMBER_BYTES), load(padded, at + 2 * NUMBER_BYTES)
+    for y in range(len(new)):
+        fate, kept, followed = fates[y], old[y], outputs[y] + offset
+        otherwise = kept if fate == STAYS else np.float32(fate) * magnitude
+        new[y] = followed if fate == FOLLOWS else otherwise
 
 
 @_kernel
+def roll_forward(
+    first: NDArray,
+    second: NDArray,
+    offset: float,
+    magnitude: float,
+    fates: NDArray,
+    history: NDArray,
+    gates: NDArray,
+) -> None:
+    """Fill history (B, K + 1, X, Y) from its first states, and the gates of each step.
+
+    `offset` is the output's bias, and the noise writes ±`magnitude`.
+    """
+    count, steps, size_x, size_y = fates.shape
+    # Lanes past the end of a row read on into the next, and into spare rows after the last.
+    padded = np.zeros((size_x + 2 + LANES, size_y + 2), np.float32)[: size_x + 2]
+    row = np.empty(size_y + LANES, np.float32)
+    bias, spin = np.float32(offset), np.float32(magnitude)
+    for b in range(count):
+        for step in range(steps):
+            old, new = history[b, step], history[b, step + 1]
+            _pad(old, padded)
+            for x in range(size_x):
+                forward_row(padded, x, first, second, row, gates[b, step, x])
+                _settle(row, bias, spin, fates[b, step, x], old[x], new[x])
+
+
+@inner
+def _keep_where(values: NDArray, fates: NDArray, fate: int, kept: NDArray) -> None:
+    for y in range(len(values)):
+        value = values[y]
+        kept[y] = value if fates[y] == fate else _ZERO
+
+
+@inner
+def _add_inside(padded: NDArray, lattice: NDArray) -> None:
+    for x in range(len(lattice)):
+        source, target = padded[x + 1], lattice[x]
+        for y in range(len(target)):
+            target[y] += source[y + 1]
+
+
+@_kernel
+def roll_backward(
+    first: NDArray,
+    second: NDArray,
+    to_start: bool,
+    fates: NDArray,
+    history: NDArray,
+    gates: NDArray,
+    gradients: NDArray,
+    moments: NDArray,
+    to_offset: NDArray,
+) -> None:
+    """Take gradients (B, X, Y) of the last states back, in place; with `to_start`, all the way.
+
+    It fills moments (B, units, 10), which are Σ gradient × (inputs, 1) over the updates that
+    opened a unit, and adds Σ gradient over all updates to to_offset (B, Y).
+    """
+    count, steps, size_x, size_y = fates.shape
+    rows = len(first) // 8 * TABLE_ROWS
+    slopes, sums = _zero_vectors(rows), _zero_vectors(rows)
+    room = slopes, sums, _zero_vectors(size_y + 4), np.zeros((size_y + 3) * COLUMN, np.float32)
+    bits = gates.reshape(count, steps, size_x, -1)
+    padded = np.empty((size_x + 2, size_y + 2), np.float32)
+    passed, row = np.empty_like(padded), np.empty(size_y, np.float32)
+    fill_slopes(first, second, slopes)
+    for b in range(count):
+        gradient = gradients[b]
+        for step in range(steps - 1, -1, -1):
+            _pad(history[b, step], padded)
+            passed[:] = 0
+            for x in range(size_x):
+                _keep_where(gradient[x], fates[b, step, x], FOLLOWS, row)
+                _keep_where(gradient[x], fates[b, step, x], STAYS, gradient[x])
+                for y in range(size_y):
+                    to_offset[b, y] += row[y]
+                backward_row(padded, x, bits[b, step, x], row, room, passed, step > 0 or to_start)
+            fold_border(passed)
+            _add_inside(passed, gradient)
+        drain_sums(sums, moments[b])
+
+
+@cached_kernel(error_model="numpy", fastmath={"reassoc"})
+def distances(
+    states: NDArray, targets: NDArray, weights: NDArray, gradient: NDArray
+) -> NDArray[np.float64]:
+    """The paper's overflow and memory distances of states (B, X, Y), and their loss's gradient.
+
+    `weights` are those of the overflow, of the memory, and of ℓ₁ and ℓ₂ within each.
+    """
+    overflow, memory, l1, l2 = weights
+    totals, share, one = np.zeros(2), np.float32(1 / states.size), np.float32(1)
+    for b in range(len(states)):
+        for x in range(states.shape[1]):
+            row, slopes, target = states[b, x], gradient[b, x], targets[b]
+            overflows = errors = _ZERO
+            for y in range(len(row)):
+                beyond, error = row[y] - min(max(row[y], -one), one), row[y] - target
+                overflows += l1 * abs(beyond) + l2 * beyond * beyond
+                errors += l1 * abs(error) + l2 * error * error
+                signs = overflow * np.sign(beyond) + memory * np.sign(error)
+                slopes[y] = share * (l1 * signs + (l2 + l2) * (overflow * beyond + memory * error))
+            totals[0] += overflows
+            totals[1] += errors
+    return totals / states.size
+
+
+def one_quiet_step(shape: tuple[int, ...]) -> NDArray[np.int8]:
+    """The fates of a single step without noise, for states of shape (B, X, Y)."""
+    return np.full((shape[0], 1, *shape[1:]), FOLLOWS, np.int8)
+
+
 def forward(
     first: NDArray, second: NDArray, states: NDArray, outputs: NDArray, gates: NDArray
 ) -> None:
     """Fill outputs (B, X, Y) and gates from states (B, X, Y)."""
-    count, size_x, size_y = states.shape
-    # Lanes past the end of a row read on into the next, and into spare rows after the last.
-    padded = np.zeros((size_x + 2 + LANES, size_y + 2), np.float32)[: size_x + 2]
-    row = np.empty(size_y + LANES, np.float32)
-    for b in range(count):
-        _pad(states[b], padded)
-        for x in range(size_x):
-            _forward_row(padded, x, first, second, row, gates[b, x])
-            for y in range(size_y):
-                outputs[b, x, y] = row[y]
+    history = np.stack([states, states], axis=1)
+    roll_forward(first, second, 0.0, 0.0, one_quiet_step(states.shape), history, gates[:, None])
+    outputs[:] = history[:, 1]
 
 
-@inner
-def _fill_slopes(first: NDArray, second: NDArray, slopes: NDArray) -> None:
-    """Each row becomes ∂output/∂inputs through those of its eight units that its byte opens."""
-    for unit in range(len(first)):
-        table, bit = unit // 8 * _BYTE_VALUES, 1 << unit % 8
-        for k in range(9):
-            slopes[table + bit, _INPUT_LANES[k]] = second[unit] * first[unit, k]
-        alone = load(slopes, (table + bit) * VECTOR_BYTES)
-        for row in range(table + 1, table + bit):
-            store(slopes, (row + bit) * VECTOR_BYTES, add(load(slopes, row * VECTOR_BYTES), alone))
-
-
-@inner
-def _drain_sums(sums: NDArray, moments: NDArray) -> None:
-    """Give each unit the total of the rows that open it, and leave all rows zero."""
-    for unit in range(len(moments) - 1, -1, -1):
-        table, bit = unit // 8 * _BYTE_VALUES, 1 << unit % 8
-        total = splat(0)
-        for row in range(table, table + bit):
-            opened = load(sums, (row + bit) * VECTOR_BYTES)
-            total = add(total, opened)
-            store(sums, row * VECTOR_BYTES, add(load(sums, row * VECTOR_BYTES), opened))
-            store(sums, (row + bit) * VECTOR_BYTES, splat(0))
-        store(sums, (table + bit) * VECTOR_BYTES, total)
-        for k in range(10):
-            moments[unit, k] = sums[table + bit, _INPUT_LANES[k]]
-        store(sums, (table + bit) * VECTOR_BYTES, splat(0))
-        if bit == 1:
-            store(sums, table * VECTOR_BYTES, splat(0))
-
-
-@inner
-def _backward_row(
-    columns: NDArray,
-    gates: NDArray,
-    upstream: NDArray,
-    slopes: NDArray,
-    sums: NDArray,
-    shares: NDArray,
-) -> None:
-    """Add upstream × inputs to `sums`; shares[y + 2] becomes the gradient of site y's inputs."""
-    zero = np.float32(0)
-    for y in range(len(upstream)):
-        run, lane = np.uint64(y) // np.uint64(LANES), np.uint64(y) % np.uint64(LANES)
-        weighted = multiply_add(upstream[y], load(columns, y * _COLUMN * NUMBER_BYTES), zero)
-        slope = splat(0)
-        for block in range(gates.shape[1]):
-            part = splat(0)
-            for byte in range(NUMBER_BYTES):
-                table = (block * NUMBER_BYTES + byte) * _BYTE_VALUES
-                at = (table + gates[run, block, lane, byte]) * VECTOR_BYTES
-                store(sums, at, add(load(sums, at), weighted))
-                part = add(part, load(slopes, at))
-            slope = add(slope, part)
-        store(shares, (y + 2) * VECTOR_BYTES, multiply_add(upstream[y], slope, zero))
-
-
-@_kernel
 def backward(
     first: NDArray,
     second: NDArray,
@@ -171,27 +198,7 @@ def backward(
     downstream: NDArray,
     moments: NDArray,
 ) -> None:
-    """Fill the states' gradient, and moments (B, units, 10): Σ upstream × (inputs, 1) if open."""
-    count, size_x, size_y = states.shape
-    rows = len(first) // 8 * _BYTE_VALUES
-    slopes, sums, shares = _zero_vectors(rows), _zero_vectors(rows), _zero_vectors(size_y + 4)
-    columns = np.ones((size_y + 3, _COLUMN), np.float32)
-    padded = np.empty((size_x + 2, size_y + 2), np.float32)
-    _fill_slopes(first, second, slopes)
-    for b in range(count):
-        _pad(states[b], padded)
-        gradient = np.zeros_like(padded)
-        for x in range(size_x):
-            for y in range(size_y + 2):
-                for dx in range(3):
-                    columns[y, dx] = padded[x + dx, y]
-            _backward_row(columns, gates[b, x], upstream[b, x], slopes, sums, shares)
-            for y in range(size_y + 2):
-                for dx in range(3):
-                    beside = shares[y + 2, dx] + shares[y, 2 * _COLUMN + dx]
-                    gradient[x + dx, y] += beside + shares[y + 1, _COLUMN + dx]
-        _drain_sums(sums, moments[b])
-        fold_border(gradient)
-        for x in range(size_x):
-            for y in range(size_y):
-                downstream[b, x, y] = gradient[x + 1, y + 1]
+    """Fill the states' gradient and the moments, for the step that `forward` took."""
+    downstream[:] = upstream
+    step = one_quiet_step(states.shape), np.expand_dims(states, 1), np.expand_dims(gates, 1)
+    roll_backward(first, second, True, *step, downstream, moments, np.zeros_like(states[:, 0]))

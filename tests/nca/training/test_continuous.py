@@ -5,9 +5,12 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from torch.nn import functional
 
+from nca.training import fused_kernels
 from nca.training.continuous import continuous_rollout, eager_step
 from nca.training.fused import fused_step
+from nca.training.lattice import neighbourhoods
 from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient
 from tests.nca.training.runs import small
 
@@ -39,6 +42,21 @@ def test_the_fused_step_and_its_gradients_equal_autograd(shape, width, flags, se
     assert_step_matches_autograd(network, states)
 
 
+def test_the_kernels_of_a_single_step_equal_autograd():
+    torch.manual_seed(0)
+    first, second, states, upstream = map(torch.randn, [(32, 10), (32,), (2, 4, 5), (2, 4, 5)])
+    inputs = functional.pad(neighbourhoods(states.requires_grad_()[..., None]), (0, 1), value=1)
+    expected = (inputs @ first.requires_grad_().T).relu() @ second
+    wanted = torch.autograd.grad(expected, [states, first], upstream)
+    given = [tensor.detach().numpy() for tensor in (first, second, states)]
+    gates = fused_kernels.empty_gates(states.shape, 32)
+    outputs, downstream, moments = map(torch.empty, [states.shape, states.shape, (2, 32, 10)])
+    fused_kernels.forward(*given, outputs.numpy(), gates)
+    fused_kernels.backward(*given, gates, upstream.numpy(), downstream.numpy(), moments.numpy())
+    found = outputs, downstream, second[:, None] * moments.sum(0)
+    torch.testing.assert_close(found, (expected, *wanted), rtol=1e-4, atol=1e-4)
+
+
 def test_a_relu_at_exactly_zero_is_closed_as_in_torch():
     network, batch, _ = epoch_parts(small("paper"))
     assert_step_matches_autograd(network, torch.zeros_like(batch.states))
@@ -53,15 +71,19 @@ def test_nan_comes_through_the_fused_step_and_stays_local():
 
 
 @pytest.mark.parametrize("alpha", [1, 0.6])
-def test_a_fused_rollout_equals_the_eager_one(alpha):
+@pytest.mark.parametrize("flags", [(), ("bias",), ("bias", "symmetric", "monotone")])
+def test_a_fused_rollout_equals_the_eager_one(alpha, flags):
     values = {"noise.alpha": alpha, "noise.p_max": 0.3, "model.init_scale": 4, "model.width": 128}
-    settings = small("paper", values)
+    values |= {"loss.memory": 2, "loss.overflow": 3, "loss.l1": 5, "loss.l2": 7}
+    settings = small("paper", values | {f"model.{flag}": True for flag in flags})
     network, batch, noise = epoch_parts(settings, steps=5)
     fused, eager = (
         continuous_rollout(network, batch, noise, settings.loss, fused=flag)
         for flag in (True, False)
     )
     assert eager.terms["overflow"] > 0
+    torch.testing.assert_close(fused.terms, eager.terms, rtol=1e-4, atol=0)
+    torch.testing.assert_close(fused.loss, eager.loss, rtol=1e-4, atol=0)
     assert_same_vector(fused.states, eager.states)
     assert_same_vector(gradient(fused.loss, network), gradient(eager.loss, network))
 
@@ -76,7 +98,7 @@ def test_the_fused_rollout_keeps_no_hidden_layer():
             continuous_rollout(network, batch, noise, settings.loss, fused=fused)
         return max(sizes) / batch.states.numel()
 
-    assert (largest_saved(True), largest_saved(False)) == (128 / 8, 128 * 4)
+    assert (largest_saved(True), largest_saved(False)) == (noise.steps * 128 / 8, 128 * 4)
 
 
 def test_the_result_does_not_depend_on_the_threads(monkeypatch):

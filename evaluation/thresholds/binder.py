@@ -1,7 +1,8 @@
 """The threshold as the crossing of Binder cumulants, U = 1 − ⟨m⁴⟩/3⟨m²⟩², in the steady state.
 
 U is 2/3 in an ordered phase and 0 in a disordered one, and at a continuous transition it does not
-depend on the size. That holds only where +1 and −1 are alike: a self-dual rule at η = 0.
+depend on the size. That holds only where a symmetry makes the two symbols alike: at η = 0 the spin
+flip, alone or joined with a move of the lattice or a shift in time.
 """
 
 import math
@@ -12,6 +13,8 @@ from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.order_parameter import OrderParameter
+from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.thresholds.crossing_threshold import crossing_threshold
 from evaluation.thresholds.threshold import Threshold
@@ -74,8 +77,10 @@ def binder_threshold(
     sizes = checked_sizes(sizes, least=3)
     require_number("settle", settle, 0, 1000, above_low=True)
     require_integer("replicas", replicas, 1, MAX_REPLICAS)
-    if not runs.symmetric:
-        cause = f"eta={eta:g} favours one sign" if eta else "this rule is not self-dual"
+    order = _order_parameter(runs)
+    if not order.symmetry(eta):
+        cause = "this rule is not self-dual, even when turned or mirrored"
+        cause = f"eta={eta:g} favours one sign" if order.symmetry() else cause
         raise InputError(
             f"the Binder cumulant needs spin-flip symmetry, and {cause}; "
             "use method=erasure or method=plog"
@@ -103,6 +108,10 @@ def binder_threshold(
     return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
 
 
+def _order_parameter(runs: UniformRuns) -> OrderParameter:
+    return OrderParameter(StoredSymbols(runs.rule, runs.scheme))
+
+
 def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
     """U at one size and p; `binder_threshold` explains `settle` and `replicas`."""
     every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
@@ -110,7 +119,7 @@ def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: in
     def draw(batch: Batch) -> Tally:
         simulation = runs.simulation(batch, _GROUPS)
         simulation.advance(every * _RECORDS // 2)
-        squares = simulation.trace(_RECORDS, every=every) ** 2
+        squares = _order_parameter(runs).trace(simulation, _RECORDS, every) ** 2
         early, late = squares.reshape(2, _RECORDS // 2, -1).mean(axis=1)
         # A replica's records are correlated, so its means over time are the samples.
         means = {"m2": (early + late) / 2, "m4": (squares**2).mean(axis=0), "fall": early - late}

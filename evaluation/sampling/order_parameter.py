@@ -1,0 +1,125 @@
+"""The magnetization of a stored bit, and the symmetries that make its two values alike."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import permutations, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evaluation.sampling.stored_symbols import StoredSymbols
+from nca.engines import Simulation
+from nca.errors import InputError
+from nca.rules import AnyRule, Rule
+from nca.rules.composite import LocalRule, flip_symmetric, schedule_of
+
+_MOST_STATES = 4  # larger tables, and networks, are only tried under the plain spin flip
+# In the order of `Rule.symmetries`.
+_MOVES = (
+    *("", "a quarter turn", "a half turn", "a quarter turn"),
+    *("a mirror", "a diagonal mirror") * 2,
+)
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """A map of the dynamics onto itself that exchanges the two stored symbols.
+
+    It is made of a spin `flip`, a `move` of the lattice and a `delay` in steps; each may be absent.
+    """
+
+    flip: bool
+    move: str = ""
+    delay: int = 0
+
+    def __str__(self) -> str:
+        parts = ["the spin flip" * self.flip, self.move, "a shift in time" * bool(self.delay)]
+        return " with ".join(filter(None, parts))
+
+
+@dataclass(frozen=True)
+class OrderParameter:
+    """m, from −1 to 1: by how much more of the lattice stands for symbol 1 than for symbol 0."""
+
+    stored: StoredSymbols
+
+    def __post_init__(self) -> None:
+        if (symbols := self.stored.rule.symbols) > 2:
+            raise InputError(
+                f"{symbols} symbols have no magnetization, and so no Binder cumulant; "
+                "give a rule of two symbols, or use task=threshold task.method=erasure"
+            )
+
+    @property
+    def span(self) -> int:
+        """The steps that one reading averages: a whole cycle of the rule, and of its blinking.
+
+        Each single step of a cycle favours a sign, even where there is no order.
+        """
+        return math.lcm(len(schedule_of(self.stored.rule)), self.stored.period)
+
+    def trace(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
+        """m (records, replicas) after every `every` further steps, or `span` if that is more."""
+        if self.span == 1:
+            return self._read(simulation, records, every)
+        readings = []
+        for _ in range(records):
+            simulation.advance(max(0, every - self.span))
+            readings.append(self._read(simulation, self.span, 1).mean(axis=0))
+        return np.array(readings)
+
+    def _read(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
+        return 2 * self.stored.shares(simulation, records, every)[..., 1] - 1
+
+    def symmetry(self, eta: float = 0.0) -> Symmetry | None:
+        """The simplest symmetry that reverses m under the paper's noise of bias `eta`, if any.
+
+        A bias breaks those with a spin flip. A blinking rule may need none: its two symbols are
+        the same motion, a step apart.
+        """
+        shows = self.stored.orbit.shows
+        for found in _invariances(self.stored.rule, self.span):
+            blinked = shows[found.delay % len(shows)] != shows[0]
+            if found.flip != blinked and not (found.flip and eta):
+                return found
+        return None
+
+
+@lru_cache(maxsize=8)
+def _invariances(rule: AnyRule, span: int) -> tuple[Symmetry, ...]:
+    """Every map that leaves the noiseless rule as it is, the simplest first."""
+    turns = schedule_of(rule)
+    found = []
+    for renamed in (None, *_exchanges(rule)):
+        images = {part: _images(part, renamed) for turn in turns for part in turn}
+        for delay, move in product(range(span), range(len(_MOVES))):
+            if all(
+                {images[part][move] for part in turn} == set(turns[(step + delay) % len(turns)])
+                for step, turn in enumerate(turns)
+            ):
+                found.append(Symmetry(renamed is not None, _MOVES[move], delay))
+    return tuple(sorted(found, key=lambda one: (one.delay, bool(one.move))))
+
+
+def _exchanges(rule: AnyRule) -> Iterator[tuple[int, ...]]:
+    """The renamings of the states that exchange the two codewords and reverse every reading."""
+    states = range(rule.states)
+    few = rule.states <= _MOST_STATES
+    for renamed in permutations(states) if few else [tuple(reversed(states))]:
+        words = tuple(renamed[word] for word in reversed(rule.codewords))
+        reverses = all(rule.readout[renamed[state]] != rule.readout[state] for state in states)
+        if reverses and words == rule.codewords:
+            yield renamed
+
+
+def _images(part: LocalRule, renamed: tuple[int, ...] | None) -> tuple[LocalRule | None, ...]:
+    """The part with its states renamed, under each move; None where that is not known."""
+    if not isinstance(part, Rule) or part.states > _MOST_STATES:
+        flips = renamed == tuple(reversed(range(part.states))) and flip_symmetric(part)
+        return (part if renamed is None or flips else None, *[None] * (len(_MOVES) - 1))
+    if renamed is None:
+        return part.symmetries()
+    by_cell = part.table.reshape((part.states,) * 9)[np.ix_(*[np.argsort(renamed)] * 9)]
+    return part.with_table(np.array(renamed, dtype=np.uint8)[by_cell].ravel()).symmetries()

@@ -1,6 +1,7 @@
 # The mean time until the bit is lost, against L and p.
 _target_: evaluation.tasks.lifetime.measure
 name: lifetime
+noise: ${default:evaluation.thresholds.lifetime.lifetimes,noise} # paper, or worst: it writes the state that harms the stored symbol most
 eta: ${default:evaluation.thresholds.lifetime.lifetimes,eta} # noise bias, from -1 to 1
 update: ${default:evaluation.thresholds.lifetime.lifetimes,update} # sync or async
 alpha: ${default:evaluation.thresholds.lifetime.lifetimes,alpha} # chance that a synchronous step updates a site

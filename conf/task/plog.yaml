@@ -1,6 +1,7 @@
 # The logical failure rate against p for several L, and the fit (p/p_c)^(λL).
 _target_: evaluation.tasks.plog.measure
 name: plog
+noise: ${default:evaluation.thresholds.plog.failure_curves,noise} # paper, or worst: it writes the state that harms the stored symbol most
 eta: ${default:evaluation.thresholds.plog.failure_curves,eta} # noise bias, from -1 to 1
 update: ${default:evaluation.thresholds.plog.failure_curves,update} # sync or async
 alpha: ${default:evaluation.thresholds.plog.failure_curves,alpha} # chance that a synchronous step updates a site

@@ -1,29 +1,38 @@
-"""Runs from the two uniform states, which p_log, the Binder cumulant and the lifetime all watch."""
+"""Runs from the uniform states, which p_log, the Binder cumulant and the lifetime all watch.
 
+A start is named as its sites read: −1 or +1, or with more than two symbols by its number.
+"""
+
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.lists import listed
-from nca.engines import ENGINES, Ensemble, Simulation
+from evaluation.sampling.stored_symbols import NOISES, StoredSymbols, Written
+from nca.engines import ENGINES, Noise, Simulation
 from nca.engines.dynamics import MAX_SEED, ORDER_GROUP, Scheme
-from nca.engines.islands import uniform
 from nca.errors import InputError, require_choice, require_integer, require_number, shown
 from nca.progress import Progress
-from nca.rules import AnyRule, Rule
-from nca.rules.composite import flip_symmetric
+from nca.rules import AnyRule
+from nca.rules.composite import flip_symmetric, schedule_of
 
 MAX_SIZE = 1024
 STARTS = {1: "plus", -1: "minus"}
-BLINKS = "blinks: without noise a uniform state keeps changing its sign, which so holds no bit"
+BLINKS = "blinks: without noise the uniform states keep changing, and cannot be told apart"
 
 
 @dataclass(frozen=True)
 class UniformRuns:
-    """What the points of one scan share. Replicas are run in independent groups of `group`."""
+    """What the points of one scan share. Replicas are run in independent groups of `group`.
+
+    Under the `noise` "worst" it is the `cases` that are run, each with the states `written` in
+    place of `eta`. With `only`, that start is run alone, and keeps counts of its own.
+    """
 
     rule: AnyRule
     eta: float
@@ -33,14 +42,19 @@ class UniformRuns:
     seed: int
     engine: str
     counts: Counts
+    noise: str = "paper"
+    written: Written = ()
+    only: int | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.rule, AnyRule):
-            raise InputError(f"rule={shown(self.rule)} is not a Rule; pass Rule.parse(text)")
+        schedule_of(self.rule)  # refuses what is no rule
         require_number("eta", self.eta, -1, 1)
         require_integer("group", self.group, 1, ORDER_GROUP)
         require_integer("seed", self.seed, 0, MAX_SEED)
         require_choice("engine", self.engine, ENGINES)
+        require_choice("noise", self.noise, NOISES)
+        if self.noise == "worst" and self.eta:
+            raise InputError("eta belongs to the paper's noise; drop it, or drop noise=worst")
         self.scheme.steps(1)  # refuses an impossible scheme
 
     @property
@@ -48,23 +62,49 @@ class UniformRuns:
         """How sites are chosen for update."""
         return Scheme(self.update, self.alpha, self.group)
 
+    @cached_property
+    def stored(self) -> StoredSymbols:
+        """How the rule holds its symbols under this scheme."""
+        return StoredSymbols(self.rule, self.scheme)
+
+    @cached_property
+    def cases(self) -> tuple["UniformRuns", ...]:
+        """These runs under each noise that may be the worst; under the paper's, as they are."""
+        if self.noise == "paper" or self.written:
+            return (self,)
+        return tuple(replace(self, written=written) for written in self.stored.distinct_harms)
+
+    def noise_at(self, p: float) -> Noise:
+        """The noise of this strength."""
+        return self.stored.noise(p, self.written) if self.written else Noise(p, self.eta)
+
     @property
     def symmetric(self) -> bool:
         """Whether rule and noise treat +1 and −1 alike."""
-        return flip_symmetric(self.rule) and self.eta == 0
+        unbiased = self.eta == 0 and self.noise == "paper"
+        return unbiased and self.rule.symbols == 2 and flip_symmetric(self.rule)
 
-    @property
+    @cached_property
     def signs(self) -> tuple[int, ...]:
         """The starts worth running: not a mirror image, nor one that can never change."""
+        if self.only is not None:
+            return (self.only,)
         if self.symmetric:
             return (1,)
-        return tuple(sign for sign in STARTS if not self._absorbing(sign))
+        starts = STARTS if self.rule.symbols == 2 else range(self.rule.symbols)
+        return tuple(start for start in starts if not self._absorbing(symbol_of(start)))
 
-    def _absorbing(self, sign: int) -> bool:
-        if self.eta != sign or not isinstance(self.rule, Rule):
-            return False
-        table, all_up = self.rule.table, 2**self.rule.channels - 1
-        return bool(table[-1] == all_up if sign == 1 else table[0] == 0)
+    def _absorbing(self, symbol: int) -> bool:
+        """Whether, step after step, the noise is sure to write what the rule gives anyway."""
+        chances, turns = self.noise_at(1).chances(self.rule.states), schedule_of(self.rule)
+        orbit = [states[symbol] for states in self.stored.orbit.states]
+        all_alike = sum(self.rule.states**position for position in range(9))
+        for time in range(math.lcm(len(chances), len(turns), len(orbit))):
+            index, after = all_alike * orbit[time % len(orbit)], orbit[(time + 1) % len(orbit)]
+            outputs = {int(part.outputs(np.array([index]))[0]) for part in turns[time % len(turns)]}
+            if outputs != {after} or chances[time % len(chances), after] < 1:
+                return False
+        return orbit[0] == self.rule.codewords[symbol]
 
     @property
     def shared_order(self) -> int:
@@ -72,22 +112,27 @@ class UniformRuns:
         return self.group if self.update == "async" else 1
 
     def blinks(self) -> bool:
-        """Whether a uniform start falls into a cycle that shows both signs."""
+        """Whether a uniform start falls into a cycle that shows several symbols."""
         if self.update == "async" or self.alpha < 1:
             return False
-        states = 2**self.rule.channels  # of a uniform lattice, which stays uniform
-        starts = np.array([uniform(1, sign) for sign in STARTS])
-        simulation = Simulation([Ensemble(self.rule, starts, replicas=2)], engine="reference")
-        cycle = simulation.trace(2 * states)[states:]
+        symbols = self.rule.symbols
+        starts = self.stored.ensemble(np.arange(symbols).reshape(-1, 1, 1), Noise(), symbols, 0)
+        # A uniform lattice stays uniform, so that it is in its cycle after this many steps.
+        steps = self.rule.states * len(schedule_of(self.rule))
+        cycle = Simulation([starts], engine="reference").shares(2 * steps)[steps:]
         return bool((cycle != cycle[0]).any())
 
+    def illegible(self) -> bool:
+        """Whether the rule blinks in a way that no reading undoes."""
+        return self.stored.period == 1 and self.blinks()
+
     def simulation(self, batch: Batch, groups: int) -> Simulation:
-        """`groups` groups from each of `signs`, one sign after the other."""
-        size, p = batch.problem.fields["size"], batch.problem.fields["p"]
-        replicas = groups * self.group
+        """`groups` groups from each of `signs`, one start after the other."""
+        size, noise = batch.problem.fields["size"], self.noise_at(batch.problem.fields["p"])
+        lattices = (np.full((size, size), symbol_of(start)) for start in self.signs)
         ensembles = [
-            Ensemble(self.rule, uniform(size, sign), p, self.eta, replicas, (batch.stream, number))
-            for number, sign in enumerate(self.signs)
+            self.stored.ensemble(lattice, noise, groups * self.group, (batch.stream, number))
+            for number, lattice in enumerate(lattices)
         ]
         return Simulation(ensembles, self.scheme, engine=self.engine)
 
@@ -101,22 +146,34 @@ class UniformRuns:
         **settings: Any,
     ) -> list[Tally]:
         """The total tally at each (size, p)."""
-        shared = {key: getattr(self, key) for key in ("eta", "update", "alpha", "group", "engine")}
+        noise = self.noise_at(0)
+        settings |= {key: getattr(self, key) for key in ("update", "alpha", "group", "engine")}
+        settings |= {"written": self.written} if noise.writes else {}
+        settings |= {} if self.only is None else {"only": self.only}
         problems = [
-            Problem.of(measurement, self.rule, size=size, p=p, **settings, **shared)
+            Problem.of(measurement, self.rule, size=size, p=p, eta=noise.eta, **settings)
             for size, p in points
         ]
         return collect(problems, draw, done, seed=self.seed, counts=self.counts, progress=progress)
 
 
-def for_start(sign: int, tally: Tally) -> dict[str, float]:
-    """A tally with its names marked as those of the start `sign`."""
-    return {f"{STARTS[sign]}: {name}": value for name, value in tally.items()}
+def symbol_of(start: int) -> int:
+    """The number of the symbol that a start stores."""
+    return max(start, 0)
 
 
-def of_start(sign: int, tally: Tally) -> dict[str, float]:
+def _prefix(start: int, symbols: int) -> str:
+    return f"{STARTS[start]}: " if symbols == 2 else f"symbol {start}: "
+
+
+def for_start(sign: int, tally: Tally, symbols: int = 2) -> dict[str, float]:
+    """A tally with its names marked as those of the start `sign`, one of this many `symbols`."""
+    return {_prefix(sign, symbols) + name: value for name, value in tally.items()}
+
+
+def of_start(sign: int, tally: Tally, symbols: int = 2) -> dict[str, float]:
     """The part of a tally that `for_start` put there."""
-    prefix = f"{STARTS[sign]}: "
+    prefix = _prefix(sign, symbols)
     return {name.removeprefix(prefix): n for name, n in tally.items() if name.startswith(prefix)}
 
 

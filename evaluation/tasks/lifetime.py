@@ -7,6 +7,7 @@ from evaluation.report.figures.lifetime import lifetime_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.two_noises import conditions, other_noise_lines
 from evaluation.thresholds.lifetime import Lifetime, lifetimes
 from nca.rules import NamedRule
 
@@ -22,6 +23,7 @@ def measure(
     p: Sequence[float] | None,
     horizon: int,
     runs: int,
+    noise: str = "paper",
 ) -> Findings:
     """The findings on one rule; `lifetimes` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
@@ -38,16 +40,18 @@ def measure(
             engine=context.engine,
             counts=counts,
             progress=context.progress,
+            noise=noise,
         )
     numbers = {"lifetime": asdict(found)}
     if not found.points:
         return Findings(numbers, [f"No lifetimes: {found.note}."])
     unit = "sweeps" if update == "async" else "steps"
-    lines = [f"Mean lifetime in {unit} ({update}, η={eta:g}), with its 95% interval:"]
-    for noise in sorted({at.p for at in found.points}):
-        curve = [at for at in found.points if at.p == noise]
+    lines = [f"Mean lifetime in {unit} ({conditions(found)}), with its 95% interval:"]
+    for strength in sorted({at.p for at in found.points}):
+        curve = [at for at in found.points if at.p == strength]
         ends = dict.fromkeys([curve[0], curve[-1]])
-        lines.append(f"p={noise:.3g}: {'; '.join(map(_described, ends))}")
+        lines.append(f"p={strength:.3g}: {'; '.join(map(_described, ends))}")
+    lines += other_noise_lines(named.rule, found)
     tables = {"lifetime": [asdict(at) for at in found.points]}
     findings = Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
     return with_pooled_seeds(findings, counts.pooled_seeds)

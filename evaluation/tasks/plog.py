@@ -7,6 +7,7 @@ from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.two_noises import conditions, other_noise_lines
 from evaluation.thresholds.plog import failure_curves
 from evaluation.thresholds.plog_fit import (
     LEAST_FAILURES,
@@ -31,6 +32,7 @@ def measure(
     failures: int,
     shots: int,
     fit_below: float,
+    noise: str = "paper",
 ) -> Findings:
     """The findings on one rule; `failure_curves` and `fit_scaling` explain the keys."""
     require_below(fit_below)
@@ -49,6 +51,7 @@ def measure(
             engine=context.engine,
             counts=counts,
             progress=context.progress,
+            noise=noise,
         )
     fit = fit_scaling(curves.points, below=fit_below)
     numbers = {"plog": asdict(curves) | {"fit": asdict(fit) if fit else None}}
@@ -57,10 +60,11 @@ def measure(
     noises = [at.p for at in curves.points]
     unseen = sum(not at.failures for at in curves.points)
     lines = [
-        f"p_log after {c}L sweeps ({update}, η={eta:g}), p from {min(noises):.3g} to "
+        f"p_log after {c}L sweeps ({conditions(curves)}), p from {min(noises):.3g} to "
         f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
+    lines += other_noise_lines(named.rule, curves)
     tables = {"plog": [asdict(at) for at in curves.points]}
     findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
     return with_pooled_seeds(findings, counts.pooled_seeds)

@@ -28,16 +28,15 @@ def crossing_threshold(
     `search` is not called for a rule that is no memory.
     """
     blank = Threshold(method, runs.update, float(runs.eta), None, None, runs.alpha, sizes)
-    if runs.blinks():
+    if runs.noise == "worst":
+        blank = replace(blank, eta=None, noise=runs.noise)
+    if runs.illegible():
         return replace(blank, note=BLINKS), ()
     seeded: dict[str, Any] = {"seed": runs.seed, "engine": runs.engine}
     found: list[Crossing] = []
 
     def estimate() -> Threshold:
-        setting: dict[str, Any] = {"eta": runs.eta, "update": runs.update, "alpha": runs.alpha}
-        islands = erasure_threshold(
-            runs.rule, sizes=_ISLAND_SIZES, groups=2, counts=runs.counts, **setting | seeded
-        )
+        islands = _erasure(runs)
         if islands.p_c is None:
             return replace(blank, note=islands.note)
         found.extend(search())
@@ -48,6 +47,18 @@ def crossing_threshold(
         return threshold.noted("the lower edge is that of the erasure test")
 
     return if_memory(runs.rule, blank, estimate, **seeded), tuple(found)
+
+
+def _erasure(runs: UniformRuns) -> Threshold:
+    """A rough erasure threshold: of the cases, one that has none, or the highest lower edge."""
+    setting = {key: getattr(runs, key) for key in ("update", "alpha", "seed", "engine", "counts")}
+    found = []
+    for case in runs.cases:
+        noise: dict[str, Any] = {"written": case.written} if case.written else {"eta": case.eta}
+        found.append(erasure_threshold(runs.rule, sizes=_ISLAND_SIZES, groups=2, **noise | setting))
+        if found[-1].p_c is None:
+            return found[-1]
+    return max(found, key=lambda one: one.p_low or 0)
 
 
 def from_crossings(blank: Threshold, found: Sequence[Crossing]) -> Threshold:

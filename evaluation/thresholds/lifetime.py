@@ -1,13 +1,14 @@
-"""The mean time until the bit is lost: the first step at which its sign has no majority.
+"""The mean time until a symbol is lost: the first step at which another is at least as common.
 
-Runs that still hold the bit at the horizon are censored. Each is credited with the time that it
+Runs that still hold it at the horizon are censored. Each is credited with the time that it
 has run and with 1/h more, where h is the rate of losses in the second half of the horizon. With no
 censoring this is the plain mean. With some it assumes only that the rate is steady by then, and
 not, as the usual exposure/losses does, that it is steady from the first step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import poisson_interval
 from evaluation.sampling.ladder import noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.stored_symbols import StoredSymbols, Written
 from evaluation.sampling.uniform_runs import (
     BLINKS,
     UniformRuns,
@@ -24,6 +26,7 @@ from evaluation.sampling.uniform_runs import (
     for_start,
     of_start,
 )
+from evaluation.sampling.worst_start import chooses, worst_start
 from evaluation.thresholds.plog import STRIDE, knee_rung
 from nca.engines import Simulation
 from nca.engines.dynamics import ORDER_GROUP
@@ -39,9 +42,10 @@ _STEPS_AT_ONCE = 64
 
 @dataclass(frozen=True)
 class Lifetime:
-    """The mean from the shorter-lived `start`, in steps or sweeps, in `low`..`high` at 95%.
+    """The mean from the shortest-lived `start`, in steps or sweeps, in `low`..`high` at 95%.
 
-    Where runs are censored and none was lost late, there is only the bound `low`.
+    Where runs are censored and none was lost late, there is only the bound `low`. Under the worst
+    noise, `written` has the states that it writes in turn.
     """
 
     size: int
@@ -52,11 +56,15 @@ class Lifetime:
     start: int
     runs: int
     censored: int
+    written: Written = ()
 
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """The lifetime at each size and p, or no points and the reason in `note`."""
+    """The lifetime at each size and p, or no points and the reason in `note`.
+
+    A `period` over 1 is that of the blinking through which the symbols are read.
+    """
 
     eta: float
     update: str
@@ -64,6 +72,8 @@ class Lifetimes:
     horizon: int
     points: tuple[Lifetime, ...]
     note: str = ""
+    noise: str = "paper"
+    period: int = 1
 
 
 def lifetimes(
@@ -81,55 +91,86 @@ def lifetimes(
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
+    noise: str = "paper",
 ) -> Lifetimes:
-    """The mean time until the bit is lost, from `runs` runs of up to `horizon` steps at each point.
+    """The mean time until a symbol is lost, from `runs` runs of up to `horizon` steps a point.
 
     Without `p`, the scan goes down from where the largest lattice often fails within 5L sweeps. The
     other arguments are those of `failure_curves`.
     """
-    setting = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
+    setting = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
     sizes = checked_sizes(sizes)
     noises = None if p is None else checked_noises(p)
     require_integer("horizon", horizon, 2, MAX_HORIZON)
     require_integer("runs", runs, 1, MAX_RUNS)
-    if setting.blinks():
-        return Lifetimes(eta, update, alpha, horizon, (), BLINKS)
+    blank = Lifetimes(eta, update, alpha, horizon, (), "", noise, setting.stored.period)
+    if setting.illegible():
+        return replace(blank, note=BLINKS)
     if noises is None:
         knee = knee_rung(setting, sizes[-1], c=5)
         noises = tuple(noise_at(knee - 2 * STRIDE * step) for step in reversed(range(5)))
+    points = [(size, strength) for size in reversed(sizes) for strength in noises]
+    found = []
+    for size, strength in points:
+        found.append(_shortest(setting, partial(_sampled, size, strength, horizon, runs)))
+        progress(len(found) / len(points))
+    return replace(blank, points=tuple(sorted(found, key=lambda at: at.size)))
+
+
+def _shortest(setting: UniformRuns, measure: Callable[[UniformRuns], list[Lifetime]]) -> Lifetime:
+    """A rival may be the true worst, so its lower bound counts too."""
+    worst, rivals = worst_start(
+        setting, measure, lambda at: (at.mean is not None, -(at.mean or at.low))
+    )
+    bounding = [worst] if chooses(setting) else [worst, *rivals]
+    high = min((at.high for at in bounding if at.high is not None), default=None)
+    return replace(worst, low=min(at.low for at in [worst, *rivals]), high=high)
+
+
+def _sampled(size: int, p: float, horizon: int, runs: int, setting: UniformRuns) -> list[Lifetime]:
+    """The lifetime from each start, by plain sampling."""
+    symbols = setting.rule.symbols
 
     def draw(batch: Batch) -> Tally:
-        simulation = setting.simulation(batch, _GROUPS)
-        signs = np.repeat(setting.signs, _GROUPS * group)
-        times = loss_times(simulation, signs, horizon)
+        starts = np.repeat(setting.signs, _GROUPS * setting.group)
+        times = loss_times(setting.simulation(batch, _GROUPS), starts, horizon, setting.stored)
         tally: dict[str, float] = {}
-        for sign in setting.signs:
-            tally |= for_start(
-                sign, survival_sums(times[signs == sign], horizon, setting.shared_order)
-            )
+        for start in setting.signs:
+            sums = survival_sums(times[starts == start], horizon, setting.shared_order)
+            tally |= for_start(start, sums, symbols)
         return tally
 
     def done(tally: Tally) -> float:
-        return of_start(setting.signs[0], tally)["replicas"] / runs
+        return of_start(setting.signs[0], tally, symbols)["replicas"] / runs
 
-    points = [(size, noise) for size in reversed(sizes) for noise in noises]
-    tallies = setting.collect("lifetime", points, draw, done, progress, horizon=horizon)
-    found = [
-        _shorter([mean_lifetime(size, noise, s, of_start(s, tally)) for s in setting.signs])
-        for (size, noise), tally in zip(points, tallies, strict=True)
-    ]
-    return Lifetimes(eta, update, alpha, horizon, tuple(sorted(found, key=lambda at: at.size)))
+    [tally] = setting.collect("lifetime", [(size, p)], draw, done, silent, horizon=horizon)
+    found = [mean_lifetime(size, p, s, of_start(s, tally, symbols)) for s in setting.signs]
+    return [replace(at, written=setting.written) for at in found]
 
 
-def loss_times(simulation: Simulation, signs: NDArray, horizon: int) -> NDArray[np.float64]:
-    """Each replica's first step with no majority of its sign; inf if none by the horizon."""
-    times = np.full(len(signs), np.inf)
+def loss_times(
+    simulation: Simulation, signs: NDArray, horizon: int, stored: StoredSymbols | None = None
+) -> NDArray[np.float64]:
+    """The first step at which each replica has lost its start `signs`; inf if none by the horizon.
+
+    With `stored`, the symbols are read through the rule's blinking.
+    """
+    times, symbols = np.full(len(signs), np.inf), np.maximum(signs, 0).astype(int)
     while simulation.time < horizon and np.isinf(times).any():
         before = simulation.time
-        lost = simulation.trace(min(_STEPS_AT_ONCE, horizon - before)) * signs <= 0
+        steps = min(_STEPS_AT_ONCE, horizon - before)
+        shares = stored.shares(simulation, steps, 1) if stored else simulation.shares(steps)
+        lost = is_lost(shares, symbols)
         new = np.isinf(times) & lost.any(axis=0)
         times[new] = before + 1 + lost[:, new].argmax(axis=0)
     return times
+
+
+def is_lost(shares: NDArray, symbols: NDArray | int) -> NDArray[np.bool_]:
+    """Whether, in `shares` (…, replicas, symbols), another is as common as a replica's own."""
+    own = shares[..., np.arange(shares.shape[-2]), symbols]
+    # Symbol by symbol, as NumPy is slow to sum along a short last axis.
+    return np.greater(sum(share >= own for share in np.moveaxis(shares, -1, 0)), 1)
 
 
 def survival_sums(times: NDArray, horizon: int, group: int) -> Tally:
@@ -165,9 +206,3 @@ def mean_lifetime(size: int, p: float, sign: int, tally: Tally) -> Lifetime:
     return Lifetime(
         size, p, mean, mean * events / most, mean * events / fewest, sign, runs, censored
     )
-
-
-def _shorter(starts: Sequence[Lifetime]) -> Lifetime:
-    worse = min(starts, key=lambda at: (at.mean is None, at.mean or at.low))
-    highs = [at.high for at in starts if at.high is not None]
-    return replace(worse, low=min(at.low for at in starts), high=min(highs, default=None))

@@ -1,19 +1,22 @@
-"""The logical failure rate: how often the sign of the magnetization is wrong after c·L sweeps.
+"""The logical failure rate: how often the stored symbol is not the commonest after c·L sweeps.
 
-p_log is the larger of the rates from the two uniform starts. A tie in the magnetization is settled
-by a fair coin, so that a lattice which has forgotten everything gives 1/2 at every size.
+p_log is the largest of the rates from the uniform starts. A tie is settled by lot, so that a
+lattice which has forgotten everything gives 1 − 1/symbols at every size.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import binomial_interval
 from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.stored_symbols import Written
 from evaluation.sampling.uniform_runs import (
     BLINKS,
     UniformRuns,
@@ -21,10 +24,12 @@ from evaluation.sampling.uniform_runs import (
     checked_sizes,
     for_start,
     of_start,
+    symbol_of,
 )
+from evaluation.sampling.worst_start import chooses, worst_start
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import require_integer
-from nca.progress import Progress, silent
+from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
 
 MAX_SHOTS = 10**10
@@ -36,9 +41,10 @@ _FIRST_GROUPS = 8  # enough to see the scatter between groups
 
 @dataclass(frozen=True)
 class FailureRate:
-    """`failures` in `shots` from the worse `start`; p_log lies in `low`..`high` at 95%.
+    """`failures` in `shots` from the worst `start`; p_log lies in `low`..`high` at 95%.
 
-    With no failures p_log is 0 and only `high` says anything.
+    With no failures p_log is 0 and only `high` says anything. Under the worst noise, `written` has
+    the states that it writes in turn.
     """
 
     size: int
@@ -50,11 +56,15 @@ class FailureRate:
     start: int
     failures: int
     shots: int
+    written: Written = ()
 
 
 @dataclass(frozen=True)
 class FailureCurves:
-    """p_log at each size and p, or no points and the reason in `note`."""
+    """p_log at each size and p, or no points and the reason in `note`.
+
+    A `period` over 1 is that of the blinking through which the symbols are read.
+    """
 
     eta: float
     update: str
@@ -62,6 +72,8 @@ class FailureCurves:
     c: int
     points: tuple[FailureRate, ...]
     note: str = ""
+    noise: str = "paper"
+    period: int = 1
 
 
 def failure_curves(
@@ -80,28 +92,31 @@ def failure_curves(
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
+    noise: str = "paper",
 ) -> FailureCurves:
     """p_log after `c`·L sweeps, on lattices of these `sizes` and at each noise strength in `p`.
 
     Without `p`, the scan covers the fall of the largest lattice's curve. A point is sampled until
     it has `failures` failures or `shots` runs from each start; `group` runs share their order of
     asynchronous updates. Samples are kept in `counts`. `eta`, `update`, `alpha`, `seed` and
-    `engine` are those of `nca.simulate`.
+    `engine` are those of `nca.simulate`. The `noise` "worst" takes the place of `eta`: it writes
+    whichever state harms the stored symbol most.
     """
-    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
+    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
     sizes = checked_sizes(sizes)
     noises = None if p is None else checked_noises(p)
     require_effort(c, failures, shots)
-    if runs.blinks():
-        return FailureCurves(eta, update, alpha, c, (), BLINKS)
+    blank = FailureCurves(eta, update, alpha, c, (), "", noise, runs.stored.period)
+    if runs.illegible():
+        return replace(blank, note=BLINKS)
     if noises is None:
         knee = knee_rung(runs, sizes[-1], c)
         rungs = range(knee - OCTAVE + STRIDE, min(0, knee + 3 * STRIDE) + 1, STRIDE)
         noises = tuple(noise_at(rung) for rung in rungs)
     # The largest lattice goes first: if it does not fit in memory, that shows at once.
-    points = [(size, noise) for size in reversed(sizes) for noise in noises]
+    points = [(size, strength) for size in reversed(sizes) for strength in noises]
     rates = failure_rates(runs, points, c, failures, shots, progress)
-    return FailureCurves(eta, update, alpha, c, tuple(sorted(rates, key=lambda at: at.size)))
+    return replace(blank, points=tuple(sorted(rates, key=lambda at: at.size)))
 
 
 def require_effort(c: int, failures: int, shots: int) -> None:
@@ -114,17 +129,14 @@ def require_effort(c: int, failures: int, shots: int) -> None:
 def knee_rung(runs: UniformRuns, size: int, c: int) -> int:
     """The rung of the ladder at which p_log first reaches KNEE."""
 
-    def draw(batch: Batch) -> Tally:
-        return _shots(runs, batch, groups=1)
-
-    def reached(p: float) -> bool:
-        [tally] = runs.collect(
-            "plog knee", [(size, p)], draw, lambda _: 1, silent, **_deadline(runs, c)
+    def reached(case: UniformRuns, p: float) -> bool:
+        draw = partial(_shots, case, groups=1)
+        [tally] = case.collect(
+            "plog knee", [(size, p)], draw, lambda _: 1, silent, **_deadline(case, c)
         )
-        starts = [of_start(sign, tally) for sign in runs.signs]
-        return any(start["failed"] >= KNEE * start["replicas"] for start in starts)
+        return any(one["failed"] >= KNEE * one["replicas"] for one in _by_start(case, tally))
 
-    return first_rung(reached, stride=STRIDE)
+    return first_rung(lambda p: any(reached(case, p) for case in runs.cases), stride=STRIDE)
 
 
 def failure_rates(
@@ -136,21 +148,44 @@ def failure_rates(
     progress: Progress,
 ) -> list[FailureRate]:
     """p_log at each (size, p)."""
+    rates = []
+    for number, (size, p) in enumerate(points):
+        report = part(progress, number, len(points))
+        rates.append(_worst(runs, partial(_sampled, size, p, c, failures, shots)))
+        report(1.0)
+    return rates
+
+
+def _worst(runs: UniformRuns, measure: Callable[[UniformRuns], list[FailureRate]]) -> FailureRate:
+    """A rival may be the true worst, so its upper bound counts too."""
+    worst, rivals = worst_start(runs, measure, lambda at: at.p_log)
+    low = worst.low if chooses(runs) else max(at.low for at in [worst, *rivals])
+    return replace(worst, low=low, high=max(at.high for at in [worst, *rivals]))
+
+
+def _sampled(
+    size: int, p: float, c: int, failures: int, shots: int, runs: UniformRuns
+) -> list[FailureRate]:
+    """The rate from each start, by plain sampling."""
 
     def draw(batch: Batch) -> Tally:
         # Each batch doubles the sample, up to a size that takes about a second.
-        most = max(_FIRST_GROUPS, 2**16 // batch.problem.fields["size"] ** 2)
+        most = max(_FIRST_GROUPS, 2**16 // size**2)
         return _shots(runs, batch, min(most, _FIRST_GROUPS << max(0, batch.index - 1)))
 
     def done(tally: Tally) -> float:
-        starts = [of_start(sign, tally) for sign in runs.signs]
+        starts = _by_start(runs, tally)
         return max(max(one["failed"] / failures, one["replicas"] / shots) for one in starts)
 
-    tallies = runs.collect("plog", points, draw, done, progress, **_deadline(runs, c))
+    [tally] = runs.collect("plog", [(size, p)], draw, done, silent, **_deadline(runs, c))
     return [
-        _worse([_rate(size, p, sign, of_start(sign, tally)) for sign in runs.signs])
-        for (size, p), tally in zip(points, tallies, strict=True)
+        replace(_rate(size, p, start, own), written=runs.written)
+        for start, own in zip(runs.signs, _by_start(runs, tally), strict=True)
     ]
+
+
+def _by_start(runs: UniformRuns, tally: Tally) -> list[Tally]:
+    return [of_start(start, tally, runs.rule.symbols) for start in runs.signs]
 
 
 def _deadline(runs: UniformRuns, c: int) -> dict[str, Any]:
@@ -161,13 +196,20 @@ def _deadline(runs: UniformRuns, c: int) -> dict[str, Any]:
 def _shots(runs: UniformRuns, batch: Batch, groups: int) -> Tally:
     fields = batch.problem.fields
     steps = runs.scheme.steps(fields["c"] * fields["size"])
-    magnetization = runs.simulation(batch, groups).advance(steps)
-    coins = np.random.default_rng(batch.stream)
+    [shares] = runs.stored.shares(runs.simulation(batch, groups), 1, steps)
+    lots = np.random.default_rng(batch.stream)
     tally: dict[str, float] = {}
-    for sign, final in zip(runs.signs, magnetization.reshape(len(runs.signs), -1), strict=True):
-        failed = np.where(final == 0, coins.random(len(final)) < 0.5, sign * final < 0)
-        tally |= for_start(sign, moment_sums({"failed": failed}, runs.shared_order))
+    for start, final in zip(runs.signs, np.split(shares, len(runs.signs)), strict=True):
+        failed = lots.random(len(final)) < misread(final, symbol_of(start))
+        sums = moment_sums({"failed": failed}, runs.shared_order)
+        tally |= for_start(start, sums, runs.rule.symbols)
     return tally
+
+
+def misread(shares: NDArray, symbol: int) -> NDArray[np.float64]:
+    """The chance that a lattice with these `shares` (…, symbols) is not read as `symbol`."""
+    leading = shares == shares.max(axis=-1, keepdims=True)
+    return 1 - leading[..., symbol] / leading.sum(axis=-1)
 
 
 def _rate(size: int, p: float, sign: int, tally: Tally) -> FailureRate:
@@ -177,9 +219,3 @@ def _rate(size: int, p: float, sign: int, tally: Tally) -> FailureRate:
     worth = (scatter.of_replicas / scatter.error) ** 2 if scatter.error else 1.0
     low, high = binomial_interval(worth * failures, worth * shots)
     return FailureRate(size, p, failures / shots, scatter.error, low, high, sign, failures, shots)
-
-
-def _worse(rates: Sequence[FailureRate]) -> FailureRate:
-    """The larger bounds hold the larger of two rates at 95%, be the two equal or far apart."""
-    worse = max(rates, key=lambda rate: rate.p_log)
-    return replace(worse, low=max(at.low for at in rates), high=max(at.high for at in rates))

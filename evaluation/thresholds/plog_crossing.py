@@ -42,13 +42,14 @@ def plog_threshold(
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
+    noise: str = "paper",
 ) -> PlogEstimate:
     """The p at which the failure rates of lattices of these `sizes` cross.
 
     The curves are followed down from where the largest lattice often fails. The arguments are those
     of `failure_curves`.
     """
-    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
+    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
     sizes = checked_sizes(sizes, least=3)
     require_effort(c, failures, shots)
     points: dict[tuple[int, float], FailureRate] = {}

@@ -60,9 +60,14 @@ def logarithmic_noise(axis: Axes) -> None:
     axis.xaxis.set_minor_locator(NullLocator())
 
 
-def set_title(axis: Axes, name: str, update: str, alpha: float, eta: float | None = None) -> None:
-    """Title an axis with the rule's name, the scheme and the bias."""
+def set_title(
+    axis: Axes, name: str, update: str, alpha: float, eta: float | None = None, noise: str = "paper"
+) -> None:
+    """Title an axis with the rule's name, the scheme and the noise."""
     parts = [literal(name), update]
     parts += [f"$\\alpha$ = {alpha:g}"] if alpha != 1 else []
-    parts += [f"$\\eta$ = ${eta:g}$"] if eta is not None else []
+    if noise == "worst":
+        parts.append("worst noise")
+    elif eta is not None:
+        parts.append(f"$\\eta$ = ${eta:g}$")
     axis.set_title(", ".join(parts), fontsize=10)

@@ -26,7 +26,7 @@ def lifetime_figure(name: str, found: Lifetimes) -> Figure:
     by_size.set(xlabel="lattice size $L$", ylabel=f"mean lifetime ({unit})")
     by_size.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     by_noise.set(xlabel="noise strength $p$")
-    set_title(by_size, name, found.update, found.alpha, found.eta)
+    set_title(by_size, name, found.update, found.alpha, found.eta, found.noise)
     return figure
 
 

@@ -42,5 +42,5 @@ def failure_figure(name: str, curves: FailureCurves, fit: ScalingFit | None = No
     """The failure rates of the rule called `name`, with their fit."""
     figure, axes = new_figure()
     draw_failure_rates(axes[0, 0], curves.points, fit)
-    set_title(axes[0, 0], name, curves.update, curves.alpha, curves.eta)
+    set_title(axes[0, 0], name, curves.update, curves.alpha, curves.eta, curves.noise)
     return figure

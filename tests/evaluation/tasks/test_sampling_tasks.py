@@ -69,8 +69,18 @@ def test_a_phase_that_is_cut_off_has_no_tip():
 
 
 @pytest.mark.parametrize("task", ["plog", "lifetime"])
-def test_a_blinking_rule_gets_a_sentence(task):
-    assert "blinks" in run(task, "destabilized_toom").lines[0]
+def test_an_illegible_rule_gets_a_sentence(task):
+    assert "blinks" in run(task, f"cycle({'0' * 512},{'1' * 512})").lines[0]
+
+
+@pytest.mark.parametrize("task", ["plog", "lifetime"])
+@pytest.mark.parametrize(("noise", "other"), [("paper", "worst"), ("worst", "paper")])
+def test_each_noise_points_to_the_other_where_they_can_differ(task, noise, other):
+    keys = {"sizes": [3], "p": [0.4], "noise": noise}
+    lines = run(task, "blinking_A", **keys).lines
+    assert "blinking of period 2" in lines[0]
+    assert f"task.noise={other}" in lines[-1]
+    assert "task.noise" not in " ".join(run(task, "toom", **keys).lines)
 
 
 @pytest.mark.parametrize(

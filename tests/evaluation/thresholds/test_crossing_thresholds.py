@@ -30,7 +30,7 @@ def test_two_sizes_cannot_show_a_drift(estimator):
 
 @pytest.mark.parametrize(
     ("name", "reason"),
-    [("majority9", "no memory"), ("D", "no memory"), ("destabilized_toom", "blinks")],
+    [("majority9", "no memory"), ("D", "no memory"), ("destabilized_toom", "no memory")],
 )
 def test_no_memory_gives_no_number(name, reason):
     found = plog_threshold(Rule.parse(name), eta=0).threshold

@@ -52,8 +52,9 @@ def test_hidden_channels_that_copy_the_rule_change_no_rate():
     assert one.p_log == pytest.approx(two.p_log, abs=4 * math.hypot(one.error, two.error))
 
 
-def test_a_blinking_rule_has_no_failure_rate():
-    curves = failure_curves(Rule.parse("destabilized_toom"))
+def test_a_blinking_that_merges_the_symbols_has_no_failure_rate():
+    flashing = Rule.parse(f"cycle({'0' * 512},{'1' * 512})")
+    curves = failure_curves(flashing)
     assert curves.points == ()
     assert "blinks" in curves.note
 

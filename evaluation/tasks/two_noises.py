@@ -1,0 +1,32 @@
+"""How task=plog and task=lifetime say which noise a figure is for, and where the other one is."""
+
+from evaluation.sampling.stored_symbols import StoredSymbols, described
+from evaluation.thresholds.lifetime import Lifetimes
+from evaluation.thresholds.plog import FailureCurves
+from nca import Scheme
+from nca.rules import AnyRule
+
+
+def conditions(found: FailureCurves | Lifetimes) -> str:
+    """The scheme, the noise and the blinking, in a few words."""
+    noise = "the worst noise" if found.noise == "worst" else f"η={found.eta:g}"
+    blinking = f", read through a blinking of period {found.period}" if found.period > 1 else ""
+    return f"{found.update}, {noise}{blinking}"
+
+
+def other_noise_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str]:
+    """What the worst noise writes, and how to get the other figure where that can differ."""
+    alike = StoredSymbols(rule, Scheme(found.update, found.alpha)).paper_is_worst
+    if found.noise == "paper":
+        pointer = (
+            "Noise that writes one chosen state can harm this rule more than the paper's does at "
+            "any η; task.noise=worst gives that figure."
+        )
+        return [] if alike else [pointer]
+    harms = "; ".join(dict.fromkeys(described(None, at.written) for at in found.points))
+    other = (
+        "For this rule that is the paper's noise at η = ±1."
+        if alike
+        else "The paper's noise can do less harm; task.noise=paper gives that figure."
+    )
+    return [f"Of the noises tried, the worst: {harms}. {other}"]

@@ -3,20 +3,13 @@
 Such a rule has the same threshold at both biases.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nca import Rule
-from nca.rules.neighbourhood import OFFSETS, Offset, index_bits
+from nca.rules.neighbourhood import index_bits
+from nca.training.ties import LATTICE_MAPS, moved_cells
 
-_MAPS: dict[str, Callable[[int, int], Offset]] = {
-    "flip": lambda x, y: (x, y),
-    "mirror": lambda x, y: (-x, y),
-    "diagonal": lambda x, y: (y, x),
-    "quarter_turn": lambda x, y: (-y, x),
-    "half_turn": lambda x, y: (-x, -y),
-}
+_MAPS = {"flip" if name == "identity" else name: name for name in LATTICE_MAPS}
 SYMMETRIES = ("none", *_MAPS)
 
 
@@ -24,7 +17,7 @@ def orbits(symmetry: str) -> list[tuple[int, ...]]:
     """The sets of entries that the symmetry ties together; along each, the outputs alternate."""
     if symmetry == "none":
         return [(entry,) for entry in range(512)]
-    moved = np.array([OFFSETS.index(_MAPS[symmetry](*offset)) for offset in OFFSETS])
+    moved = moved_cells(_MAPS[symmetry])
     image = ((1 - index_bits(np.arange(512))) @ (1 << moved)).tolist()
     found = []
     for entry in range(512):

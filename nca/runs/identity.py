@@ -19,7 +19,23 @@ _CHOICES = ("recipe", "experiment")
 _INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callbacks.checkpoint")
 # Keys that came after format 1, each with the value under which a run is what it was before. With
 # that value a key is left out, so that adding it to the configs renames no folder.
-_LATER_KEYS: dict[str, Any] = {"ckpt_path": None}
+_LATER_KEYS: dict[str, Any] = {
+    "ckpt_path": None,
+    "model.output_scale": 1.0,
+    "model.states": None,
+    "model.symbols": 2,
+    "model.codewords": None,
+    "model.readout": None,
+    "model.period": 1,
+    "model.blinking": False,
+    "model.tie_states": None,
+    "model.tie_lattice": "identity",
+    "model.start": None,
+    "noise.worst_share": 0.0,
+    "noise.worst_scale": 1.0,
+    "noise.worst_spare": 0.25,
+    "patches.spare": 0.0,
+}
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Dataclass fields that carry their own check, and the reader that applies it to a config."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import field, fields
+from dataclasses import MISSING, field, fields
 from functools import partial
 from typing import Any, TypeVar
 
@@ -54,8 +54,28 @@ def list_of(item: Any) -> Any:
     return _checked(check)
 
 
+def text() -> Any:
+    """A field for any words."""
+
+    def check(name: str, value: object) -> None:
+        if not isinstance(value, str) or not value:
+            raise InputError(f"{name}={shown(value)} is not possible; give text, in quotes")
+
+    return _checked(check)
+
+
+def later(item: Any, default: Any) -> Any:
+    """The field `item` with a `default`, as settings stored before it existed lack its key."""
+
+    def check(name: str, value: object) -> None:
+        if value is not None or default is not None:
+            item.metadata["check"](name, value)
+
+    return field(default=default, metadata={"check": check})
+
+
 def read_section(kind: type[Section], config: Mapping[str, Any], name: str) -> Section:
-    """The dataclass `kind`, filled from config[name], which must have exactly its keys."""
+    """The dataclass `kind`, filled from config[name], which has all its keys without a default."""
     values = config.get(name)
     checks = {key.name: key.metadata["check"] for key in fields(kind)}  # type: ignore[arg-type]
     if not isinstance(values, Mapping):
@@ -66,8 +86,9 @@ def read_section(kind: type[Section], config: Mapping[str, Any], name: str) -> S
     for key in values:
         if key not in checks:
             raise InputError(f"{name} has no key {shown(key)}; {suggestion(key, checks)}")
-    for key, check in checks.items():
-        if key not in values:
-            raise InputError(f"{name}.{key} is missing; give it a value")
-        check(f"{name}.{key}", values[key])
+    for key in fields(kind):  # type: ignore[arg-type]
+        if key.name in values:
+            checks[key.name](f"{name}.{key.name}", values[key.name])
+        elif key.default is MISSING:
+            raise InputError(f"{name}.{key.name} is missing; give it a value")
     return kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in values.items()})

@@ -31,6 +31,17 @@ def table_indices(spins: Tensor) -> Tensor:
     return packed
 
 
+def state_indices(cells: Tensor, states: int) -> Tensor:
+    """The index (B, X, Y) of each site of cells (B, X, Y, 1), each in one of so many `states`."""
+    return (neighbourhoods(cells).long() * states ** torch.arange(9, device=cells.device)).sum(-1)
+
+
+def one_hot_blocks(indices: Tensor, states: int) -> Tensor:
+    """The inputs (n, 9q) of a one-hot network that n indices stand for."""
+    cells = indices[:, None] // states ** torch.arange(9, device=indices.device) % states
+    return functional.one_hot(cells, states).flatten(1).float()
+
+
 @cache
 def nine_spins(device: torch.device) -> Tensor:
     """The bits (512, 9) of each nine-bit number, as ±1."""

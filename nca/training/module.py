@@ -15,19 +15,18 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from nca.errors import InputError
-from nca.rules import AnyRule, NetworkRule
+from nca.rules import AnyRule, CompositeRule, NetworkRule, cycle
 from nca.rules.formats.storage import FORMAT, require_format, to_arrays
 from nca.training.checkpoints import stored_settings
-from nca.training.continuous import continuous_rollout
-from nca.training.discrete import discrete_rollout
 from nca.training.divergence import DivergenceError
-from nca.training.network import Network
-from nca.training.noise import RolloutNoise, draw_noise, draw_steps
+from nca.training.epoch import run_epoch
+from nca.training.imitation import imitate
+from nca.training.network import make_network
 from nca.training.outcome import Outcome
-from nca.training.pool import Batch, Pool
-from nca.training.settings import BinaryLoss, Settings
+from nca.training.pool import Pool
+from nca.training.settings import Settings
 
-_WEIGHTS, _POOL, _EPOCH = range(3)  # the independent random streams of a seed
+_WEIGHTS, _POOL, _EPOCH, _START = range(4)  # the independent random streams of a seed
 _CURVE_POINTS = 100
 
 
@@ -67,7 +66,7 @@ class MemoryTraining(LightningModule):
         for caveat in settings.model.caveats():
             warnings.warn(caveat, stacklevel=2)
         self.settings = settings
-        self.network = Network(settings.model, self._rng(_WEIGHTS))
+        self.network = make_network(settings.model, self._rng(_WEIGHTS))
         self.pool = Pool(settings, self._rng(_POOL))
         self.losses: list[float] = []
 
@@ -92,6 +91,12 @@ class MemoryTraining(LightningModule):
                 "a run takes one batch a step on one device; raise pool.batch, or sweep over seeds"
             )
 
+    def on_train_start(self) -> None:
+        """Fit the first weights to the rule `model.start`, unless the run goes on from others."""
+        if self.settings.model.start and not self.global_step:
+            with _one_torch_thread():
+                imitate(self.network, self._rng(_START))
+
     def train_dataloader(self) -> _EndlessLoader:
         """A loader that only keeps Lightning's loop going."""
         return _EndlessLoader()
@@ -106,22 +111,9 @@ class MemoryTraining(LightningModule):
     def training_step(self, *_: Any) -> Tensor:
         """One epoch: roll a batch out under noise, return it to the pool, and give its loss."""
         epoch = self.global_step
-        rng = self._rng(_EPOCH, epoch)
-        batch = self.pool.sample(rng)
-        steps = draw_steps(self.settings.rollout, epoch, rng)
-        noise = draw_noise(
-            self.settings.noise, batch.states, batch.targets, steps=steps, epoch=epoch, rng=rng
-        )
-        outcome = self._roll_out(batch, noise)
+        outcome = run_epoch(self.settings, self.network, self.pool, epoch, self._rng(_EPOCH, epoch))
         self._record(outcome, epoch)
-        self.pool.write_back(batch, outcome.states, rng)
         return outcome.loss
-
-    def _roll_out(self, batch: Batch, noise: RolloutNoise) -> Outcome:
-        weights, fused = self.settings.loss, self.settings.rollout.fused
-        if isinstance(weights, BinaryLoss):
-            return discrete_rollout(self.network, batch, noise, weights, fused=fused)
-        return continuous_rollout(self.network, batch, noise, weights, fused=fused)
 
     def _record(self, outcome: Outcome, epoch: int) -> None:
         self.losses.append(outcome.loss.item())
@@ -160,14 +152,16 @@ class MemoryTraining(LightningModule):
         if error := self._divergence():
             raise error
 
-    def network_rule(self) -> NetworkRule:
+    def network_rule(self) -> NetworkRule | CompositeRule:
         """The network in binary mode. A run that diverged raises DivergenceError instead."""
         self._require_finite()
         return self.network.rule()
 
     def rule(self) -> AnyRule:
         """The table of `network_rule`, where one can be held."""
-        return self.network_rule().tabulated()
+        self._require_finite()
+        tables = [network.rule().tabulated() for network in self.network.turns]
+        return cycle(*tables) if len(tables) > 1 else tables[0]
 
     def loss_curve(self) -> list[list[float]]:
         """At most 100 pairs of an epoch and the mean loss since the pair before."""
@@ -192,4 +186,4 @@ class MemoryTraining(LightningModule):
         require_format(checkpoint.get("format"), "the checkpoint")
         self.losses = checkpoint["losses"].tolist()
         # Lightning loads before it sets the precision, which would round doubles to single.
-        self.to(checkpoint["state_dict"]["network.layer0.weight"].dtype)
+        self.to(next(iter(checkpoint["state_dict"].values())).dtype)

@@ -1,13 +1,15 @@
 """The noise of one epoch: how it is drawn, and how it acts on an update."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from nca.engines.noise import Noise as SiteNoise
+from nca.training.model_settings import ModelSettings
 from nca.training.settings import NoiseSettings, RolloutSettings
 
 _LEVELS = 2**16
@@ -22,6 +24,7 @@ class RolloutNoise:
     alpha: float
     site_draws: Tensor  # (K, B, X, Y), uniform: a site is updated below α, and by noise below αp
     spin_draws: Tensor  # (K, B, X, Y, c), uniform: a spin is +1 where this is below its chance
+    written: Tensor | None = None  # (K, B, X, Y, 1): the state that a hit site takes, if not spins
 
     @property
     def steps(self) -> int:
@@ -31,8 +34,11 @@ class RolloutNoise:
     def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
         """The next states (B, X, Y, c), as `nca.engines.dynamics` defines them."""
         site = self.site_draws[step, ..., None]
-        up = self.spin_draws[step] < ((1 + self.eta) / 2).view(-1, 1, 1, 1)
-        random = (2 * up.to(old.dtype) - 1) * magnitude
+        if self.written is None:
+            up = self.spin_draws[step] < ((1 + self.eta) / 2).view(-1, 1, 1, 1)
+            random = (2 * up.to(old.dtype) - 1) * magnitude
+        else:
+            random = self.written[step]
         new = torch.where(site < self.alpha * self.p.view(-1, 1, 1, 1), random, proposed)
         return new if self.alpha == 1 else torch.where(site < self.alpha, new, old)
 
@@ -56,10 +62,17 @@ def draw_levels(
         eta = -targets * settings.eta_max * np.sqrt(rng.random(count))
     else:
         eta = settings.eta_max * rng.uniform(-1, 1, count)
+    p = _draw_strengths(settings, count, epoch, rng)
+    return np.minimum(1, p * (1 + settings.weak_bias_boost * (1 - np.abs(eta)))), eta
+
+
+def _draw_strengths(
+    settings: NoiseSettings, count: int, epoch: int, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """p at full bias, for each lattice or for all."""
     start = settings.curriculum_start
     p_max = settings.p_max * (start + (1 - start) * _progress(epoch, settings.curriculum_epochs))
-    p = p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
-    return np.minimum(1, p * (1 + settings.weak_bias_boost * (1 - np.abs(eta)))), eta
+    return p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
 
 
 def _uniform(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
@@ -96,3 +109,47 @@ def draw_noise(
         # The kernels read one channel at a time.
         spin_draws=placed(_uniform((steps, count, channels, *lattice), rng)).movedim(2, -1),
     )
+
+
+def _harmful_states(
+    model: ModelSettings, targets: NDArray, steps: int, spare: float, rng: np.random.Generator
+) -> NDArray[np.int8]:
+    """For each lattice, the states (K, B) of a noise that may be the worst for it.
+
+    That is a wrong codeword, followed as it blinks, or with the chance `spare` any other state.
+    """
+    symbols = (targets + rng.integers(1, model.symbols, len(targets))) % model.symbols
+    written = np.take(model.code.codewords, model.shown(symbols, np.arange(1, steps + 1)[:, None]))
+    if model.spare_states:
+        others = rng.choice(model.spare_states, len(targets))
+        written = np.where(rng.random(len(targets)) < spare, others, written)
+    return written.astype(np.int8)
+
+
+def draw_writes(
+    settings: NoiseSettings,
+    model: ModelSettings,
+    states: Tensor,
+    targets: Tensor,
+    *,
+    steps: int,
+    epoch: int,
+    rng: np.random.Generator,
+) -> RolloutNoise:
+    """As `draw_noise`, for sites that hold states: the paper's noise, or else the worst."""
+    symbols = targets.cpu().numpy()
+    # A positive bias favours the last state, so it works against the codewords of the lower half.
+    sides = np.where(2 * np.array(model.code.codewords)[symbols] < model.state_count, -1, 1)
+    noise = draw_noise(settings, states, torch.from_numpy(sides), steps=steps, epoch=epoch, rng=rng)
+    worst = rng.random(len(symbols)) < settings.worst_share
+    harsh = np.minimum(1, settings.worst_scale * _draw_strengths(settings, len(worst), epoch, rng))
+    p = np.where(worst, harsh, noise.p.cpu().numpy())
+    written = np.zeros(noise.spin_draws.shape, np.int8)
+    harmful = _harmful_states(model, symbols, steps, settings.worst_spare, rng)
+    written[:, worst] = harmful[:, worst, None, None, None]
+    draws = noise.spin_draws.cpu().numpy()
+    for lattice in np.flatnonzero(~worst):
+        (chances,) = SiteNoise(0, noise.eta[lattice].item()).chances(model.state_count)
+        for tail in chances[:0:-1].cumsum().tolist():
+            written[:, lattice] += draws[:, lattice] < tail
+    return replace(noise, p=noise.p.new_tensor(p), written=torch.from_numpy(written).to(states))

@@ -6,16 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nca.training.patches import damaged_lattices
+from nca.training.patches import damaged_lattices, damaged_states
 from nca.training.settings import Settings
 
 
 class Batch(NamedTuple):
-    """The B lattices of an epoch, and the bits that they store."""
+    """The B lattices of an epoch, and what they store."""
 
     places: Tensor  # (B,) in the pool
-    states: Tensor  # (B, X, Y, c)
-    targets: Tensor  # (B,) of ±1
+    states: Tensor  # (B, X, Y, c) of spins; for a one-hot network (B, X, Y, 1) of states 0, 1, …
+    targets: Tensor  # (B,) of ±1; for a one-hot network, of symbols 0, 1, …
 
 
 class Pool(nn.Module):
@@ -28,9 +28,10 @@ class Pool(nn.Module):
         super().__init__()
         self.settings = pool = settings.pool
         self.patches = settings.patches
+        self.model = model = settings.model
         binary = settings.rollout.states == "binary"
-        self.magnitude = 1 if binary else settings.model.delta
-        shape = (pool.size, pool.height, pool.width, settings.model.channels)
+        self.magnitude = 1 if binary else model.delta
+        shape = (pool.size, pool.height, pool.width, 1 if model.one_hot else model.channels)
         dtype = torch.int8 if binary else torch.float32
         self.register_buffer("states", torch.empty(shape, dtype=dtype))
         self.register_buffer("targets", torch.empty(pool.size, dtype=torch.int8))
@@ -41,8 +42,11 @@ class Pool(nn.Module):
         if not len(places):
             return
         shape = (self.settings.height, self.settings.width)
-        spins, targets = damaged_lattices(self.patches, shape, len(places), rng)
-        self.states[places] = torch.from_numpy(spins[..., None]).to(self.states) * self.magnitude
+        if self.model.one_hot:
+            cells, targets = damaged_states(self.patches, self.model, shape, len(places), rng)
+        else:
+            cells, targets = damaged_lattices(self.patches, shape, len(places), rng)
+        self.states[places] = torch.from_numpy(cells[..., None]).to(self.states) * self.magnitude
         self.targets[places] = torch.from_numpy(targets).to(self.targets)
 
     def sample(self, rng: np.random.Generator) -> Batch:
@@ -53,9 +57,14 @@ class Pool(nn.Module):
         return Batch(places, self.states[places], self.targets[places])
 
     def write_back(self, batch: Batch, states: Tensor, rng: np.random.Generator) -> None:
-        """Store the evolved states, and new ones for those whose mean visible spin is wrong."""
+        """Store the evolved states, and new ones for those that no longer read mostly right."""
         if self.settings.fresh == self.settings.batch:
             return  # nothing that is stored would be read again
         self.states[batch.places] = states
-        kept = states[..., 0].float().mean((1, 2)) * batch.targets > 0
+        if self.model.one_hot:
+            self.targets[batch.places] = batch.targets  # which blinking has moved on
+            read = states.new_tensor(self.model.code.readout)[states[..., 0].long()]
+            kept = (read == batch.targets[:, None, None]).float().mean((1, 2)) > 0.5
+        else:
+            kept = states[..., 0].float().mean((1, 2)) * batch.targets > 0
         self._reseed(batch.places[~kept], rng)

@@ -11,10 +11,8 @@ from nca.capacity import require_memory
 from nca.engines.dynamics import MAX_SEED
 from nca.engines.islands import OUTLINES
 from nca.errors import InputError, require_integer
-from nca.rules.neighbourhood import MAX_CHANNELS
-from nca.rules.network import ACTIVATIONS
-from nca.training.architectures import ARCHITECTURES, HiddenLayer
-from nca.training.checked import choice, flag, integer, list_of, number, read_section
+from nca.training.checked import choice, flag, integer, later, list_of, number, read_section
+from nca.training.model_settings import ModelSettings
 
 MAX_EPOCHS = 10**9
 
@@ -24,53 +22,6 @@ def _require_order(low_name: str, low: float, high_name: str, high: float) -> No
         raise InputError(
             f"{low_name}={low} is above {high_name}={high}; lower the first or raise the second"
         )
-
-
-@dataclass(frozen=True)
-class ModelSettings:
-    """The network: the config's section `model`."""
-
-    architecture: str = choice(ARCHITECTURES)
-    width: int = integer(1, 2**14)
-    depth: int = integer(1, 64)
-    activation: str = choice(ACTIVATIONS)
-    channels: int = integer(1, MAX_CHANNELS)
-    bias: bool = flag()
-    delta: float = number(1e-3, 1)
-    init: str = choice(("uniform", "normal"))
-    init_scale: float = number(1e-6, 1e3)
-    monotone: bool = flag()
-    symmetric: bool = flag()
-
-    def hidden_layers(self) -> list[HiddenLayer]:
-        """The layers before the output."""
-        return ARCHITECTURES[self.architecture](self.width, self.depth)
-
-    @property
-    def shallow_relu(self) -> bool:
-        """Whether there is one hidden layer, of ReLUs, as the compiled kernels need."""
-        return len(self.hidden_layers()) == 1 and self.activation == "relu"
-
-    @property
-    def whole_table(self) -> bool:
-        """Whether binary rollouts can afford to evaluate every neighbourhood in each epoch."""
-        return self.channels == 1 or (self.channels == 2 and self.shallow_relu)
-
-    def caveats(self) -> list[str]:
-        """A line for each way in which these settings give less than they seem to."""
-        linear = "makes this network linear, so it can only learn a weighted vote of its inputs"
-        if self.activation == "identity":
-            return [f"model.activation=identity {linear}; choose another, such as relu."]
-        if not self.symmetric or self.bias:
-            return []
-        cause, cure = "model.symmetric=true without biases", "set model.bias=true"
-        if self.activation == "tanh":
-            return [f"{cause} only doubles this network's output, as tanh is odd already; {cure}."]
-        # relu(x) − relu(−x) = x, and likewise for a leaky ReLU. A chain of single units has only
-        # that one kink too; a second layer of several units adds kinks that do not cancel.
-        if len(self.hidden_layers()) == 1 or self.width == 1:
-            return [f"{cause} {linear}; {cure}."]
-        return []
 
 
 @dataclass(frozen=True)
@@ -86,6 +37,9 @@ class NoiseSettings:
     alpha: float = number(0, 1, above_low=True)
     curriculum_epochs: int = integer(0, MAX_EPOCHS)
     curriculum_start: float = number(0, 1)
+    worst_share: float = later(number(0, 1), 0.0)
+    worst_scale: float = later(number(0, 100), 1.0)
+    worst_spare: float = later(number(0, 1), 0.25)
 
 
 @dataclass(frozen=True)
@@ -112,6 +66,7 @@ class PatchSettings:
     min_half_axis: float = number(1e-4, 0.5)
     max_half_axis: float = number(1e-4, 0.5)
     max_tilt: float = number(0, 90)
+    spare: float = later(number(0, 1), 0.0)
 
     def __post_init__(self) -> None:
         if not self.outlines:
@@ -204,6 +159,17 @@ class Settings:
     loss: ContinuousLoss | BinaryLoss
     optimizer: OptimizerSettings
 
+    def __post_init__(self) -> None:
+        if self.model.one_hot and self.rollout.states != "binary":
+            raise InputError(f"model.{self.model.one_hot} needs whole states; use recipe=discrete")
+        shares = {"noise.worst_share": self.noise.worst_share, "patches.spare": self.patches.spare}
+        for key, share in shares.items():
+            if share and not self.model.one_hot:
+                raise InputError(
+                    f"{key} needs a network that reads whole states; "
+                    f"use recipe=discrete with model.states={self.model.state_count}"
+                )
+
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Settings:
         """Read a composed config, given as plain containers; refuse what cannot be trained."""
@@ -230,13 +196,16 @@ class Settings:
     def bytes_needed(self) -> int:
         """A rough estimate, in single precision, of the pool, the weights and one rollout."""
         model, pool = self.model, self.pool
-        hidden = [layer.width for layer in model.hidden_layers()]
-        sizes = [9 * model.channels, *hidden, model.channels]
-        weights = sum(inputs * outputs for inputs, outputs in pairwise(sizes))
+        hidden = [model.copies * layer.width for layer in model.hidden_layers()]
+        sizes = [9 * model.outputs, *hidden, model.outputs]
+        weights = model.period * sum(inputs * outputs for inputs, outputs in pairwise(sizes))
         sites = pool.height * pool.width
         updates = self.rollout.max_steps * pool.batch * sites
-        evaluations, entries = updates, 512**model.channels
-        if self.rollout.states == "binary":
+        evaluations, entries, tables = updates, model.period * model.state_count**9, 0
+        if model.one_hot:
+            evaluations = min(updates, entries)
+            tables = model.outputs * (9 * model.outputs * evaluations + model.whole_table * entries)
+        elif self.rollout.states == "binary":
             evaluations = entries if model.whole_table else min(updates, entries)
         elif self.rollout.fused and model.shallow_relu and model.channels == 1:
             evaluations = updates // 64  # the kernel keeps one bit of a unit, not two floats
@@ -245,5 +214,6 @@ class Settings:
             + 2 * pool.size * model.channels * sites
             + 12 * pool.batch * sites  # drawing the patches
             + 8 * model.channels * updates
+            + tables  # with their slopes
             + 2 * (1 + model.symmetric) * sum(sizes) * evaluations
         )

@@ -26,7 +26,7 @@ def _inputs(network: Network, spins: Tensor) -> Tensor:
     return spins.to(network.dtype) * network.settings.delta
 
 
-def _at_least_single(values: Tensor) -> Tensor:
+def at_least_single(values: Tensor) -> Tensor:
     """Half precision cannot tell a chance of 0.999 from 1."""
     return values.to(torch.promote_types(values.dtype, torch.float32))
 
@@ -56,7 +56,7 @@ class WholeTable:
             logits = fused_table(network, _inputs(network, nine_spins(network.device)))
         else:
             logits = network(_inputs(network, _all_with_flips(channels, network.device)[0]))
-        self.chances = _at_least_single(logits).sigmoid()
+        self.chances = at_least_single(logits).sigmoid()
 
     def look_up(self, indices: Tensor) -> Tensor:
         """The chances (..., c) at these indices, without a gradient."""
@@ -97,7 +97,7 @@ class VisitedTable:
         blocks, rows = self._visited(indices)
         # Not under no_grad: autocast would cache its weights cut off from the graph.
         logits = [self._network(_inputs(self._network, spins)).detach() for spins in blocks]
-        return functional.embedding(rows, _at_least_single(torch.cat(logits)).sigmoid())
+        return functional.embedding(rows, at_least_single(torch.cat(logits)).sigmoid())
 
     def entries(self, indices: Tensor) -> Entries:
         """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
@@ -108,7 +108,7 @@ class VisitedTable:
     def _respond(self, spins: Tensor) -> tuple[Tensor, Tensor]:
         """The entries one flip away are too many to evaluate, so their logits are extrapolated."""
         inputs = _inputs(self._network, spins).requires_grad_()
-        logits = _at_least_single(self._network(inputs))
+        logits = at_least_single(self._network(inputs))
         tangents = torch.stack(
             [
                 torch.autograd.grad(logit.sum(), inputs, retain_graph=True)[0]

@@ -15,6 +15,7 @@ from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.training.checked import choice, flag, integer, number, read_section
 from nca.training.placement import Placement, place
 from nca.training.settings import MAX_EPOCHS, Settings
+from nca.training.start import load_start
 
 Config = Mapping[str, Any]
 
@@ -67,6 +68,8 @@ class Request:
 def read_request(config: Config) -> Request:
     """Check a composed config, given as plain containers."""
     settings = Settings.from_config(config)
+    if settings.model.start:
+        load_start(settings.model)
     known = [*(field.name for field in fields(Settings)), *_OWN_KEYS]
     for key in config:
         if key not in known:

@@ -13,6 +13,7 @@ from tests.nca.training.runs import CONF, RECIPES, config, small, train, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
 SECTIONS = ("model", "noise", "pool", "patches", "rollout", "loss", "optimizer")
+OPTIONAL = [f"model.{key}" for key in ("states", "codewords", "readout", "tie_states", "start")]
 
 
 def keys(recipe):
@@ -53,7 +54,8 @@ def test_the_options_of_a_group_are_valid_and_distinct(group):
 def test_every_key_refuses_nonsense_in_one_line_that_names_it(recipe):
     nonsense = ["text", None, -1, 10**400, 1e300, math.nan, math.inf, [[1]], {"a": 1}]
     for key in ["seed", *SECTIONS, *keys(recipe)]:
-        for value in nonsense:
+        allowed = [None] * (key in OPTIONAL) + ["text"] * (key == "model.start")
+        for value in (one for one in nonsense if one not in allowed):
             with pytest.raises(InputError, match=rf"^{re.escape(key)}\b.*; .*\Z"):
                 read(recipe, {key: value})
 
@@ -107,6 +109,7 @@ CHANGES = {
         "channels": 3,
         "init": "normal",
         "init_scale": 2,
+        "output_scale": 0.5,
         "delta": 0.5,
     },
     "noise": {
@@ -132,6 +135,62 @@ CHANGES = {
 }
 
 
+# Keys of networks that read whole states, each changed from the settings of FOUR_STATES.
+FOUR_STATES = {
+    "model.states": 4,
+    "noise.worst_share": 0.5,
+    "rollout.fused": False,
+    "pool.height": 5,
+    "pool.width": 5,
+}
+STATE_CHANGES = {
+    "model.states": 3,
+    "model.symbols": 3,
+    "model.codewords": [1, 2],
+    "model.readout": [0, 0, 1, 1],
+    "model.period": 2,
+    "model.blinking": True,
+    "model.tie_states": [3, 2, 1, 0],
+    "model.tie_lattice": "mirror",
+    "model.start": "toom",
+    "noise.worst_share": 1,
+    "noise.worst_scale": 2,
+    "noise.worst_spare": 1,
+    "patches.spare": 1,
+}
+
+
+def test_every_key_of_whole_states_changes_what_is_learned(monkeypatch):
+    monkeypatch.setattr("nca.training.imitation._LESSONS", 2)
+    unchanged = weights(train(small("discrete", ACTIVE | FOUR_STATES), 2))
+    for key, new in (STATE_CHANGES | {"loss.hidden": 1, "loss.trajectory": 1}).items():
+        found = weights(train(small("discrete", ACTIVE | FOUR_STATES | {key: new}), 2))
+        assert found.shape != unchanged.shape or not torch.allclose(found, unchanged), key
+
+
+@pytest.mark.parametrize(
+    ("recipe", "values", "message"),
+    [
+        ("paper", {"model.symbols": 3}, "model.symbols makes .*recipe=discrete"),
+        ("paper", {"model.period": 2, "model.delta": 1}, "model.period needs .*recipe=discrete"),
+        ("discrete", {"model.states": 3, "model.monotone": True}, "model.monotone=false"),
+        ("discrete", {"model.states": 3, "model.channels": 2}, "only one of the two"),
+        ("discrete", {"model.states": 3, "model.symbols": 4}, "model.states from 4"),
+        ("discrete", {"model.channels": 5, "model.period": 2}, "32 states cannot"),
+        ("discrete", {"model.states": 3, "model.codewords": [0, 1, 2]}, "model.symbols=2"),
+        ("discrete", {"model.states": 3, "model.codewords": [0, 3]}, "model.codewords=3"),
+        ("discrete", {"model.states": 3, "model.readout": [1, 0, 0]}, "do not fit readout"),
+        ("discrete", {"model.states": 3, "model.tie_states": [2, 0]}, "each state from 0 to 2"),
+        ("discrete", {"model.states": 3, "model.tie_states": [1, 0, 2]}, "go to codewords"),
+        ("discrete", {"noise.worst_share": 0.5}, "with model.states=2"),
+        ("discrete", {"patches.spare": 0.5, "model.channels": 2}, "with model.states=4"),
+    ],
+)
+def test_states_that_do_not_fit_together_are_refused(recipe, values, message):
+    with pytest.raises(InputError, match=message):
+        read(recipe, values)
+
+
 @cache
 def baseline(recipe, channels):
     return weights(train(small(recipe, ACTIVE | {"model.channels": channels}), 3))
@@ -141,7 +200,7 @@ def baseline(recipe, channels):
 def test_every_key_changes_what_is_learned(recipe):
     """Two keys are left out: one chooses the recipe, and the other must change nothing."""
     defaults = config(f"recipe={recipe}")
-    for key in sorted(set(keys(recipe)) - {"rollout.states", "rollout.fused"}):
+    for key in sorted(set(keys(recipe)) - {"rollout.states", "rollout.fused", *STATE_CHANGES}):
         section, name = key.split(".")
         old = defaults[section][name]
         if key == "noise.bias":

@@ -1,14 +1,20 @@
 """The paper's census: how many rules of a set are memories, and of what kind."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
+from evaluation.analysis.traits import (
+    Entry,
+    Share,
+    Spread,
+    majority_distances,
+    needs_noise,
+    shares,
+    spread,
+)
 from evaluation.sampling.intervals import binomial_interval
 from nca.rules.catalogue import voting_set
 from nca.runs.results import table_of
-
-Entry = Mapping[str, Any]  # a rule with its verdict, in the form that results hold
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,9 @@ class Census:
     Undecided and failed runs count as no memory. The fields from `certified` to `distinct` count
     among the memories, and `others` among the remaining rules. A memory that needs noise only
     under asynchronous updates is none of the `async_survivors`.
+
+    `shares` are of all runs, by the names in `traits.TRAITS`. `distance` is that of the binary
+    tables from the majority of nine, and `memory_distance` that of the memories among them.
     """
 
     runs: int
@@ -43,6 +52,9 @@ class Census:
     majority_votes: int
     distinct: int
     others: Kinds
+    shares: Mapping[str, Share] = field(default_factory=dict, hash=False)
+    distance: Spread | None = None
+    memory_distance: Spread | None = None
 
     def yield_text(self) -> str:
         """The memories among the runs, with their share and its interval."""
@@ -86,12 +98,8 @@ def _kinds(entries: Sequence[Entry]) -> Kinds:
     )
 
 
-def _needs_noise(entry: Entry, update: str) -> bool:
-    return bool(entry["evidence"][update].get("window"))
-
-
 def _survives(entry: Entry) -> bool:
-    weakened = _needs_noise(entry, "async") and not _needs_noise(entry, "sync")
+    weakened = needs_noise(entry, "async") and not needs_noise(entry, "sync")
     return entry["memory"]["async"] is True and not weakened
 
 
@@ -106,8 +114,11 @@ def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
         undecided=sum(entry["memory"]["sync"] is None for entry in entries),
         failed=failed,
         certified=sum(entry["certified"] for entry in memories),
-        noise_stabilized=sum(_needs_noise(entry, "sync") for entry in memories),
+        noise_stabilized=sum(needs_noise(entry, "sync") for entry in memories),
         async_survivors=sum(map(_survives, memories)),
         **vars(_kinds(memories)),
         others=_kinds([entry for entry in entries if not entry["memory"]["sync"]]),
+        shares=shares(entries, runs),
+        distance=spread(majority_distances(entries)),
+        memory_distance=spread(majority_distances(memories)),
     )

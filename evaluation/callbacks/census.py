@@ -1,5 +1,6 @@
 """The census, the leaderboard and the report of a training sweep."""
 
+import time
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,9 @@ from evaluation.report.page import REPORT_NAME, write_report
 from evaluation.tasks.standings import standings
 from nca.runs.console import note, place, say
 from nca.runs.findings import ResultFolder
-from nca.runs.ownership import stored_result
+from nca.runs.ownership import Result, stored_result
 from nca.runs.results import RESULT_NAME, plain, write_result
-from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.gathering import Gathered, gather
 from nca.runs.sweeps.plan import Plan
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.records import log_result
@@ -22,14 +23,27 @@ from nca.runs.tracking.runs import wandb_run
 _SHOWN = {"Result:": RESULT_NAME, "Report:": REPORT_NAME, "Table:": "leaderboard.csv"}
 
 
+def _stored(folder: Path, plan: Plan, found: Gathered) -> Result:
+    """The sweep's result, whose tables and figures are now in `folder`."""
+    outline = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
+    return dict(plain(outline | ResultFolder(folder).store(standings(found))))
+
+
 class CensusCallback(Callback):
     """A Hydra callback that stores, prints and logs what the runs of a sweep have found."""
+
+    def on_sweep_progress(self, folder: Path) -> None:
+        """Write the report and the tables of the runs that have ended so far."""
+        plan = Plan.read(folder)
+        found, total = gather(folder, plan), len(plan.runs)
+        ended, now = total - len(found.unfinished), time.strftime("%Y-%m-%d %H:%M")
+        running = f"The sweep was still running at {now}, with {ended:,} of {total:,} runs ended."
+        write_report(folder, _stored(folder, plan, found) | {"running": running})
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
         earlier, plan = stored_result(folder), Plan.read(folder)
-        outline = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
-        result = plain(outline | ResultFolder(folder).store(standings(gather(folder, plan))))
+        result = _stored(folder, plan, gather(folder, plan))
         write_report(folder, result)
         result = write_result(folder, result)
         places = [f"{title:<8}{place(folder / name)}" for title, name in _SHOWN.items()]

@@ -11,6 +11,7 @@ from evaluation.analysis.census import Census, take_census
 from evaluation.analysis.landscape import landscape_points
 from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import outdated
+from evaluation.tasks.swept_traits import trait_columns, trait_figures, trait_lines
 from nca.rules import NamedRule
 from nca.runs.console import table_lines
 from nca.runs.findings import Entry
@@ -53,6 +54,7 @@ def standings(found: Gathered) -> Findings:
     lines += caveats
     if found.unfinished:
         lines.append(f"Runs that have not ended, and are not counted: {len(found.unfinished):,}")
+    lines += trait_lines({name: own for name, (own, _) in variants.items()})
     if memories:
         noise = "at the worse bias" if one_score else "under the worst noise"
         lines += ["", f"Leaderboard, by the erasure threshold {noise}:"]
@@ -63,7 +65,8 @@ def standings(found: Gathered) -> Findings:
     if points := _points(memories):
         numbers["landscape"] = {"points": points}
     tables = {"census": rows, "leaderboard": overview_rows(ranked)}
-    return Findings(numbers, lines, tables)
+    swept = [(_overrides(entries[0]), own) for own, entries in variants.values() if entries]
+    return Findings(numbers, lines, tables, trait_figures(swept))
 
 
 def _of_one_version(found: Gathered) -> tuple[Gathered, list[str]]:
@@ -93,11 +96,15 @@ def _leader(entry: Entry) -> Entry:
     return {key: entry[key] for key in _LEADER_KEYS if key in entry}
 
 
+def _overrides(entry: Entry) -> Sequence[str]:
+    return tuple(entry.get("training", {}).get("overrides", ()))
+
+
 def _variants(found: Gathered) -> dict[str, tuple[Census, list[Entry]]]:
     """The census and the entries of each combination of the values swept over, seeds apart."""
     entries = defaultdict(list)
     for entry in found.entries:
-        entries[" ".join(entry.get("training", {}).get("overrides", ()))].append(entry)
+        entries[" ".join(_overrides(entry))].append(entry)
     failed = Counter(" ".join(failure["overrides"]) for failure in found.failures)
     return {
         name or "all": (take_census(entries[name], failed=failed[name]), entries[name])
@@ -121,6 +128,7 @@ def _row(name: str, census: Census, entries: Sequence[Entry]) -> dict[str, Any]:
         "yield_high": census.interval[1],
         **figures,
         "cpu_seconds_a_run": sum(costs) / len(costs) if costs else None,
+        **trait_columns(census),
     }
 
 

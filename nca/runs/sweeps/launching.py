@@ -70,10 +70,15 @@ class Launcher:
         """Whether the runs are made on this machine."""
         return str(self.config["_target_"]).endswith((".JoblibLauncher", ".BasicLauncher"))
 
+    @property
+    def workers(self) -> int:
+        """The most runs that this machine would make at once."""
+        asked = self.config.get("n_jobs", 1)
+        return core_count() if asked == -1 else int(asked)
+
     def local_job(self, plan: Plan, most: int) -> SweepJob:
         """The job of the workers on this machine, who are as many as its `environments`."""
-        asked = self.config.get("n_jobs", 1)
-        plan, environments = plan.placed(min(most, core_count() if asked == -1 else asked))
+        plan, environments = plan.placed(min(most, self.workers))
         return SweepJob(self.folder, plan, None, os.getpid(), self.hydra, environments)
 
     def run(self, plan: Plan) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,12 +20,15 @@ from nca.runs.identity import folder_name, plain_config
 from nca.runs.ownership import PLAN_NAME, ended_result, locked, require_own, stored_result
 from nca.runs.sweeps.gathering import gather
 from nca.runs.sweeps.launching import Launcher, open_sweep
+from nca.runs.sweeps.pace import in_words, reporting
 from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs, write_plan
 from nca.runs.sweeps.watch import Tally, watching
 from nca.runs.tracking.runs import Notify, offline_notice
 from nca.training.command.request import Request, read_request
 from nca.training.command.run import record_failure, revision, train
 from nca.training.placement import Placement
+
+DISCRETE_SECONDS = 3  # of one core for a seed with its verdict; docs/sweeps.md has the measurement
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ class TrainingPlan(Plan):
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
         request = self.request(run)
         request = replace(request, destination=request.destination.in_sweep(sweep))
-        train(request, sweep / run.folder, name=run.name, notify=notify)
+        with reporting(sweep / run.folder) as progress:
+            train(request, sweep / run.folder, name=run.name, notify=notify, progress=progress)
 
     def fail(self, run: PlannedRun, sweep: Path, message: str) -> None:
         record_failure(self.request(run), sweep / run.folder, message)
@@ -108,15 +113,31 @@ def sweep(launch: Launch, config: DictConfig | None = None) -> None:
     plan, notices = make_plan(launch, jobs), list[str]()
     with open_sweep(launch, config, claimed) as folder:
         write_plan(folder, plan)
-        pending, tally = _take_stock(folder, plan, Callbacks.of(config.hydra, "train"))
+        callbacks = Callbacks.of(config.hydra, "train")
+        pending, tally = _take_stock(folder, plan, callbacks)
         if pending.runs:
             if notice := offline_notice(plan.request(plan.runs[0]).destination):
                 note(notice)
-            with watching(folder, pending.runs, tally):
-                notices = Launcher(launch, jobs[0], config.hydra.launcher, folder).run(pending)
+            launcher = Launcher(launch, jobs[0], config.hydra.launcher, folder)
+            publish = partial(callbacks.on_sweep_progress, folder=folder)
+            advice = _faster_recipe(pending, launcher.workers)
+            with watching(folder, pending.runs, tally, publish=publish, advice=advice):
+                notices = launcher.run(pending)
     for notice in dict.fromkeys(notices):
         note(notice)
     gather(folder, plan).require_success(len(plan.runs))
+
+
+def _faster_recipe(plan: Plan, workers: int) -> str:
+    """What a sweep of the paper's recipe is told if it will take hours."""
+    if all(config["rollout"]["states"] == "binary" for config in plan.configs.values()):
+        return ""
+    workers = min(workers, len(plan.runs))
+    taken = in_words(DISCRETE_SECONDS * len(plan.runs) / workers)
+    cores = f"{workers} cores" if workers > 1 else "one core"
+    return (
+        f"With recipe=discrete, at about {DISCRETE_SECONDS} s a seed, {cores} would take {taken}."
+    )
 
 
 def _take_stock(folder: Path, plan: Plan, callbacks: Callbacks) -> tuple[Plan, Tally]:

@@ -10,4 +10,4 @@ curriculum_epochs: 0  # epochs over which p_max is reached; 0 for no curriculum
 curriculum_start: 0.5  # the share of p_max at which a curriculum starts
 worst_share: 0.0  # the share of lattices whose noise writes one wrong state, in place of the paper's
 worst_scale: 1.0  # factor on their p
-worst_spare: 0.25  # the share of them in which it writes a state that is no codeword, if there is one
+worst_any: 0.0  # the share of them in which that state is any, and need not read wrong

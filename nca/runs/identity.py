@@ -33,7 +33,7 @@ _LATER_KEYS: dict[str, Any] = {
     "model.start": None,
     "noise.worst_share": 0.0,
     "noise.worst_scale": 1.0,
-    "noise.worst_spare": 0.25,
+    "noise.worst_any": 0.0,
     "patches.spare": 0.0,
 }
 

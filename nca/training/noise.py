@@ -112,18 +112,18 @@ def draw_noise(
 
 
 def _harmful_states(
-    model: ModelSettings, targets: NDArray, steps: int, spare: float, rng: np.random.Generator
+    model: ModelSettings, targets: NDArray, steps: int, any_state: float, rng: np.random.Generator
 ) -> NDArray[np.int8]:
     """For each lattice, the states (K, B) of a noise that may be the worst for it.
 
-    That is a wrong codeword, followed as it blinks, or with the chance `spare` any other state.
+    It writes one state that reads wrong; a codeword is followed as it blinks. With the chance
+    `any_state` it may read right, or a rule could learn that noise names the wrong symbol.
     """
-    symbols = (targets + rng.integers(1, model.symbols, len(targets))) % model.symbols
-    written = np.take(model.code.codewords, model.shown(symbols, np.arange(1, steps + 1)[:, None]))
-    if model.spare_states:
-        others = rng.choice(model.spare_states, len(targets))
-        written = np.where(rng.random(len(targets)) < spare, others, written)
-    return written.astype(np.int8)
+    readout, codewords = np.array(model.code.readout), np.array(model.code.codewords)
+    allowed = (readout != targets[:, None]) | (rng.random((len(targets), 1)) < any_state)
+    chosen = (allowed + rng.random(allowed.shape)).argmax(axis=1)
+    followed = codewords[model.shown(readout[chosen], np.arange(1, steps + 1)[:, None])]
+    return np.where(np.isin(chosen, codewords), followed, chosen).astype(np.int8)
 
 
 def draw_writes(
@@ -145,7 +145,7 @@ def draw_writes(
     harsh = np.minimum(1, settings.worst_scale * _draw_strengths(settings, len(worst), epoch, rng))
     p = np.where(worst, harsh, noise.p.cpu().numpy())
     written = np.zeros(noise.spin_draws.shape, np.int8)
-    harmful = _harmful_states(model, symbols, steps, settings.worst_spare, rng)
+    harmful = _harmful_states(model, symbols, steps, settings.worst_any, rng)
     written[:, worst] = harmful[:, worst, None, None, None]
     draws = noise.spin_draws.cpu().numpy()
     for lattice in np.flatnonzero(~worst):

@@ -39,7 +39,7 @@ class NoiseSettings:
     curriculum_start: float = number(0, 1)
     worst_share: float = later(number(0, 1), 0.0)
     worst_scale: float = later(number(0, 100), 1.0)
-    worst_spare: float = later(number(0, 1), 0.25)
+    worst_any: float = later(number(0, 1), 0.0)
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,7 @@ STATE_CHANGES = {
     "model.start": "toom",
     "noise.worst_share": 1,
     "noise.worst_scale": 2,
-    "noise.worst_spare": 1,
+    "noise.worst_any": 1,
     "patches.spare": 1,
 }
 

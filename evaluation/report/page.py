@@ -24,6 +24,7 @@ STYLES = ("page", "tables", "viewer")
 SCRIPTS = (
     "dom",
     "noise",
+    "automaton",
     "lattice",
     "plot",
     "trace",

@@ -1,65 +1,33 @@
 """What the page's scripts read: tables to run, loss curves and the points of the landscape."""
 
-import base64
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evaluation.report.attachments import file_within
+from evaluation.report.script_rules import NO_TABLE, characters, viewed_catalogue, viewed_entry
 from evaluation.report.wording import finite
-from nca.errors import InputError
-from nca.rules import Rule, catalogue, load_rules
 
-MAX_HIDDEN_TABLES = 32  # in one page; each has 2^18 entries and takes 87 kB
+MAX_HIDDEN_TABLES = 32  # of four states in one page, or as many smaller ones as fill their room
+_TABLE_CHARACTERS = 87_384
 _DIGITS = re.compile("[01]{512}")
-_NO_TABLE = "The result does not hold this rule's table."
 
 
 def script_data(
     folder: Path, rules: Sequence[Mapping[str, Any]], landscape: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Each rule has its `digits`, a `packed` two-channel table, or why it is `unavailable`."""
+    """Each rule has its `digits`, `packed` tables, or why it is `unavailable`."""
     entries = []
-    room = MAX_HIDDEN_TABLES
+    room = MAX_HIDDEN_TABLES * _TABLE_CHARACTERS
     for entry in rules:
-        table = _table(folder, entry, has_room=room > 0)
-        room -= "packed" in table
+        table = viewed_entry(folder, entry, room)
+        room -= characters(table)
         entries.append({"name": str(entry["name"]), **table, "loss": _loss_curve(entry)})
     return {
         "rules": entries,
-        "catalogue": [{"name": name, "digits": str(rule)} for name, rule in catalogue().items()],
+        "catalogue": viewed_catalogue(),
         "points": _points(landscape.get("points") or (), entries),
     }
-
-
-def _table(folder: Path, entry: Mapping[str, Any], *, has_room: bool) -> dict[str, str]:
-    channels = entry.get("channels", 1)
-    if channels == 1:
-        digits = str(entry.get("rule"))
-        return {"digits": digits} if _DIGITS.fullmatch(digits) else {"unavailable": _NO_TABLE}
-    if "codewords" in entry:
-        return {"unavailable": "The viewer runs no rule with codewords. Use nca.simulate."}
-    if channels > 2:
-        return {
-            "unavailable": f"With {channels} channels its table has 2^{9 * channels} entries, "
-            "too many for a page. Use nca.simulate to run it."
-        }
-    if not has_room:
-        return {
-            "unavailable": f"A page holds the tables of {MAX_HIDDEN_TABLES} rules with a hidden "
-            "channel. This one runs in a report of its own."
-        }
-    path = file_within(folder, entry.get("rule_file") or "")
-    try:
-        rule = load_rules(path)[0].rule if path else None
-    except InputError:
-        rule = None
-    if not isinstance(rule, Rule) or rule.channels != 2:
-        return {"unavailable": "The file with this rule's table was missing or damaged."}
-    quarters = rule.table.reshape(-1, 4)
-    packed = quarters[:, 0] | quarters[:, 1] << 2 | quarters[:, 2] << 4 | quarters[:, 3] << 6
-    return {"packed": base64.b64encode(packed.tobytes()).decode()}
 
 
 def _loss_curve(entry: Mapping[str, Any]) -> list[tuple[int, float]]:
@@ -79,7 +47,7 @@ def _points(
             continue
         name, digits = str(point.get("name", "")), str(point.get("rule"))
         index = indices.get(name)
-        table: dict[str, Any] = {"unavailable": _NO_TABLE}
+        table: dict[str, Any] = {"unavailable": NO_TABLE}
         if _DIGITS.fullmatch(digits) and (index is None or entries[index].get("digits") != digits):
             table = {"digits": digits}
         elif index is not None:

@@ -8,6 +8,13 @@ const asPercent = (value) => `${(100 * value).toFixed(2)}%`;
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const channelsOf = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
 
+// Options are [value, words], and the first of each value counts. The choice stays if it can.
+function fillMenu(menu, options) {
+  const before = menu.value;
+  const distinct = options.filter(([value], n) => options.findIndex(([other]) => other === value) === n);
+  menu.replaceChildren(...distinct.map(([value, words]) => new Option(words, value, false, value === before)));
+}
+
 function bringIntoView(section) {
   section.scrollIntoView();
   section.focus({ preventScroll: true });

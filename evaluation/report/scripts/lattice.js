@@ -1,107 +1,87 @@
 // A rule on a torus, with the dynamics of nca/engines/dynamics.py and the index of
 // nca/rules/neighbourhood.py. The cell (x, y) is cells[x * size + y]; size is a power of two.
 
-const tableOfDigits = (digits) => Uint8Array.from(digits, Number);
-
-// A table of two channels comes as base64, four entries to a byte.
-function tableOfPacked(packed) {
-  const bytes = atob(packed);
-  return new Uint8Array(4 * bytes.length).map((_, n) => (bytes.charCodeAt(n >> 2) >> (2 * (n & 3))) & 3);
-}
-
-// The visible bits of a start. Islands take a quarter of the area, as in the erasure threshold.
-function startingBits(size, shape, islandBit) {
-  const isIsland = {
-    square: (x, y) => Math.max(Math.abs(x), Math.abs(y)) < size / 4,
-    disc: (x, y) => Math.PI * (x * x + y * y) < (size * size) / 4,
-    random: () => Math.random() < 0.5,
-    uniform: () => false,
+// The symbols of a start. Islands take a quarter of the area, as in the erasure threshold.
+function startingSymbols(size, shape, [island, sea], symbols) {
+  const symbolAt = {
+    square: (x, y) => (Math.max(Math.abs(x), Math.abs(y)) < size / 4 ? island : sea),
+    disc: (x, y) => (Math.PI * (x * x + y * y) < (size * size) / 4 ? island : sea),
+    random: () => Math.floor(Math.random() * symbols),
+    uniform: () => sea,
   }[shape];
   const middle = (size - 1) / 2;
-  return new Uint8Array(size * size).map((_, site) =>
-    isIsland(Math.floor(site / size) - middle, (site % size) - middle) ? islandBit : 1 - islandBit,
-  );
+  return new Uint8Array(size * size).map((_, site) => symbolAt(Math.floor(site / size) - middle, (site % size) - middle));
 }
 
 class Lattice {
-  constructor(table, bits) {
-    this.table = table;
-    this.channels = Math.round(Math.log2(table.length) / 9);
-    this.allUp = 2 ** this.channels - 1;
-    this.size = Math.sqrt(bits.length);
-    this.cells = bits.map((bit) => bit * this.allUp);
-    this.spare = new Uint8Array(bits.length);
+  constructor(automaton, symbols) {
+    this.automaton = automaton;
+    this.size = Math.sqrt(symbols.length);
+    this.cells = symbols.map((symbol) => automaton.codewords[symbol]);
+    this.columns = new Uint8Array(symbols.length);
   }
 
-  step(noise) {
-    if (noise.asynchronous) this.sweep(noise);
-    else this.stepTogether(noise);
+  // Step number `time`, in which a site that is hit takes each state with its `chances`.
+  step(noise, time, chances) {
+    const tables = this.automaton.turn(time);
+    if (noise.asynchronous) this.sweep(noise, tables, chances);
+    else this.stepTogether(noise, tables, chances);
   }
 
-  stepTogether({ fates }) {
-    const { cells, spare, table, size, channels, allUp } = this;
-    const wrap = size - 1;
-    // A step up in y moves each column of the index down by a cell, and its lowest cell drops out.
-    const kept = (2 ** (2 * channels) - 1) * (1 + 2 ** (3 * channels) + 2 ** (6 * channels));
-    for (let x = 0; x < size; x++) {
-      const left = ((x - 1) & wrap) * size;
-      const here = x * size;
-      const right = ((x + 1) & wrap) * size;
-      let index = this.indexAt(x, wrap);
-      for (let y = 0; y < size; y++) {
-        const above = (y + 1) & wrap;
-        index =
-          ((index >> channels) & kept) |
-          (cells[left + above] << (2 * channels)) |
-          (cells[here + above] << (5 * channels)) |
-          (cells[right + above] << (8 * channels));
-        const fate = fates[here + y];
-        if (fate === FOLLOW_RULE) spare[here + y] = table[index];
-        else spare[here + y] = fate === NOT_CHOSEN ? cells[here + y] : fate & allUp;
-      }
+  // A site and its two neighbours in y, as three digits of the index.
+  columnAt(start, y) {
+    const { cells } = this;
+    const { states } = this.automaton;
+    const wrap = this.size - 1;
+    return cells[start + ((y - 1) & wrap)] + states * (cells[start + y] + states * cells[start + ((y + 1) & wrap)]);
+  }
+
+  stepTogether({ fates, draws }, tables, chances) {
+    const { cells, columns, size } = this;
+    const wrap = cells.length - 1;
+    const base = this.automaton.states ** 3;
+    for (let start = 0; start < cells.length; start += size) {
+      for (let y = 0; y < size; y++) columns[start + y] = this.columnAt(start, y);
     }
-    this.cells = spare;
-    this.spare = cells;
+    for (let site = 0; site < cells.length; site++) {
+      const fate = fates[site];
+      const index = columns[(site - size) & wrap] + base * (columns[site] + base * columns[(site + size) & wrap]);
+      if (fate < HIT) cells[site] = tables[fate][index];
+      else if (fate === HIT) cells[site] = drawnState(chances, draws[site]);
+    }
   }
 
-  sweep({ fates, order }) {
-    const { cells, table, size, allUp } = this;
-    const shift = Math.round(Math.log2(size));
+  sweep({ fates, draws, order }, tables, chances) {
+    const { cells, size } = this;
+    const wrap = cells.length - 1;
+    const base = this.automaton.states ** 3;
     for (let n = 0; n < order.length; n++) {
-      const site = order[n];
-      cells[site] =
-        fates[n] === FOLLOW_RULE ? table[this.indexAt(site >> shift, site & (size - 1))] : fates[n] & allUp;
+      const y = order[n] & (size - 1);
+      const start = order[n] - y;
+      let index = 0;
+      for (let dx = size; dx >= -size; dx -= size) index = base * index + this.columnAt((start + dx) & wrap, y);
+      cells[order[n]] = fates[n] === HIT ? drawnState(chances, draws[n]) : tables[fates[n]][index];
     }
   }
 
-  indexAt(x, y) {
-    const { cells, size, channels } = this;
-    const wrap = size - 1;
-    let index = 0;
-    for (let dx = 1; dx >= -1; dx--) {
-      const column = ((x + dx) & wrap) * size;
-      index = (index << channels) | cells[column + ((y + 1) & wrap)];
-      index = (index << channels) | cells[column + y];
-      index = (index << channels) | cells[column + ((y - 1) & wrap)];
-    }
-    return index;
-  }
-
-  paintDisc(x, y, radius, bit) {
+  paintDisc(x, y, radius, state) {
     const wrap = this.size - 1;
     const reach = Math.floor(radius);
     for (let dx = -reach; dx <= reach; dx++) {
       for (let dy = -reach; dy <= reach; dy++) {
         if (dx * dx + dy * dy > radius * radius) continue;
-        this.cells[((x + dx) & wrap) * this.size + ((y + dy) & wrap)] = bit * this.allUp;
+        this.cells[((x + dx) & wrap) * this.size + ((y + dy) & wrap)] = state;
       }
     }
   }
 
-  magnetization() {
-    const { cells } = this;
-    let ups = 0;
-    for (let site = 0; site < cells.length; site++) ups += cells[site] & 1;
-    return (2 * ups) / cells.length - 1;
+  // The share of the sites that stand for each symbol, with the blinking undone.
+  shares(time, scheme) {
+    const { cells, automaton } = this;
+    const { readout } = automaton;
+    const counts = new Uint32Array(automaton.symbols);
+    for (let site = 0; site < cells.length; site++) counts[readout[cells[site]]]++;
+    const shownAs = (symbol) => readout[automaton.stateOf({ symbol }, time, scheme)];
+    return Array.from(counts, (_, symbol) => counts[shownAs(symbol)] / cells.length);
   }
 }

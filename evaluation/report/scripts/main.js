@@ -24,15 +24,16 @@ function showFindings(rule) {
   for (const part of [leaderboard, losses, landscape]) part?.select(index);
 }
 
-// `noise` may name the p, eta, update and alpha to run at.
+// `noise` may name the p, eta, update and alpha to run at, and the states that are `written`.
 function runRule(rule, noise = {}) {
   if (noise.p) {
     const { p, eta, update, alpha = 1 } = noise;
-    viewer.set({ p: Number(p), eta: Number(eta), alpha: Number(alpha), update });
+    viewer.set({ noise: "paper", p: Number(p), eta: Number(eta), alpha: Number(alpha), update });
     // The island that the noise favours is the hard one to erase.
     if (Number(eta) !== 0) one("#sign").value = Math.sign(eta);
   }
   viewer.load(0, rule);
+  if (noise.written) viewer.setWritten(noise.written.split(",").map(Number));
   viewer.autoplay();
   bringIntoView(one("#viewer"));
 }

@@ -17,16 +17,13 @@ class Pane {
     this.menu = one("select", root);
     this.editButton = one(".edit", root);
     this.rules = [];
-    this.rule = this.table = this.lattice = null;
-    this.pixels = new Uint32Array(
-      Uint8Array.from(["--down", "--up"].flatMap((name) => [...channelsOf(cssColour(name)), 255])).buffer,
-    );
-    this.fillMenu(groups);
+    this.rule = this.automaton = this.table = this.lattice = null;
+    this.listRules(groups);
     this.listenForRules();
     this.listenForStrokes(painted);
   }
 
-  fillMenu(groups) {
+  listRules(groups) {
     if (this.root.id === "second") this.menu.add(new Option("No second rule", "none"));
     this.menu.add(new Option("Paste a rule…", "paste"));
     for (const [label, rules] of Object.entries(groups)) {
@@ -83,15 +80,29 @@ class Pane {
 
   load(rule) {
     this.rule = rule;
-    this.table = rule?.digits ? tableOfDigits(rule.digits) : rule?.packed ? tableOfPacked(rule.packed) : null;
+    this.automaton = rule?.digits || rule?.packed ? new Automaton(rule) : null;
+    this.table = rule?.digits ? this.automaton.tables[0] : null; // what the editor changes
     const place = this.rules.indexOf(rule);
     this.menu.value = rule === null ? "none" : place < 0 ? "paste" : place;
     one(".paste", this.root).hidden = this.menu.value !== "paste";
     one(".absent", this.root).textContent = rule === null ? "" : (rule.unavailable ?? "");
     this.root.classList.toggle("empty", rule === null);
-    this.canvas.hidden = !this.table;
+    this.canvas.hidden = !this.automaton;
     this.editButton.disabled = !rule?.digits;
+    this.showColours(this.automaton ?? { colours: [], labels: [] });
     this.describe();
+  }
+
+  showColours({ colours, labels }) {
+    this.pixels = new Uint32Array(Uint8Array.from(colours.flatMap((hex) => [...channelsOf(hex), 255])).buffer);
+    const keys = colours.map((colour, state) => {
+      const [key, swatch] = ["span", "i"].map((tag) => document.createElement(tag));
+      swatch.className = "swatch";
+      swatch.style.background = colour;
+      key.append(swatch, ` ${labels[state]}`);
+      return key;
+    });
+    one(".legend", this.root).replaceChildren(...keys);
   }
 
   flips() {
@@ -102,29 +113,67 @@ class Pane {
   describe() {
     const flips = this.flips();
     const edits = flips ? `${flips} ${flips === 1 ? "entry" : "entries"} flipped` : "";
-    const hidden = "visible channel; its table is too large to edit";
-    one(".remark", this.root).textContent = this.rule?.packed ? hidden : edits;
+    const period = this.automaton?.orbit().length;
+    const blinks = period > 1 ? `blinks with period ${period}` : "";
+    one(".remark", this.root).textContent = [edits, blinks].filter(Boolean).join("; ");
   }
 
   flashes() {
-    return this.table !== null && (this.table[0] & 1) === 1 && (this.table.at(-1) & 1) === 0;
+    if (!this.automaton) return false;
+    const { states, schedule, codewords } = this.automaton;
+    const allAlike = (states ** 9 - 1) / (states - 1);
+    const next = (state, time) => this.automaton.turn(time)[0][state * allAlike];
+    // Once it has settled, does a uniform lattice still change?
+    return codewords.some((state) => {
+      const settled = states * schedule.length;
+      for (let time = 0; time < settled; time++) state = next(state, time);
+      return schedule.some((_, time) => next(state, time) !== state);
+    });
   }
 
-  restart(bits) {
-    this.lattice = this.table && new Lattice(this.table, bits);
-    this.canvas.width = this.canvas.height = Math.sqrt(bits.length);
+  // `pair` is the island's symbol and the sea's. A rule that lacks one takes its last and first.
+  restart(symbols, pair) {
+    const last = (this.automaton?.symbols ?? 2) - 1;
+    const own = Math.max(...pair) <= last ? pair : pair[0] > pair[1] ? [last, 0] : [0, last];
+    this.ownSymbol = (symbol) => own[pair.indexOf(symbol)] ?? Math.min(symbol, last);
+    this.higherAndLower = [Math.max(...own), Math.min(...own)];
+    this.lattice = this.automaton && new Lattice(this.automaton, symbols.map(this.ownSymbol));
+    this.canvas.width = this.canvas.height = Math.sqrt(symbols.length);
     this.image = new ImageData(this.canvas.width, this.canvas.height);
   }
 
+  // The state that a menu's value, as "symbol 1" or "state 3", means for this rule at `time`.
+  stateOf(value, time, scheme) {
+    const [kind, number] = value.split(" ");
+    const mark = kind === "symbol" ? { symbol: this.ownSymbol(Number(number)) } : { state: Number(number) };
+    return this.automaton.stateOf(mark, time, scheme);
+  }
+
+  step(noise, time, settings) {
+    if (!this.lattice) return;
+    const { states, readout } = this.automaton;
+    const written = settings.noise === "worst" && this.stateOf(settings.writes, time + 1, settings);
+    const chances = written === false ? paperChances(states, settings.eta) : readout.map((_, state) => +(state === written));
+    this.lattice.step(noise, time, chances);
+  }
+
+  // The magnetization; of more symbols, that between the island's and the sea's.
+  measure(time, scheme) {
+    this.shares = this.lattice?.shares(time, scheme) ?? [];
+    const [higher, lower] = this.higherAndLower;
+    return this.lattice ? this.shares[higher] - this.shares[lower] : null;
+  }
+
   draw(magnetization) {
-    const reading = magnetization === null ? "" : `m = ${withMinus(magnetization.toFixed(3))}`;
+    const shares = this.shares.map((share, symbol) => `${symbol}: ${(100 * share).toFixed(0)}%`).join(", ");
+    const reading = this.shares.length === 2 ? `m = ${withMinus(magnetization.toFixed(3))}` : shares;
     one(".magnetization", this.root).textContent = reading;
     if (!this.lattice) return;
     const { cells, size } = this.lattice;
     const { pixels } = this;
     const picture = new Uint32Array(this.image.data.buffer);
     for (let x = 0; x < size; x++) {
-      for (let y = 0; y < size; y++) picture[(size - 1 - y) * size + x] = pixels[cells[x * size + y] & 1];
+      for (let y = 0; y < size; y++) picture[(size - 1 - y) * size + x] = pixels[cells[x * size + y]];
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
   }

@@ -38,8 +38,11 @@ class Viewer {
       // What is out of range goes back to the value in force, so the field never misleads.
       field.addEventListener("change", () => this.set({ [name]: this.settings[name] }));
     }
-    this.set({ update: one("#update").value });
-    one("#update").addEventListener("change", (event) => this.set({ update: event.target.value }));
+    for (const name of ["update", "noise", "writes"]) {
+      const chosen = () => this.set({ [name]: one(`#${name}`).value });
+      one(`#${name}`).addEventListener("change", chosen);
+      chosen();
+    }
     for (const id of ["#size", "#start", "#sign"]) one(id).addEventListener("change", () => this.restart());
     one("#restart").addEventListener("click", () => this.restart());
     one("#play").addEventListener("click", () => this.setPlaying(!this.playing));
@@ -54,14 +57,47 @@ class Viewer {
     Object.assign(this.settings, settings);
     for (const [name, value] of Object.entries(settings)) {
       one(`#${name}`).value = value;
-      if (name !== "update") one(`#${name}-slider`).value = value;
+      const slider = one(`#${name}-slider`);
+      if (slider) slider.value = value;
     }
     one("#alpha").disabled = one("#alpha-slider").disabled = this.settings.update === "async";
+    one("#eta").parentElement.hidden = this.settings.noise === "worst";
+    one("#writes").parentElement.hidden = this.settings.noise !== "worst";
+  }
+
+  // The worst noise that writes these states in turn under the first rule, on an island it favours.
+  setWritten(written) {
+    const { automaton } = this.panes[0];
+    const writes = automaton.markThatWrites(written, this.settings);
+    this.set({ noise: "worst", writes });
+    const [kind, number] = writes.split(" ");
+    const symbol = kind === "symbol" ? Number(number) : automaton.readout[number];
+    one("#sign").selectedIndex = this.pairs.findIndex(([island]) => island === symbol);
+    this.restart();
+  }
+
+  // The menus of islands, brushes and noise offer what either rule has.
+  fillMenus() {
+    const running = this.panes.map(({ automaton }) => automaton).filter(Boolean);
+    running.sort((a, b) => b.symbols - a.symbols);
+    this.symbols = running[0]?.symbols ?? 2;
+    const last = this.symbols - 1;
+    const falling = [...Array(this.symbols).keys()].reverse();
+    const others = falling.flatMap((island) => falling.map((sea) => [island, sea]));
+    this.pairs = [[last, 0], [0, last], ...others.filter(([a, b]) => a !== b && Math.abs(a - b) < last)];
+    const name = (symbol) => (last === 1 ? ["−1", "+1"][symbol] : symbol);
+    const islands = this.pairs.map((pair, n) => [["1", "-1"][n] ?? pair.join(), pair.map(name).join(" on ")]);
+    const marks = running.flatMap((automaton) => automaton.marks());
+    fillMenu(one("#sign"), islands);
+    fillMenu(one("#ink"), [["island", "island"], ["background", "background"], ...marks]);
+    fillMenu(one("#writes"), marks);
+    this.settings.writes = one("#writes").value;
   }
 
   load(side, rule) {
     this.panes[side].load(rule);
     this.editor.show();
+    this.fillMenus();
     this.restart();
     if (this.panes[side].flashes()) this.holdStill();
     else if (!this.flashes()) one("#warning").hidden = true;
@@ -90,14 +126,11 @@ class Viewer {
     this.schedule();
   }
 
-  islandBit() {
-    return one("#sign").value === "1" ? 1 : 0;
-  }
-
   restart() {
     this.size = Number(one("#size").value);
-    const bits = startingBits(this.size, one("#start").value, this.islandBit());
-    for (const pane of this.panes) pane.restart(bits);
+    this.pair = this.pairs[one("#sign").selectedIndex];
+    const symbols = startingSymbols(this.size, one("#start").value, this.pair, this.symbols);
+    for (const pane of this.panes) pane.restart(symbols, this.pair);
     this.noise = new Noise(this.size);
     this.time = 0;
     this.measure();
@@ -106,7 +139,7 @@ class Viewer {
 
   step() {
     this.noise.draw(this.settings);
-    for (const { lattice } of this.panes) lattice?.step(this.noise);
+    for (const pane of this.panes) pane.step(this.noise, this.time, this.settings);
     this.time += 1;
     this.measure();
   }
@@ -114,19 +147,20 @@ class Viewer {
   // A stroke goes to both lattices, so that they stay comparable.
   paint([x, y], [toX, toY]) {
     const radius = Number(one("#brush").value) * this.size;
-    const bit = one("#ink").value === "island" ? this.islandBit() : 1 - this.islandBit();
+    const [island, background] = this.pair.map((symbol) => `symbol ${symbol}`);
+    const ink = { island, background }[one("#ink").value] ?? one("#ink").value;
     const length = Math.max(Math.abs(toX - x), Math.abs(toY - y), 1);
     const dabs = Math.ceil(length / Math.max(1, radius / 4));
     for (let dab = 0; dab <= dabs; dab++) {
       const at = [x + ((toX - x) * dab) / dabs, y + ((toY - y) * dab) / dabs].map(Math.round);
-      for (const { lattice } of this.panes) lattice?.paintDisc(...at, radius, bit);
+      for (const pane of this.panes) pane.lattice?.paintDisc(...at, radius, pane.stateOf(ink, this.time, this.settings));
     }
     this.measure();
     this.draw();
   }
 
   measure() {
-    this.magnetizations = this.panes.map(({ lattice }) => lattice?.magnetization() ?? null);
+    this.magnetizations = this.panes.map((pane) => pane.measure(this.time, this.settings));
     this.trace.record(this.time, this.magnetizations);
   }
 
@@ -145,11 +179,14 @@ class Viewer {
       this.frameRequest = requestAnimationFrame(frame);
       owed += (Math.min(now - (before ?? now), 100) / 1000) * Number(one("#speed").value);
       before = now;
-      if (owed < 1) return;
+      // A blinking rule is drawn only after whole periods, so that it does not flash.
+      const periods = this.panes.map(({ automaton }) => automaton?.orbit(this.settings).length ?? 1);
+      const stride = Math.max(...periods);
+      if (owed < stride) return;
       const deadline = performance.now() + FRAME_BUDGET;
       do this.step();
-      while (--owed >= 1 && performance.now() < deadline);
-      owed %= 1; // steps that did not fit are dropped, not saved up
+      while ((--owed >= stride && performance.now() < deadline) || periods.some((period) => this.time % period));
+      owed = Math.max(0, owed) % stride; // steps that did not fit are dropped, not saved up
       this.draw();
     };
     this.frameRequest = requestAnimationFrame(frame);

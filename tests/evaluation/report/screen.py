@@ -1,6 +1,12 @@
 """The viewer as its user meets it: pixels on the canvas, and controls."""
 
+import base64
+from io import BytesIO
+
 import numpy as np
+from PIL import Image, ImageColor
+
+from evaluation.report.figures.palette import state_colours
 
 _READ = """(canvas) => {
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
@@ -15,6 +21,16 @@ def spins(page, pane="first"):
     dark = np.frombuffer(page.eval_on_selector(f"#{pane} canvas", _READ).encode(), np.uint8) - 48
     size = round(dark.size**0.5)
     return 2 * dark.reshape(size, size)[::-1].T.astype(np.int8) - 1
+
+
+def states(page, rule, pane="first"):
+    """states[x, y] as drawn, by the colours of the rule's code."""
+    address = page.eval_on_selector(f"#{pane} canvas", "(canvas) => canvas.toDataURL()")
+    picture = Image.open(BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGB")
+    colours = np.array([ImageColor.getrgb(colour) for colour in state_colours(rule.code)])
+    matches = (np.array(picture)[::-1].swapaxes(0, 1)[:, :, None] == colours).all(axis=-1)
+    assert matches.any(axis=-1).all()
+    return matches.argmax(axis=-1)
 
 
 def choose(page, **settings):

@@ -6,7 +6,6 @@ import pytest
 from nca import Rule, simulate
 from nca.engines.islands import island
 from nca.engines.noise import flip_probabilities
-from nca.rules import save_rule
 from tests.evaluation.report.samples import entry, evaluation, random_rule
 from tests.evaluation.report.screen import choose, spins, step
 
@@ -32,30 +31,6 @@ def test_noiseless_steps_equal_the_engine_for_an_asymmetric_rule(open_report):
         for pane, running in (("first", rule), ("second", Rule.parse("toom"))):
             expected = simulate(running, start, 7, engine="reference")[0]
             assert (spins(page, pane) == expected).all()
-
-
-def test_a_rule_with_a_hidden_channel_runs_as_in_the_engine(open_report, tmp_path):
-    rule = random_rule(1, channels=2)
-    stored = save_rule(rule, tmp_path / "rule")
-    page = open_report(evaluation(entry("hidden", rule, rule_file=stored.name)))
-    choose(page, p=0, start="random", size=32)
-    start = spins(page)
-    step(page, 5)
-    assert (spins(page) == simulate(rule, start, 5, engine="reference")[0]).all()
-    assert page.is_disabled("#first .edit")
-
-
-def test_noise_draws_each_channel_by_itself(open_report, tmp_path):
-    centre = (np.arange(2**18) >> 8) & 3
-    differ = Rule((centre ^ (centre >> 1)) & 1)
-    stored = save_rule(differ, tmp_path / "rule")
-    page = open_report(evaluation(entry("hidden", differ, rule_file=stored.name)))
-    for update in ("sync", "async"):
-        choose(page, p=1, eta=0.5, size=128, update=update)
-        step(page, 12)
-        choose(page, p=0, update="sync")
-        step(page)
-        assert_rate(spins(page) > 0, 2 * 0.75 * 0.25)
 
 
 def test_islands_are_those_of_the_engine(open_report):

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.verdict.majority import majority_memories, voters_text
-from nca import InputError, Rule
+from nca import Rule
 from nca.rules import NamedRule
 from nca.rules.catalogue import voting_set
+from nca.rules.composite import is_binary_table, require_binary_table
 
 PAIRS = ("learned-learned", "learned-majority", "majority-majority")
 _ROWS_AT_ONCE = 256
@@ -78,20 +79,18 @@ class Landscape:
 def landscape_points(
     rules: Sequence[NamedRule], thresholds: Sequence[float | None]
 ) -> list[dict[str, Any]]:
-    """The map of some memories, each with its threshold. It leaves out hidden channels."""
+    """The map of some memories, each with its threshold. It has only binary tables."""
     by_table = {
         named.rule: threshold
         for named, threshold in zip(rules, thresholds, strict=True)
-        if isinstance(named.rule, Rule) and named.rule.channels == 1
+        if is_binary_table(named.rule)
     }
     return landscape(by_table).points(rules, by_table) if by_table else []
 
 
 def landscape(rules: Iterable[Rule]) -> Landscape:
     """Hamming distances and a map of the `rules` that are no votes, and of the 228 that erode."""
-    distinct = list(dict.fromkeys(rules))
-    if not all(isinstance(rule, Rule) and rule.channels == 1 for rule in distinct):
-        raise InputError("the landscape is that of 512-entry tables; give rules of one channel")
+    distinct = list(dict.fromkeys(require_binary_table(rule, "the landscape") for rule in rules))
     learned = tuple(rule for rule in distinct if not (rule.self_dual and voting_set(rule)))
     majority = majority_memories()
     classes = [_classes(group) for group in (learned, majority)]

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nca import InputError, Rule
 from nca.errors import require_number
 from nca.rules import AnyRule
+from nca.rules.composite import require_binary_table
 from nca.rules.neighbourhood import index_bits
 
 if TYPE_CHECKING:
@@ -138,9 +138,8 @@ class MeanField:
 
 
 def mean_field(rule: AnyRule) -> MeanField:
-    """The exact mean-field theory of a one-channel `rule`: its mean output on independent spins."""
-    if not isinstance(rule, Rule) or rule.channels != 1:
-        raise InputError("mean field has one magnetization; give a rule without hidden channels")
+    """The exact mean-field theory of a binary table: its mean output on independent spins."""
+    rule = require_binary_table(rule, "mean field")
     total = np.zeros(10, dtype=np.int64)
     for block, output in zip(index_bits(np.arange(512)).tolist(), rule.table.tolist(), strict=True):
         product = np.array([2 * output - 1])

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.intervals import Z, binomial_interval
 from evaluation.sampling.lists import listed
-from nca import Ensemble, InputError, Rule, Simulation
+from nca import Ensemble, Rule, Simulation
 from nca.engines.islands import island
 from nca.errors import require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
+from nca.rules.composite import require_binary_table
 
 FLIPS = (0, 5, 10, 25, 40, 50, 60, 75, 100, 150)
 MAX_MUTANTS = 10**6
@@ -75,8 +76,7 @@ def mutations(
 
     A mutant has `steps` steps on a lattice of side `size`. Outcomes are kept in `counts`.
     """
-    if not isinstance(rule, Rule) or rule.channels != 1:
-        raise InputError("mutations flip entries of the 512; give a rule without hidden channels")
+    table = require_binary_table(rule, "flipping entries")
     flips = _checked(flips)
     require_integer("mutants", mutants, 1, MAX_MUTANTS)
     require_integer("size", size, 4, MAX_SIZE)
@@ -84,17 +84,17 @@ def mutations(
 
     def draw(batch: Batch) -> Tally:
         count, rng = batch.problem.fields["flips"], np.random.default_rng(batch.stream)
-        tables = [rule.mutated(count, rng) for _ in range(BATCH)]
+        tables = [table.mutated(count, rng) for _ in range(BATCH)]
         passed = shrinks_islands(tables, size=size, steps=steps, engine=engine)
         return {"passed": int(passed.sum()), "mutants": BATCH}
 
     points = []
     if flips[0] == 0:
-        own = int(shrinks_islands([rule], size=size, steps=steps, engine=engine)[0])
+        own = int(shrinks_islands([table], size=size, steps=steps, engine=engine)[0])
         points.append(Survival(flips.pop(0), float(own), float(own), float(own), own, 1))
     tallies = collect(
         [
-            Problem.of("mutations", rule, flips=count, size=size, steps=steps, engine=engine)
+            Problem.of("mutations", table, flips=count, size=size, steps=steps, engine=engine)
             for count in flips
         ],
         draw,

@@ -23,6 +23,7 @@ from nca.engines.islands import uniform
 from nca.errors import require_integer, require_number
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
+from nca.rules.composite import kind_of
 
 MAX_PATIENCE = 1000
 MAX_REPLICAS = 10**6
@@ -170,9 +171,12 @@ def require_patterns(size: int, steps: int) -> None:
 
 
 def primed(rule: AnyRule) -> Rule:
-    """The rule that sends the all −1 block to +1; a network is refused."""
-    if not isinstance(rule, Rule):
-        raise InputError("only a table can be primed; give a rule of at most three channels")
+    """The rule that sends the all −1 block to +1; it must be one table that stores a bit."""
+    if not isinstance(rule, Rule) or rule.symbols > 2:
+        raise InputError(
+            f"only one table that stores a bit can be primed, and this rule is {kind_of(rule)}; "
+            "give a table of two symbols and at most three channels"
+        )
     return rule.primed()
 
 

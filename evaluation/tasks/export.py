@@ -10,6 +10,7 @@ from nca import Ensemble, InputError, Rule, Simulation
 from nca.engines.islands import SHAPES, island
 from nca.errors import require_choice, require_integer, shown
 from nca.rules import NamedRule
+from nca.rules.composite import is_binary_table, require_binary_table
 from nca.rules.formats import golly
 from nca.rules.formats.authors import authors_json
 from nca.rules.named import file_stems
@@ -20,14 +21,9 @@ MAX_SITE_UPDATES = 10**10
 
 
 def _tables(rules: Sequence[NamedRule]) -> list[tuple[str, Rule]]:
-    tables = []
-    for named in rules:
-        if not isinstance(named.rule, Rule) or named.rule.channels > 1:
-            raise InputError(
-                f"rule {shown(named.name)} has hidden channels, which these formats cannot hold; "
-                "share its rule.npz"
-            )
-        tables.append((named.name, named.rule))
+    tables = [(named.name, named.rule) for named in rules if is_binary_table(named.rule)]
+    if not tables:
+        require_binary_table(rules[0].rule, f"exporting {shown(rules[0].name)}")
     return tables
 
 
@@ -85,6 +81,11 @@ def measure_set(
         "ca_rules.json, exported.csv and Golly patterns (.rle).",
         f"`bgolly -m {steps} {patterns[0]}` prints the counts in populations.csv.",
     ]
+    if others := [named.name for named in rules if not is_binary_table(named.rule)]:
+        lines.append(
+            f"Left out, as these formats hold one binary table: {len(others):,} of the rules, "
+            f"first {shown(others[0])}."
+        )
     if len(tables) == 1:
         lines = [texts["digits.txt"].strip(), texts["map.txt"].strip(), *lines]
     return Findings(

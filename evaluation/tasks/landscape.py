@@ -9,14 +9,16 @@ from evaluation.analysis.landscape import Landscape, landscape
 from evaluation.report.figures.landscape import distances_figure, map_figure
 from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.judgement import outdated
-from evaluation.thresholds.erasure import quick_thresholds
+from evaluation.thresholds.worst_case import quick_scores
 from evaluation.verdict.decision import decide
 from nca import InputError, Rule
 from nca.errors import require_choice, require_flag
 from nca.progress import part
 from nca.rules import NamedRule
-from nca.runs.headline import headline, worse_bias
+from nca.rules.composite import is_binary_table, require_binary_table
+from nca.runs.headline import headline
 from nca.runs.results import RESULT_NAME, plain, read_result
+from nca.runs.scores import scores
 
 
 def measure_set(
@@ -25,9 +27,9 @@ def measure_set(
     """The distances among these rules; conf/task/landscape.yaml explains the keys."""
     require_flag("memories_only", memories_only)
     require_choice("colour", colour, ("all", "given", "none"))
-    tables = [one.rule for one in rules if isinstance(one.rule, Rule) and one.rule.channels == 1]
+    tables = [one.rule for one in rules if is_binary_table(one.rule)]
     if not tables:
-        raise InputError("the landscape is that of 512-entry tables; give rules of one channel")
+        require_binary_table(rules[0].rule, "the landscape")
     first, second = (replace(context, progress=part(context.progress, n, 2)) for n in range(2))
     stored = _stored(context.source)
     distinct = list(dict.fromkeys(tables))
@@ -39,7 +41,7 @@ def measure_set(
     points = found.points(rules, _thresholds(coloured, stored, second))
 
     left_out = {
-        "with hidden channels": len(rules) - len(tables),
+        "not one binary table": len(rules) - len(tables),
         "repeated": len(tables) - len(distinct),
         "not shown to be memories": len(distinct) - len(kept),
         "majority votes": len(kept) - len(found.learned),
@@ -94,7 +96,7 @@ def _memories(rules: Sequence[Rule], stored: dict[str, dict], context: Context) 
 def _thresholds(
     rules: Sequence[Rule], stored: dict[str, dict], context: Context
 ) -> dict[Rule, float | None]:
-    """The erasure threshold at the worse bias, which rules that are equal up to symmetry share."""
+    """The erasure threshold under the worst noise, measured once for each class of symmetry."""
     classes = {rule: rule.canonical() for rule in rules}
     worst: dict[Rule, float | None] = {}
     for index, (rule, canonical) in enumerate(classes.items()):
@@ -102,8 +104,8 @@ def _thresholds(
         if "threshold/worst" in known:
             worst[canonical] = known["threshold/worst"]
         elif canonical not in worst:
-            edges = quick_thresholds(rule, seed=context.seed, engine=context.engine)
-            worst[canonical] = worse_bias(plain(edges)).get("p_c")
+            edges = quick_scores(rule, seed=context.seed, engine=context.engine)
+            worst[canonical] = scores({"thresholds": plain(edges)}).worst.get("p_c")
         context.progress((index + 1) / len(classes))
     return {rule: worst[canonical] for rule, canonical in classes.items()}
 

@@ -64,13 +64,17 @@ class Code:
         states = len(self.readout)
         return states.bit_count() == 1 and self == Code.of(states)
 
-    @property
-    def self_dual(self) -> bool:
-        """Whether reversing the order of the states reverses that of the symbols."""
+    def dual(self) -> Code:
+        """The code with the order of its states, and that of its symbols, reversed."""
         last_state, last_symbol = len(self.readout) - 1, len(self.codewords) - 1
         words = tuple(last_state - word for word in reversed(self.codewords))
         readout = tuple(last_symbol - symbol for symbol in reversed(self.readout))
-        return (words, readout) == (self.codewords, self.readout)
+        return Code(words, readout)
+
+    @property
+    def self_dual(self) -> bool:
+        """Whether reversing the order of the states reverses that of the symbols."""
+        return self == self.dual()
 
     @property
     def mark(self) -> bytes:

@@ -138,6 +138,14 @@ def dual_of(rule: AnyRule) -> AnyRule | None:
     return CompositeRule(duals) if isinstance(rule, CompositeRule) else duals[0][0]
 
 
+def tabulated(rule: AnyRule) -> AnyRule:
+    """The rule with a table in place of each network, where one can be held."""
+    if not isinstance(rule, CompositeRule):
+        return rule if isinstance(rule, Rule) else rule.tabulated()
+    tables = {part: part if isinstance(part, Rule) else part.tabulated() for part in rule.parts}
+    return CompositeRule(tuple(tuple(map(tables.__getitem__, turn)) for turn in rule.schedule))
+
+
 def flip_symmetric(rule: AnyRule) -> bool:
     """Whether a rule is known to treat +1 and −1 alike."""
     if isinstance(rule, CompositeRule):

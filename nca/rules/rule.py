@@ -117,12 +117,13 @@ class Rule(Coded):
 
     def dual(self) -> Rule:
         """The rule with +1 and −1 exchanged, in its inputs and its output: state s is q−1−s."""
-        return self.with_table(self.states - 1 - self.table[::-1])
+        code = self.code.dual()
+        return Rule(self.states - 1 - self.table[::-1], code.codewords, code.readout)
 
     @property
     def self_dual(self) -> bool:
         """Whether the rule treats +1 and −1 alike."""
-        return self.code.self_dual and self == self.dual()
+        return self == self.dual()
 
     def primed(self) -> Rule:
         """The paper's A′, B′, …: the all −1 neighbourhood maps to +1."""

@@ -49,7 +49,7 @@ def map_figure(found: Landscape, points: Sequence[Mapping[str, Any]]) -> Figure:
     known = [100 * point["threshold"] for point in points if point["threshold"] is not None]
     scale = ScalarMappable(Normalize(min(known, default=0), max(known, default=1)), "viridis")
     if known:
-        figure.colorbar(scale, ax=axis, label="erasure threshold at the worse bias (%)")
+        figure.colorbar(scale, ax=axis, label="erasure threshold under the worst noise (%)")
     for kind, marker, area in (("majority", "D", 16), ("learned", "o", 34)):
         group = [point for point in points if point["kind"] == kind]
         group.sort(key=lambda point: point["threshold"] or 0)  # the best on top

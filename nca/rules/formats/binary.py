@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from nca.errors import InputError
-from nca.rules.composite import AnyRule
+from nca.rules.composite import AnyRule, tabulated
 from nca.rules.formats.decoding import read_bytes, require_unpacked_size
 from nca.rules.formats.digits import table_rule
-from nca.rules.formats.storage import from_arrays
+from nca.rules.formats.storage import as_stored
 from nca.rules.named import require_rule_count
+from nca.rules.rule import STATES_BY_SIZE
 
 MAX_BINARY_BYTES = 2_000_000_000
 _SPREADSHEET = "is a spreadsheet or document; save it as CSV, with the rules formatted as text"
@@ -46,12 +47,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 def _from_npy(path: Path) -> list[AnyRule]:
     with reading(path, "an array of numbers"):
         values = np.load(path, mmap_mode="r", allow_pickle=False).squeeze()
-        if values.ndim == 1 and values.size in (512, 512**2, 512**3):
+        if values.ndim == 1 and values.size in STATES_BY_SIZE:
             return [table_rule(values)]
-        if values.ndim != 2 or values.shape[1] != 512 or not len(values):
+        if values.ndim != 2 or values.shape[1] not in STATES_BY_SIZE or not len(values):
             raise InputError(
                 f"an array of shape {values.shape} is no rule; give shape (512,), or (n, 512) "
-                "for n rules"
+                "for n rules; with q states, q^9 in place of 512"
             )
         require_rule_count(len(values), path)
         rules: list[AnyRule] = []
@@ -74,7 +75,7 @@ def _from_checkpoint(path: Path) -> AnyRule:
                 "give the checkpoint of a run whose loss stayed finite"
             )
         arrays = {name: tensor.numpy() for name, tensor in checkpoint["rule"].items()}
-        return from_arrays(arrays, path)
+        return as_stored(arrays, path)
 
 
 def _from_archive(path: Path) -> AnyRule:
@@ -87,7 +88,7 @@ def _from_archive(path: Path) -> AnyRule:
             raise InputError(f"{path} {_SPREADSHEET}")
         if "format.npy" in names:
             with np.load(path, allow_pickle=False) as arrays:
-                return from_arrays(arrays, path)
+                return as_stored(arrays, path)
     if any(name.endswith("/data.pkl") for name in names):
         return _from_checkpoint(path)
     raise InputError(
@@ -98,6 +99,12 @@ def _from_archive(path: Path) -> AnyRule:
 
 def read_binary(path: Path) -> list[AnyRule] | None:
     """The rules of a binary file, which is known by its first bytes; None for any other file."""
+    rules = read_as_stored(path)
+    return rules and list(map(tabulated, rules))
+
+
+def read_as_stored(path: Path) -> list[AnyRule] | None:
+    """As `read_binary`, but a network stays one even where its table could be held."""
     start = read_bytes(path, 8, limit=MAX_BINARY_BYTES)
     if start.startswith(b"\x93NUMPY"):
         return _from_npy(path)

@@ -33,7 +33,7 @@ def is_rounded(text: str) -> bool:
 
 
 def table_rule(values: NDArray) -> Rule:
-    """The rule of a table of 0/1 or of ±1; with hidden channels, of c-bit numbers."""
+    """The rule of a table of 0/1 or of ±1; with more states, of their numbers."""
     if values.size != 512 or values.dtype.kind not in "biuf":
         return Rule(values)
     if not (np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all()):

@@ -8,9 +8,10 @@ from importlib.resources import as_file, files
 
 from nca.errors import InputError, shown, suggestion
 from nca.rules.catalogue import all_of, any_of, catalogue, catalogue_entries, majority, plurality
-from nca.rules.composite import AnyRule, cycle, dual_of, mix
+from nca.rules.composite import MAX_PERIOD, AnyRule, CompositeRule, cycle, dual_of, mix
 from nca.rules.formats import golly
 from nca.rules.formats.binary import read_binary
+from nca.rules.formats.brackets import arguments
 from nca.rules.formats.digits import from_digits, is_rounded
 from nca.rules.named import MAX_NAME_LENGTH, NamedRule, matching_name, named
 from nca.rules.rule import Rule
@@ -34,12 +35,17 @@ _WRAPPINGS = tuple(
     )
 )
 _VOTES = {"maj": majority, "or": any_of, "and": all_of}
-_VOTE = re.compile(r"(?:(maj)(?:ority)?|(or|and))(?![a-z_\d.])[:=]?(.*)", re.IGNORECASE | re.DOTALL)
+# "or" and "and" begin many names and titles, so as votes they need their square bracket.
+_VOTE = re.compile(
+    r"(?:(maj)(?:ority)?(?![a-z_\d.])[:=]?|(or|and)(?= ?\[))(.*)", re.IGNORECASE | re.DOTALL
+)
 _JOINS = {"cycle": cycle, "mix": mix}
 _JOINED = re.compile(r"(cycle|mix) ?\((.*)\)", re.IGNORECASE | re.DOTALL)
+# A cycle of names is itself a name, as far as a listing can tell.
+_JOINED_NAMES = re.compile(r"(?:dual ?\()?(?:cycle|mix) ?\([^,]*+,(?:[^)]*+|.*\))", re.IGNORECASE)
 _RULE_STRING = re.compile(
-    r"(?:(?i:primed?|dual) ?\(|['\"])*+"
-    r"(?:MAP[\w+/]{20}|(?i:(?:cycle|mix)\(|(?:or|and)\[|maj(?:ority)?[\s:=(\[{]++[-−+\d]"
+    r"(?:(?i:primed?|dual|cycle|mix) ?\(|['\"])*+"
+    r"(?:MAP[\w+/]{20}|(?i:(?:or|and) ?\[[\s(]*+[-−+]?\d++,|maj(?:ority)?[\s:=(\[{]++[-−+\d]"
     r"|B(?:\d[-\w]{0,80})?/S|S(?:\d[-\w]{0,80})?/B|R\d+,C\d+,))"
 )
 _DIGIT_RUN = re.compile("(?:[01] ?){40}")
@@ -51,21 +57,27 @@ def resembles_rule(text: str) -> bool:
     return bool(
         _DIGIT_RUN.search(text)
         or _RULE_STRING.match(text)
-        or _HIDDEN_LABEL.match(text)
+        or _HIDDEN_LABEL.search(text)
         or is_rounded(text)
     )
 
 
 def may_be_rule(text: str) -> bool:
     """Like `resembles_rule`, and true also for forms that a name or a date can have: W1, 12/3."""
-    return resembles_rule(text) or golly.OTHER_FAMILY.fullmatch(text) is not None
+    name_like = golly.OTHER_FAMILY.fullmatch(text) or _JOINED_NAMES.fullmatch(text)
+    return resembles_rule(text) or name_like is not None
 
 
 def _in_form(entry: NamedRule, form: str) -> NamedRule:
     if form == "dual" and (dual := dual_of(entry.rule)):
         return named(dual, f"dual({entry.name})")
     if not isinstance(entry.rule, Rule):
-        raise InputError(f"{shown(entry.name)} has no table, so no {form} form; give it as it is")
+        cure = (
+            "take that of its parts"
+            if isinstance(entry.rule, CompositeRule)
+            else "give it as it is"
+        )
+        raise InputError(f"{shown(entry.name)} has no table, so no {form} form; {cure}")
     return named(entry.rule.primed(), f"{entry.name}'")
 
 
@@ -76,23 +88,11 @@ def _unwrapped(text: str) -> tuple[str, str | None] | None:
     return None
 
 
-def _arguments(text: str) -> list[str]:
-    """The text cut at each comma that no bracket encloses."""
-    pieces, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if depth > _MAX_WRAPPINGS:
-            raise InputError(f"this rule nests over {_MAX_WRAPPINGS} brackets; write it flat")
-        if character == "," and depth == 0:
-            pieces.append("")
-        else:
-            pieces[-1] += character
-    return pieces
-
-
-def _joined(word: str, arguments: str, read: Callable[[str], list[NamedRule]]) -> NamedRule:
-    parts = []
-    for text in _arguments(arguments):
+def _joined(word: str, inner: str, read: Callable[[str], list[NamedRule]]) -> NamedRule:
+    texts, parts = arguments(inner), []
+    if len(texts) > MAX_PERIOD:
+        raise InputError(f"this {word} has {len(texts):,} rules; give at most {MAX_PERIOD}")
+    for text in texts:
         first, *others = read(text)
         if others:
             raise InputError(
@@ -184,6 +184,11 @@ def from_rule_string(text: str) -> list[NamedRule]:
         raise InputError(
             f"rule {shown(text)} is in no notation that Golly reads; write it as B3/S23 or "
             "B2-a/S12, or give its MAP string"
+        )
+    if re.match(r"(?:cycle|mix) ?[(\[{]", text, re.IGNORECASE):
+        raise InputError(
+            f"rule {shown(text)} is no whole cycle or mix; write it as cycle(A,B) or mix(A,B), "
+            "in the shell's quotes"
         )
     if match := _VOTE.fullmatch(text):
         return [_from_vote((match[1] or match[2]).lower(), match[3])]

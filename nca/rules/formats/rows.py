@@ -10,6 +10,7 @@ from pathlib import Path
 
 from nca.errors import InputError, shown
 from nca.rules.formats import golly
+from nca.rules.formats.brackets import left_open, rejoined
 from nca.rules.formats.digits import bare_digits, is_rounded
 from nca.rules.formats.notation import MAX_TEXT_LENGTH, parse_rule
 
@@ -30,6 +31,9 @@ _NAME_AND_RULE = tuple(
         rf"""(?P<name>.{{1,999}}?){_GAP}(?P<rule>["']?(?:B\d*/S\S*|{_GOLLY_WORD})["']?)""",
         rf"(?P<rule>[01]{{400,}}+|MAP\S++|maj[^\]]++\]|(?:dual|primed)\(\S++|{_GOLLY_WORD})"
         rf"(?=:?\s){_GAP}(?P<name>.+)",
+        # These come last, as a rule's name may well be "mix(A,B)".
+        rf"(?P<rule>(?:cycle|mix) ?\([^,]++,.*\)|(?:or|and) ?\[[^\]]++\]){_GAP}(?P<name>.+)",
+        rf"""(?P<name>.{{1,999}}?){_GAP}(?P<rule>["']?(?:(?:cycle|mix) ?\(|(?:or|and) ?\[).*,.*)""",
     )
 )
 _ENCLOSED = re.compile(r""""(.*)"|'(.*)'|\(([^()]*)\)|\[([^\[\]]*)\]""")
@@ -102,7 +106,8 @@ def _delimited(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row
             record = lines[first - 1 : reader.line_num]
             if len(record) > 1 and sum(line.count('"') for line in record) % 2:
                 raise InputError(f"{path}, line {first}: a quote opens and never closes; close it")
-            if any(stripped := tuple(cell.strip() for cell in cells)):
+            whole = rejoined(cells) if delimiter == "," else cells
+            if any(stripped := tuple(cell.strip() for cell in whole)):
                 yield Row(first, stripped)
             first = reader.line_num + 1
     except csv.Error as error:
@@ -114,7 +119,8 @@ def _delimited(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row
 def _splits(text: str) -> list[tuple[str, str]]:
     """Each (name, rule) that a line without delimiters could be."""
     matches = (pattern.fullmatch(text[:MAX_TEXT_LENGTH]) for pattern in _NAME_AND_RULE)
-    return [(match["name"], match["rule"]) for match in matches if match]
+    splits = [(match["name"], match["rule"]) for match in matches if match]
+    return [split for split in splits if not left_open(split[0])]
 
 
 def _plain(lines: Sequence[str]) -> Iterator[Row]:

@@ -8,8 +8,8 @@ from typing import Any
 
 from nca.capacity import require_memory
 from nca.errors import InputError, shown
-from nca.rules.composite import AnyRule
-from nca.rules.formats.binary import read_binary
+from nca.rules.composite import AnyRule, tabulated
+from nca.rules.formats.binary import read_as_stored, read_binary
 from nca.rules.formats.notation import parse_rule
 from nca.rules.formats.result_file import RESULT_NAME, read_result
 from nca.rules.named import NamedRule, named, require_rule_count
@@ -22,9 +22,10 @@ def _stored_rule(entry: Mapping[str, Any], folder: Path) -> AnyRule:
     relative = Path(str(entry["rule_file"]))
     if relative.is_absolute() or ".." in relative.parts:
         raise InputError(f"its rule_file {shown(str(relative))} is outside the folder; move it in")
-    require_memory(3 * _LARGEST_TABLE_BYTES, "one more hidden-channel rule", "give fewer runs")
-    rules = read_binary(folder / relative)
-    if not rules or str(rules[0]) != entry["rule"]:
+    require_memory(3 * _LARGEST_TABLE_BYTES, "one more large table", "give fewer runs")
+    stored = (read_as_stored(folder / relative) or [])[:1]
+    rules = list(map(tabulated, stored))
+    if entry["rule"] not in map(str, stored + rules):
         raise InputError(f"{folder / relative} holds another rule; restore it, or give it directly")
     return rules[0]
 

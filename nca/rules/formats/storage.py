@@ -18,6 +18,7 @@ from nca.rules.composite import (
     LocalRule,
     fits_text,
     schedule_of,
+    tabulated,
 )
 from nca.rules.network import ACTIVATIONS, Layer, NetworkRule
 from nca.rules.rule import Rule
@@ -78,11 +79,16 @@ def _part(arrays: Mapping[str, NDArray], prefix: str, code: Code | None) -> Loca
         for n, (kind, residual) in enumerate(kinds)
     )
     flags = bool(arrays[f"{prefix}symmetric"]), f"{prefix}one_hot" in arrays
-    return NetworkRule(layers, *flags, code).tabulated()  # type: ignore[arg-type]
+    return NetworkRule(layers, *flags, code)  # type: ignore[arg-type]
 
 
 def from_arrays(arrays: Mapping[str, NDArray], source: object) -> AnyRule:
     """The rule that `to_arrays` stored; a network becomes a table where one can be held."""
+    return tabulated(as_stored(arrays, source))
+
+
+def as_stored(arrays: Mapping[str, NDArray], source: object) -> AnyRule:
+    """The rule that `to_arrays` stored, with its networks as they are."""
     try:
         require_format(arrays["format"].item(), source)
         if "schedule" not in arrays:

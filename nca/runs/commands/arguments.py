@@ -14,6 +14,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from nca.errors import InputError, shown, suggestion
+from nca.rules.formats.brackets import left_open
 from nca.runs.commands.overrides import parsed
 
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "counts", "ckpt_path")
@@ -90,12 +91,13 @@ def protect(override: str, *, sweep: bool = False) -> str:
 
 
 def split_rules(text: str) -> list[str]:
-    """The rules of a sweep. Commas part them, except in quotes, paths and lists of numbers."""
+    """The rules of a sweep. Commas part them, except in quotes, paths, brackets and numbers."""
     if os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a name of 512 digits)
         return [text]
     sources: list[str] = []
     for piece in re.findall(rf"(?:^|,)((?:{_QUOTED})(?=,|\Z)|[^,]*)", text):
-        if sources and _CONTINUES.fullmatch(piece) and not os.path.exists(piece):  # noqa: PTH110
+        numbers = _CONTINUES.fullmatch(piece) and not os.path.exists(piece)  # noqa: PTH110
+        if sources and (numbers or left_open(sources[-1])):
             sources[-1] += f",{piece}"
         else:
             sources.append(piece)

@@ -73,5 +73,5 @@ def test_points_carry_names_and_thresholds():
     assert (points["a vote"]["kind"], points["a vote"]["threshold"]) == ("majority", 0.05)
     assert points["vote (-1,0) (0,0) (0,1)"]["threshold"] is None
     assert landscape_points([hidden], [0.1]) == []
-    with pytest.raises(InputError, match="one channel"):
+    with pytest.raises(InputError, match="needs one binary table"):
         landscape([hidden.rule])

@@ -81,7 +81,7 @@ def test_impossible_settings(key, value):
 def test_too_much_work_and_hidden_channels_are_refused():
     with pytest.raises(InputError, match="past the limit"):
         export(RULES, size=1024, steps=100_000)
-    with pytest.raises(InputError, match="'deep' has hidden channels"):
+    with pytest.raises(InputError, match="'deep' needs one binary table"):
         export([*RULES, NamedRule("deep", network(4))])
 
 

@@ -5,12 +5,30 @@ import pytest
 from hypothesis import strategies as st
 
 from nca import InputError, NetworkRule, Rule
-from nca.rules import Layer, load_rules
+from nca.rules import Code, Layer, cycle, load_rules, mix
 from nca.rules.neighbourhood import index_states
 
 rules = st.binary(min_size=64, max_size=64).map(
     lambda packed: Rule(np.unpackbits(np.frombuffer(packed, dtype=np.uint8)))
 )
+
+
+_mixes = st.builds(mix, rules, rules)
+composites = _mixes | st.lists(rules | _mixes, min_size=2, max_size=3).map(lambda of: cycle(*of))
+
+
+@st.composite
+def codes(draw, states):
+    words = draw(st.permutations(range(states)))[: draw(st.integers(2, states))]
+    symbols = st.integers(0, len(words) - 1)
+    readout = [words.index(state) if state in words else draw(symbols) for state in range(states)]
+    return Code(words, readout)
+
+
+def random_rule_of(code, seed=0):
+    states = len(code.readout)
+    table = np.random.default_rng(seed).integers(states, size=states**9)
+    return Rule(table, code.codewords, code.readout)
 
 
 def network(channels, seed=0, *, symmetric=False):

@@ -41,6 +41,7 @@ def test_other_values_keep_their_type(override, value):
     [
         ["A", "B", "C'"],
         ["A'", "B'"],
+        ["cycle(A,B',mix(a.txt:x,dual(C)))", "R2", "mix(or[(1,0),(-1,0)],and[(0,1),(0,-1)])", "C"],
         ["maj[(0,0),(1,0),(0,-1)]", "toom"],
         ["1" + "0" * 511, "0" * 512],
         ["'a,b.txt'", "C"],

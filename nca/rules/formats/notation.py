@@ -194,7 +194,8 @@ def from_rule_string(text: str) -> list[NamedRule]:
         return [_from_vote((match[1] or match[2]).lower(), match[3])]
     if _HIDDEN_LABEL.fullmatch(text):
         raise InputError(
-            f"{text} only labels a rule of more than two states; give its .npz file or run folder"
+            f"{text} only labels a rule with hidden channels or more states; "
+            "give its .npz file or run folder"
         )
     if (rule := from_digits(text)) is not None:
         return [named(rule)]

@@ -133,6 +133,11 @@ def test_a_threshold_shows_its_two_errors_apart(tmp_path):
     assert "outdated" not in words
 
 
+def test_a_running_sweep_says_so_and_links_to_no_result(tmp_path):
+    words = words_of(page_of(tmp_path, sweep(2) | {"running": "The sweep is running."}))
+    assert "The sweep is running." in words and "result.json" not in words
+
+
 def test_a_diverged_run_says_so_and_shows_no_rule(tmp_path):
     result = evaluation(kind="training", status="diverged", error="the loss is NaN at step 7")
     assert "the loss is NaN at step 7 It gave no rule." in words_of(page_of(tmp_path, result))

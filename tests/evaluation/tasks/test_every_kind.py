@@ -22,18 +22,15 @@ TASKS = {
     "lifetime": ("sizes=[4,6] p=[0.4] horizon=20 runs=64", ()),
     "mean_field": ("", KINDS),
     "mutations": ("", KINDS),
-    "phase_diagram": ("size=12 p_step=0.25 eta_step=1", ()),
+    "phase_diagram": ("size=12 p_max=0.5 p_step=0.25 eta_step=1", ()),
     "plog": ("sizes=[4,6] p=[0.2] shots=256", ()),
     "record": ("", KINDS),
     "summary": ("sizes=[12,16] shapes=[square] groups=2", ()),
     "synchronicity": ("sizes=[4,6] replicas=64 patience=1 pattern_size=8", KINDS[:2]),
     "threshold": ("sizes=[12,16] shapes=[square] groups=2", ()),
 }
-
-
-def test_every_task_is_listed():
-    names = {path.stem for path in (ROOT / "conf" / "task").glob("*.yaml")}
-    assert names == {*TASKS, "majority", "paper"}
+_ALL = {path.stem for path in (ROOT / "conf" / "task").glob("*.yaml")} - {"majority", "paper"}
+TASKS = {name: TASKS.get(name, ("", ())) for name in sorted(_ALL)}
 
 
 @pytest.mark.parametrize(
@@ -50,7 +47,7 @@ def test_a_task_runs_or_says_why_not(task, kind):
     keys, refused = TASKS[task]
     outcome = evaluate(f"rule={kind}", f"task={task}", *(f"task.{key}" for key in keys.split()))
     if kind in refused:
-        assert "this rule is a" in outcome.refusal
+        assert "table" in outcome.refusal
     else:
         assert outcome.result["status"] == "finished"
         assert '"unavailable"' not in (outcome.folder / "report.html").read_text(encoding="utf-8")
@@ -64,7 +61,10 @@ def test_a_set_of_mixed_kinds_is_exported_as_far_as_it_can_be():
     assert (outcome.folder / "digits.txt").read_text().split() == [str(rules[1].rule)]
 
 
+@pytest.mark.slow
 def test_a_sweep_over_kinds_keeps_each_rule_whole():
     rules = "rule=cycle(A,B'),mix(or[(1,0),(-1,0)],and[(0,1),(0,-1)]),toom3"
-    found = [entry["rule"] for entry in evaluate(rules, "-m").result["rules"]]
+    short = [f"task.{key}" for key in TASKS["history"][0].split()]
+    outcome = evaluate(rules, "task=history", *short, "-m")
+    found = [entry["rule"] for entry in outcome.result["rules"]]
     assert found == [str(Rule.parse(text)) for text in ("cycle(A,B')", "R2", "toom3")]

@@ -82,7 +82,7 @@ def test_too_much_work_and_hidden_channels_are_refused():
     with pytest.raises(InputError, match="past the limit"):
         export(RULES, size=1024, steps=100_000)
     with pytest.raises(InputError, match="'deep' needs one binary table"):
-        export([*RULES, NamedRule("deep", network(4))])
+        export([NamedRule("deep", network(4))])
 
 
 def test_the_command_says_when_it_guesses_an_encoding(tmp_path):

@@ -107,15 +107,15 @@ def backend_for(
 ) -> Callable[[Sequence[Ensemble], Scheme], Backend]:
     """The class of `engine` that runs these ensembles."""
     name = choose_engine(engine).name
-    if name == "reference" or any(
+    if name == "reference":
+        return ReferenceBackend
+    if name == "cpu" or any(
         member.writes
         or not member.rule.code.plain
         or isinstance(member.rule, CompositeRule)
         or getattr(member.rule, "one_hot", False)
         for member in ensembles
     ):
-        return ReferenceBackend
-    if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend
 
         return CpuBackend

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.capacity import require_memory, thread_count
-from nca.engines.cpu.bytewise import BytewiseChunk
+from nca.engines.cpu.bytewise import BytewiseChunk, InterleavedChunk
 from nca.engines.cpu.narrow import LANES, NarrowChunk
 from nca.engines.cpu.packed import PackedChunk
-from nca.engines.dynamics import Ensemble, Scheme, visible_spins
+from nca.engines.dynamics import Ensemble, Scheme, read_out, visible_spins
+from nca.rules import AnyRule, Rule
+from nca.rules.composite import schedule_of
 
 Chunk = PackedChunk | BytewiseChunk
 
@@ -26,8 +28,9 @@ _SLICE = 4_000_000  # between two chances for Ctrl-C
 
 def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
     sharing = min(member.replicas, scheme.order_group)
-    alone = scheme.update == "async" and sharing < _MIN_SHARED_ORDER
-    if alone or member.rule.channels > 1:
+    if member.rule.states > 2:
+        return InterleavedChunk if scheme.update == "sync" or sharing > 1 else BytewiseChunk
+    if scheme.update == "async" and sharing < _MIN_SHARED_ORDER:
         return BytewiseChunk
     few = member.replicas <= min(_MAX_NARROW, scheme.order_group)
     narrow = scheme.update == "async" and few and member.start[0].size >= _MIN_NARROW_SITES
@@ -35,7 +38,10 @@ def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
 
 
 def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
-    needed = largest = 0
+    # The bytewise kernels read a copy of each table.
+    rules = {member.rule for member in ensembles}
+    parts = (part for rule in rules for turn in schedule_of(rule) for part in turn)
+    needed, largest = sum(part.table.size for part in parts if isinstance(part, Rule)), 0
     for member in ensembles:
         kind, replicas = _kind(member, scheme), int(member.replicas)
         capacity = min(kind.capacity(member.shape, scheme), replicas)
@@ -74,16 +80,19 @@ class CpuBackend:
 
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         _require_room(ensembles, scheme)
-        self._shape = ensembles[0].shape
+        self._shape, symbols = ensembles[0].shape, ensembles[0].rule.symbols
+        self._symbol_axis = (symbols,) if symbols > 2 else ()
         self._chunks: list[tuple[Chunk, slice]] = []
+        self._rules: list[AnyRule] = []
         self._replicas = 0
         for member in ensembles:
             for chunk in _chunks(member, scheme):
                 self._chunks.append((chunk, slice(self._replicas, self._replicas + chunk.replicas)))
+                self._rules.append(member.rule)
                 self._replicas += chunk.replicas
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
-        counts = np.empty((records, self._replicas), dtype=np.int64)
+        counts = np.empty((records, self._replicas, *self._symbol_axis), dtype=np.int64)
         for chunk, _ in self._chunks:
             chunk.expect(every * records)
         cost = every * records * sum(chunk.step_cost for chunk, _ in self._chunks)
@@ -110,16 +119,17 @@ class CpuBackend:
 
     def spins(self) -> NDArray[np.int8]:
         spins = np.empty((self._replicas, *self._shape), dtype=np.int8)
-        for chunk, replicas in self._chunks:
+        for (chunk, replicas), rule in zip(self._chunks, self._rules, strict=True):
             cells = spins[replicas].view(np.uint8)
             chunk.read_cells(cells)
-            visible_spins(cells, out=spins[replicas])
+            if rule.code.plain:
+                visible_spins(cells, out=spins[replicas])
+            else:
+                spins[replicas] = read_out(rule, cells)
         return spins
 
     def states(self) -> NDArray[np.uint8]:
         states = np.empty((self._replicas, *self._shape), dtype=np.uint8)
         for chunk, replicas in self._chunks:
             chunk.read_cells(states[replicas])
-            if isinstance(chunk, PackedChunk):
-                states[replicas] &= 1
         return states

@@ -1,181 +1,102 @@
-"""A byte a cell: for hidden channels, and for asynchronous replicas that share no order."""
-
-from typing import NamedTuple
+"""A byte a cell: for more than two states, and for asynchronous replicas that share no order."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.generator import around, fill_words, generator_state, site, uniform
-from nca.engines.cpu.network import Network, flattened, network_output
-from nca.engines.cpu.vectors import inlined, inner, kernel, prefetch
+from nca.engines.cpu.byte_lattices import Lattices
+from nca.engines.cpu.bytewise_kernels import CACHED_CELLS, Dynamics, run_lone, run_shared, run_sync
+from nca.engines.cpu.entries import LANES, joined_tables
+from nca.engines.cpu.fates import FATES_AT_ONCE, fate_plan
+from nca.engines.cpu.generator import generator_state
+from nca.engines.cpu.network import flattened
 from nca.engines.dynamics import Ensemble, Scheme
-from nca.rules import NetworkRule, Rule
 
-_CHUNK_CELLS = 65_536
-_AHEAD = 64  # updates that are drawn at once, so that their cache misses overlap
-_SPARED, _RESTING = -1, -2  # the fates of a site, beside the cell that noise writes
-_NO_TABLE = np.frombuffer(b"", dtype=np.uint8)
-
-
-class Dynamics(NamedTuple):
-    """The rule, the noise, the generator and the scratch arrays, as a kernel takes them."""
-
-    table: NDArray[np.uint8]  # empty where a network is the rule
-    channels: int
-    p: float
-    up: float  # the chance that noise gives a channel +1
-    alpha: float
-    state: NDArray[np.uint64]
-    words: NDArray[np.uint64]
-    fates: NDArray[np.int64]
-    indices: NDArray[np.int64]
-
-
-@inner
-def _draw_fates(dynamics: Dynamics, updates: int) -> None:
-    words, fates = dynamics.words, dynamics.fates
-    fill_words(dynamics.state, words, updates)
-    hit, alpha = dynamics.alpha * dynamics.p, dynamics.alpha
-    for update in range(updates):
-        chance = uniform(words[update])
-        unharmed = _SPARED if chance < alpha else _RESTING
-        fates[update] = np.int64(chance < hit * dynamics.up) if chance < hit else unharmed
-    if dynamics.channels > 1:
-        for update in range(updates):
-            if fates[update] >= 0:
-                fill_words(dynamics.state, words, dynamics.channels - 1)
-                for hidden in range(dynamics.channels - 1):
-                    fates[update] |= (uniform(words[hidden]) < dynamics.up) << (hidden + 1)
-
-
-@inlined
-def _updated(dynamics: Dynamics, network: Network | None, index: int, fate: int) -> int:
-    if network is None:
-        output = dynamics.table[np.uint64(index)]
-    else:
-        output = network_output(network, index, dynamics.channels)
-    # A mask, because a branch on the noise would be mispredicted.
-    return (output & (fate >> 63)) | max(fate, 0)
-
-
-@inner
-def _sync_step(
-    dynamics: Dynamics, network: Network | None, cells: NDArray[np.uint8], old: NDArray[np.uint8]
-) -> None:
-    """`old` has room for the lattice and a border that copies its opposite sides."""
-    size_x, size_y = cells.shape
-    indices, channels = dynamics.indices, dynamics.channels
-    for x in range(size_x + 2):
-        source, target = cells[(x - 1) % size_x], old[x, 1:]
-        for y in range(size_y):
-            target[y] = source[y]
-        old[x, 0], target[size_y] = source[size_y - 1], source[0]
-    for x in range(size_x):
-        for first in range(0, size_y, _AHEAD):
-            updates, row = min(_AHEAD, size_y - first), cells[x, first:]
-            low, middle, high = old[x, first:], old[x + 1, first:], old[x + 2, first:]
-            for y in range(updates):
-                index = np.int64(0)
-                for place in range(3):
-                    column = np.int64(low[y + place]) | np.int64(middle[y + place]) << 3 * channels
-                    index |= (
-                        column | np.int64(high[y + place]) << 6 * channels
-                    ) << place * channels
-                indices[y] = index
-            _draw_fates(dynamics, updates)
-            for y in range(updates):
-                if dynamics.fates[y] != _RESTING:
-                    row[y] = _updated(dynamics, network, indices[y], dynamics.fates[y])
-
-
-@inner
-def _async_sweep(dynamics: Dynamics, network: Network | None, cells: NDArray[np.uint8]) -> None:
-    size_x, size_y = cells.shape
-    for first in range(0, cells.size, _AHEAD):
-        updates = min(_AHEAD, cells.size - first)
-        _draw_fates(dynamics, updates)
-        fill_words(dynamics.state, dynamics.words, updates)
-        if cells.size > _CHUNK_CELLS:
-            for update in range(updates):
-                x, y = site(dynamics.words[update], size_x, size_y)
-                for row in around(x, size_x):
-                    prefetch(cells, row * size_y + y)
-        for update in range(updates):
-            x, y = site(dynamics.words[update], size_x, size_y)
-            rows, columns = around(x, size_x), around(y, size_y)
-            index = 0
-            for i in range(3):
-                for j in range(3):
-                    cell = cells[np.uint64(rows[2 - i]), np.uint64(columns[2 - j])]
-                    index = index << dynamics.channels | cell
-            fate = dynamics.fates[update]
-            cells[np.uint64(x), np.uint64(y)] = _updated(dynamics, network, index, fate)
-
-
-@kernel
-def _run_sync(
-    dynamics: Dynamics,
-    network: Network | None,
-    lattices: NDArray[np.uint8],
-    old: NDArray[np.uint8],
-    steps: int,
-) -> None:
-    for turn in range(steps * len(lattices)):
-        _sync_step(dynamics, network, lattices[turn % len(lattices)], old)
-
-
-@kernel
-def _run_async(
-    dynamics: Dynamics, network: Network | None, lattices: NDArray[np.uint8], steps: int
-) -> None:
-    for turn in range(steps * len(lattices)):
-        _async_sweep(dynamics, network, lattices[turn % len(lattices)])
+_MAX_SHARING = 64  # more replicas in one order would gain little, and leave threads idle
 
 
 class BytewiseChunk:
-    """Replicas of any rule at a byte a cell, with the methods of `PackedChunk`."""
+    """Replicas of any rule, one lattice after the other, with the methods of `PackedChunk`."""
 
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
-        return max(1, _CHUNK_CELLS // (shape[0] * shape[1]))
+        return max(1, CACHED_CELLS // (shape[0] * shape[1]))
 
     @staticmethod
     def bytes_needed(shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
         return replicas * shape[0] * shape[1]
 
+    def _side_by_side(self) -> int:
+        return 1
+
     def __init__(self, member: Ensemble, scheme: Scheme, replicas: range) -> None:
         self.replicas = len(replicas)
-        self._member, self._scheme = member, scheme
-        self._cells = np.ascontiguousarray(member.start_cells(replicas))
+        self._member, self._scheme, self._time = member, scheme, 0
         self._state = generator_state(member.entropy(replicas.start))
-        self.step_cost = -(-self._cells.size // 8)
+        self._joined = joined_tables(member.rule)
+        mixing = bool((self._joined.turns[:, 0] != self._joined.turns[:, 1]).any())
+        noise, states = member.noise, member.rule.states
+        self._plan = fate_plan(noise, states, float(scheme.alpha), mixing)
+        self._up = noise.chances(states)[:, :0:-1].cumsum(axis=1)
+
+        width, size = self._side_by_side(), self.bytes_needed(member.shape, scheme, self.replicas)
+        cells = np.zeros(size + LANES, dtype=np.uint8)[:size]  # the last vector runs past the end
+        readout = np.array(member.rule.readout, dtype=np.uint8)
+        rows = cells.reshape(self.replicas // width, -1)
+        self._lattices = Lattices(rows, (*member.shape, width), readout)
+        self._by_replica = cells.reshape(-1, *member.shape, width).transpose(0, 3, 1, 2)
+        self._by_replica[...] = member.start_cells(replicas).reshape(self._by_replica.shape)
+        self.step_cost = -(-size // (8 if width == 1 else 32))
 
     def expect(self, steps: int) -> None:
         """Nothing here is compiled for one rule."""
 
-    def run(self, every: int, records: int) -> NDArray[np.int64]:
-        counts = np.zeros((records, self.replicas), dtype=np.int64)
-        member, rule = self._member, self._member.rule
-        dynamics = Dynamics(
-            rule.table if isinstance(rule, Rule) else _NO_TABLE,
+    def _dynamics(self) -> Dynamics:
+        rule, (table, turns, networks) = self._member.rule, self._joined
+        size_x, size_y, width = self._lattices.shape
+        large = bool(networks) or len(table) >= 2**31
+        triples = (size_x + 2) * size_y * width + LANES if self._scheme.update == "sync" else 0
+        return Dynamics(
+            table,
             rule.channels,
-            float(member.p),
-            (1 + float(member.eta)) / 2,
+            float(self._member.p),
+            self._up,
             float(self._scheme.alpha),
             self._state,
-            np.empty(_AHEAD, dtype=np.uint64),
-            np.empty(_AHEAD, dtype=np.int64),
-            np.empty(_AHEAD, dtype=np.int64),
+            np.empty(FATES_AT_ONCE, dtype=np.uint64),
+            np.zeros(FATES_AT_ONCE + LANES, dtype=np.uint8),
+            np.empty(FATES_AT_ONCE + LANES, dtype=np.uint64 if large else np.uint32),
+            rule.states,
+            turns,
+            self._plan,
+            np.empty(FATES_AT_ONCE, dtype=np.uint16),
+            np.empty(triples, dtype=np.uint32 if large else np.uint16),
         )
-        network = flattened(rule) if isinstance(rule, NetworkRule) else None
-        old = np.empty((member.shape[0] + 2, member.shape[1] + 2), dtype=np.uint8)
-        for record in range(records):
-            if self._scheme.update == "sync":
-                _run_sync(dynamics, network, self._cells, old, every)
-            else:
-                _run_async(dynamics, network, self._cells, every)
-            counts[record] = (self._cells & 1).sum(axis=(1, 2))
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        size_x, size_y, width = self._lattices.shape
+        counts = np.zeros((records, self.replicas, self._member.rule.symbols), dtype=np.int64)
+        run = run_sync if self._scheme.update == "sync" else run_shared if width > 1 else run_lone
+        networks = tuple(map(flattened, self._joined.networks)) or None
+        run(self._dynamics(), networks, self._lattices, self._time, every, counts)
+        self._time += every * records
+        if counts.shape[-1] == 2:
+            return counts[..., 1]
+        counts[..., 0] = size_x * size_y - counts.sum(axis=-1)
         return counts
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
-        cells[...] = self._cells
+        cells.reshape(self._by_replica.shape)[...] = self._by_replica
+
+
+class InterleavedChunk(BytewiseChunk):
+    """Replicas side by side in each site of one lattice. Asynchronous ones share their order."""
+
+    @staticmethod
+    def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
+        if scheme.update == "sync":
+            return min(BytewiseChunk.capacity(shape, scheme), FATES_AT_ONCE)
+        # A divisor, so that no chunk spans two groups.
+        return max(n for n in range(1, _MAX_SHARING + 1) if scheme.order_group % n == 0)
+
+    def _side_by_side(self) -> int:
+        return self.replicas

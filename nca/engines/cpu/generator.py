@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import inlined
+from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, store
 
 STREAMS = 9  # eight for the words of a vector, then one for single words
 
@@ -38,6 +38,19 @@ def fill_words(state: NDArray[np.uint64], words: NDArray[np.uint64], count: int)
     for at in range(count):
         words[at], a, b, c, counter = sfc64(a, b, c, counter)
     state[32], state[33], state[34], state[35] = a, b, c, counter
+
+
+@inner
+def fill_vectors(state: NDArray[np.uint64], room: NDArray, vectors: int) -> None:
+    """Fill the start of `room` with random vectors from the eight streams."""
+    a, b, c, counter = load(state, 0), load(state, 64), load(state, 128), load(state, 192)
+    for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+        vector, a, b, c, counter = sfc64(a, b, c, counter)
+        store(room, at, vector)
+    store(state, 0, a)
+    store(state, 64, b)
+    store(state, 128, c)
+    store(state, 192, counter)
 
 
 @inlined

@@ -8,11 +8,19 @@ bytes: the eight replicas, and a mark while its update waits.
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.circuit import apply_circuit, set_constant_wires
+from nca.engines.cpu.circuit import set_constant_wires
 from nca.engines.cpu.generator import around, fill_words, site
-from nca.engines.cpu.masks import MASK_BYTES, fill_masks
+from nca.engines.cpu.masks import MASK_BYTES
 from nca.engines.cpu.packed import PackedChunk
-from nca.engines.cpu.packed_kernels import Packed, Scratch, count_ups, noisy_output
+from nca.engines.cpu.packed_kernels import (
+    Packed,
+    Scratch,
+    apply_turn,
+    count_ups,
+    draw_masks,
+    noisy_output,
+)
+from nca.engines.cpu.turns import Turn, turn_at
 from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, kernel, store
 from nca.engines.dynamics import Scheme
 
@@ -43,7 +51,7 @@ def _enqueue(
 @inlined
 def _run_queue(
     lattice: Packed,
-    address: int,
+    turn: Turn,
     scratch: Scratch,
     sites: NDArray[np.uint16],
     order: NDArray[np.uint64],
@@ -68,7 +76,7 @@ def _run_queue(
         sites[np.uint64(at)] |= _WAITING
         order[np.uint64(last)] = at
         last += 1
-    apply_circuit(lattice.gates, address, scratch.wires, outputs, scratch.sources, outputs, 1, 1)
+    apply_turn(turn, scratch, outputs, 1, 1, first)
     store(outputs, 0, noisy_output(scratch, 0, first))
     for update in range(first, last):
         sites[order[np.uint64(update)]] = outputs[np.uint64(update - first)]
@@ -78,32 +86,33 @@ def _run_queue(
 @kernel
 def _run_narrow(
     lattice: Packed,
-    address: int,
+    turns: NDArray[np.int64],
     scratch: Scratch,
     sites: NDArray[np.uint16],
     order: NDArray[np.uint64],
     every: int,
     counts: NDArray[np.int64],
+    time: int,
 ) -> None:
     set_constant_wires(scratch.wires)
     for position in range(9):
         scratch.sources[position] = _INPUTS_AT + position * _QUEUE
     sweep = lattice.size_x * lattice.size_y
     for record in range(len(counts)):
-        for _ in range(every):
+        for step in range(time + record * every, time + (record + 1) * every):
+            turn = turn_at(lattice.flips, lattice.gates, turns, step)
             for first in range(0, sweep, MASK_BYTES):
                 updates = min(MASK_BYTES, sweep - first)
-                vectors = -(-updates // VECTOR_BYTES)
-                fill_masks(lattice.flips, lattice.state, scratch.words, scratch.flips, vectors)
+                draw_masks(lattice, turn, scratch, -(-updates // VECTOR_BYTES))
                 fill_words(lattice.state, order, updates)
                 done = 0
                 while done < updates:
-                    done = _run_queue(lattice, address, scratch, sites, order, done, updates)
+                    done = _run_queue(lattice, turn, scratch, sites, order, done, updates)
         count_ups(lattice.cells, 2 * sweep, 2, scratch.outputs, counts[record])
 
 
 class NarrowChunk(PackedChunk):
-    """Up to eight asynchronous replicas of a one-channel rule."""
+    """Up to eight asynchronous replicas of a rule of two states."""
 
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
@@ -115,4 +124,6 @@ class NarrowChunk(PackedChunk):
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         sites, order = self._lattice.cells.view(np.uint16), np.empty(MASK_BYTES, dtype=np.uint64)
-        _run_narrow(self._lattice, self._circuit.address, scratch, sites, order, every, counts)
+        _run_narrow(
+            self._lattice, self._turns.rows(), scratch, sites, order, every, counts, self._time
+        )

@@ -24,6 +24,7 @@ class Network(NamedTuple):
     values: NDArray[np.float64]  # three rows: a layer's inputs, its sums, the network's outputs
     indices: NDArray[np.int64]
     answers: NDArray[np.uint8]
+    one_hot: bool = False
 
 
 def flattened(rule: NetworkRule) -> Network:
@@ -43,10 +44,11 @@ def flattened(rule: NetworkRule) -> Network:
         np.zeros((3, layers[:, :2].max())),
         np.full(2**_MEMORY_BITS, -1, dtype=np.int64),
         np.zeros(2**_MEMORY_BITS, dtype=np.uint8),
+        bool(rule.one_hot),
     )
 
 
-@inlined
+@inner
 def _forward(network: Network, values: NDArray[np.float64], sums: NDArray[np.float64]) -> None:
     at = 0
     for layer in range(len(network.layers)):
@@ -72,8 +74,25 @@ def _forward(network: Network, values: NDArray[np.float64], sums: NDArray[np.flo
             values[unit] = values[unit] + value if residual else value
 
 
+@inlined
+def _likeliest_state(network: Network, index: int) -> int:
+    values, states = network.values[0], network.layers[-1, 1]
+    for position in range(9):
+        for state in range(states):
+            values[position * states + state] = index % states == state
+        index //= states
+    _forward(network, values, network.values[1])
+    best = 0
+    for state in range(states):
+        if values[state] > values[best]:
+            best = state
+    return best
+
+
 @inner
 def _evaluate(network: Network, index: int, channels: int) -> int:
+    if network.one_hot:
+        return _likeliest_state(network, index)
     values, outputs = network.values[0], network.values[2]
     for side in range(1 + network.symmetric):
         sign = 1.0 - 2 * side

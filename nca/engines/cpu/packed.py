@@ -1,12 +1,13 @@
-"""Up to 512 replicas of a one-channel rule, a bit each."""
+"""Up to 512 replicas of a rule of two states, a bit each."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.circuit import WIRE_BYTES, circuit_of
+from nca.engines.cpu.circuit import WIRE_BYTES
 from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.masks import MASK_BYTES, SCRATCH_WORDS, mask_plan
 from nca.engines.cpu.packed_kernels import Packed, Scratch, run_async, run_sync
+from nca.engines.cpu.turns import Turns
 from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.engines.dynamics import Ensemble, Scheme
 
@@ -29,7 +30,7 @@ def _strips(shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
 
 
 class PackedChunk:
-    """Replicas of a one-channel rule in the bits of each site."""
+    """Replicas of a rule of two states in the bits of each site."""
 
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
@@ -56,7 +57,7 @@ class PackedChunk:
     def __init__(self, member: Ensemble, scheme: Scheme, replicas: range) -> None:
         self.replicas = len(replicas)
         self._sync = scheme.update == "sync"
-        self._circuit = circuit_of(member.rule)
+        self._turns, self._time = Turns(member.rule, member.noise), 0
         rows, columns, width = self._layout(member.shape, scheme, self.replicas)
         cells = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
         sites = cells[: rows * columns * width].reshape(rows, columns, width)
@@ -66,7 +67,7 @@ class PackedChunk:
         planes = np.zeros((width, *self._sites.shape[:2]), dtype=np.uint8)
         for lane in range(min(8, self.replicas)):
             start = member.start_cells(replicas[lane::8])
-            for strip, part in enumerate(np.split(start, self._strips, axis=1)):
+            for strip, part in enumerate(self._by_strip(start)):
                 part *= np.uint8(1 << (strip * self._lanes + lane))
                 planes[: len(start)] |= part
         self._sites[...] = planes.transpose(1, 2, 0)
@@ -76,42 +77,50 @@ class PackedChunk:
             member.shape[1],
             width,
             generator_state(member.entropy(replicas.start)),
-            mask_plan(*member.noise.flips),
+            self._turns.flips,
             mask_plan(1 - scheme.alpha, 0),
             bool(scheme.alpha == 1),
-            self._circuit.gates,
+            self._turns.gates,
             self._lanes % 8,
         )
         self.step_cost = len(cells) // VECTOR_BYTES
 
+    def _by_strip(self, cells: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """A view of `cells` (replicas, X, Y) as (strips, replicas, rows, Y)."""
+        return cells.reshape(len(cells), self._strips, -1, cells.shape[2]).swapaxes(0, 1)
+
     def expect(self, steps: int) -> None:
-        """Announce `steps` steps, so that the circuit is compiled if that pays."""
-        self._circuit.expect(steps * self.step_cost)
+        """Announce `steps` steps, so that circuits are compiled if that pays."""
+        self._turns.expect(steps * self.step_cost)
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
         """As `Backend.run`, for this chunk's replicas."""
         # In this order, as a narrow chunk reads a little past the end of the flips.
-        outputs, flips, resting = _aligned_zeros(6 * MASK_BYTES).reshape(3, -1)
+        outputs, flips, resting, others, coins = _aligned_zeros(10 * MASK_BYTES).reshape(5, -1)
         scratch = Scratch(
             _aligned_zeros(len(self._lattice.cells) if self._sync else 0),
-            _aligned_zeros(self._circuit.wire_bytes),
+            _aligned_zeros(self._turns.wire_bytes),
             outputs,
             flips,
             resting,
             np.zeros(9, dtype=np.int64),
             np.zeros(SCRATCH_WORDS, dtype=np.uint64),
+            others,
+            coins,
         )
         counts = np.zeros((records, 8 * self._lattice.width), dtype=np.int64)
         self._advance(scratch, every, counts)
+        self._time += every * records
         return counts.reshape(records, self._strips, -1).sum(axis=1)[:, : self.replicas]
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         run = run_sync if self._sync else run_async
-        run(self._lattice, self._circuit.address, scratch, every, counts)
+        run(self._lattice, self._turns.rows(), scratch, every, counts, self._time)
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
-        """Write the state into `cells` (replicas, X, Y), in the lowest bit of each."""
+        """Write the state into `cells` (replicas, X, Y)."""
         planes = np.ascontiguousarray(self._sites.transpose(2, 0, 1))
         for lane in range(min(8, self.replicas)):
-            for strip, part in enumerate(np.split(cells[lane::8], self._strips, axis=1)):
+            for strip, part in enumerate(self._by_strip(cells[lane::8])):
                 np.right_shift(planes[: len(part)], strip * self._lanes + lane, out=part)
+        cells &= 1

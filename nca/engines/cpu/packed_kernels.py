@@ -6,14 +6,15 @@ and a site fills a vector. A large lattice of few synchronous replicas is folded
 into strips, which take the spare bits of a byte.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.circuit import ABREAST, apply_circuit, set_constant_wires
-from nca.engines.cpu.generator import around, fill_words, site
+from nca.engines.cpu.generator import around, fill_vectors, fill_words, site
 from nca.engines.cpu.masks import BLOCK, MASK_BYTES, MaskPlan, fill_masks
+from nca.engines.cpu.turns import Turn, turn_at
 from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, kernel, load, select, splat, store
 
 _LOW_BITS = np.uint64(0x0101010101010101)
@@ -27,7 +28,7 @@ class Packed(NamedTuple):
     size_y: int
     width: int
     state: NDArray[np.uint64]
-    flips: MaskPlan  # of an output of −1, and of one of +1
+    flips: MaskPlan  # of an output of −1, and of one of +1; with `gates`, as `Turns` has them
     resting: MaskPlan  # its first mask holds the sites that a step leaves alone
     all_update: bool
     gates: NDArray[np.int64]
@@ -44,6 +45,31 @@ class Scratch(NamedTuple):
     resting: NDArray[np.uint8]
     sources: NDArray[np.int64]
     words: NDArray[np.uint64]
+    others: Any = None  # the outputs of a mix's second circuit
+    coins: Any = None
+
+
+@inlined
+def draw_masks(lattice: Packed, turn: Turn, scratch: Scratch, vectors: int) -> None:
+    """Draw the noise, and the coins of a mix, for the next `vectors` vectors of updates."""
+    fill_masks(turn.flips, lattice.state, scratch.words, scratch.flips, vectors)
+    if len(turn.other_gates):
+        fill_vectors(lattice.state, scratch.coins, vectors)
+
+
+@inlined
+def apply_turn(
+    turn: Turn, scratch: Scratch, cells: NDArray[np.uint8], vectors: int, abreast: int, coin_at: int
+) -> None:
+    """As `apply_circuit`, into `scratch.outputs`; a mix takes its coins from byte `coin_at` on."""
+    wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
+    apply_circuit(turn.gates, turn.address, wires, cells, sources, outputs, vectors, abreast)
+    if len(turn.other_gates):
+        gates, address, others = turn.other_gates, turn.other_address, scratch.others
+        apply_circuit(gates, address, wires, cells, sources, others, vectors, abreast)
+        for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+            coins = load(scratch.coins, coin_at + at)
+            store(outputs, at, select(coins, load(outputs, at), load(others, at)))
 
 
 @inlined
@@ -98,7 +124,7 @@ def count_ups(
 
 @inner
 def _sync_step(
-    lattice: Packed, address: int, scratch: Scratch, old: NDArray[np.uint8], new: NDArray[np.uint8]
+    lattice: Packed, turn: Turn, scratch: Scratch, old: NDArray[np.uint8], new: NDArray[np.uint8]
 ) -> None:
     width, row = lattice.width, (lattice.size_y + 2) * lattice.width
     _set_halo(lattice, old, 255)
@@ -108,9 +134,8 @@ def _sync_step(
         for position in range(9):
             offset = (position // 3 - 1) * row + (position % 3 - 1) * width
             scratch.sources[position] = first + offset
-        wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
-        apply_circuit(lattice.gates, address, wires, old, sources, outputs, vectors, ABREAST)
-        fill_masks(lattice.flips, lattice.state, scratch.words, scratch.flips, vectors)
+        draw_masks(lattice, turn, scratch, vectors)
+        apply_turn(turn, scratch, old, vectors, ABREAST, 0)
         if not lattice.all_update:
             fill_masks(lattice.resting, lattice.state, scratch.words, scratch.resting, vectors)
         for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
@@ -122,15 +147,21 @@ def _sync_step(
 
 @kernel
 def run_sync(
-    lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
+    lattice: Packed,
+    turns: NDArray[np.int64],
+    scratch: Scratch,
+    every: int,
+    counts: NDArray[np.int64],
+    time: int,
 ) -> None:
-    """For each row of `counts`: take `every` steps, and count each replica's +1 spins."""
+    """For each row of `counts`, from step `time` on: take `every` steps, and count the +1 spins."""
     set_constant_wires(scratch.wires)
     length = (lattice.size_x + 2) * (lattice.size_y + 2) * lattice.width
     old, new = lattice.cells, scratch.spare
     for record in range(len(counts)):
-        for _ in range(every):
-            _sync_step(lattice, address, scratch, old, new)
+        for step in range(time + record * every, time + (record + 1) * every):
+            turn = turn_at(lattice.flips, lattice.gates, turns, step)
+            _sync_step(lattice, turn, scratch, old, new)
             old, new = new, old
         _set_halo(lattice, old, 0)
         store(old, length, splat(0))
@@ -141,32 +172,36 @@ def run_sync(
 
 
 @inner
-def _async_sweep(lattice: Packed, address: int, scratch: Scratch) -> None:
+def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch) -> None:
     size_x, size_y, cells = lattice.size_x, lattice.size_y, lattice.cells
-    wires, sources, outputs = scratch.wires, scratch.sources, scratch.outputs
     for first in range(0, size_x * size_y, BLOCK):
         updates = min(BLOCK, size_x * size_y - first)
-        fill_masks(lattice.flips, lattice.state, scratch.words, scratch.flips, updates)
+        draw_masks(lattice, turn, scratch, updates)
         fill_words(lattice.state, scratch.words, updates)
         for update in range(updates):
             x, y = site(scratch.words[update], size_x, size_y)
             rows, columns = around(x, size_x), around(y, size_y)
             for i in range(3):
                 for j in range(3):
-                    sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES
-            apply_circuit(lattice.gates, address, wires, cells, sources, outputs, 1, 1)
+                    scratch.sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES
+            apply_turn(turn, scratch, cells, 1, 1, update * VECTOR_BYTES)
             value = noisy_output(scratch, 0, update * VECTOR_BYTES)
             store(cells, (x * size_y + y) * VECTOR_BYTES, value)
 
 
 @kernel
 def run_async(
-    lattice: Packed, address: int, scratch: Scratch, every: int, counts: NDArray[np.int64]
+    lattice: Packed,
+    turns: NDArray[np.int64],
+    scratch: Scratch,
+    every: int,
+    counts: NDArray[np.int64],
+    time: int,
 ) -> None:
     """As `run_sync`, by asynchronous sweeps."""
     set_constant_wires(scratch.wires)
     length = lattice.size_x * lattice.size_y * VECTOR_BYTES
     for record in range(len(counts)):
-        for _ in range(every):
-            _async_sweep(lattice, address, scratch)
+        for step in range(time + record * every, time + (record + 1) * every):
+            _async_sweep(lattice, turn_at(lattice.flips, lattice.gates, turns, step), scratch)
         count_ups(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])

@@ -1,0 +1,111 @@
+"""Random rules of every kind, and the noisy cases that each engine must get right."""
+
+from functools import cache
+
+import numpy as np
+from scipy import stats
+
+from nca import Ensemble, NetworkRule, Rule, Simulation
+from nca.rules import Layer
+from nca.rules.code import Code
+from nca.rules.composite import cycle, mix
+from tests.markov import Chain, state_numbers
+
+
+def random_table(seed, states, *code):
+    return Rule(np.random.default_rng(seed).integers(states, size=states**9, dtype=np.uint8), *code)
+
+
+def one_hot_network(seed, states, *code):
+    rng = np.random.default_rng(seed)
+    hidden = Layer(rng.normal(size=(8, 9 * states)), rng.normal(size=8), "tanh")
+    last = Layer(rng.normal(size=(states, 8)), rng.normal(size=states) / 4)
+    return NetworkRule((hidden, last), one_hot=True, code=Code.of(states, *code))
+
+
+@cache
+def rule_of(kind):
+    a, b, c = (random_table(seed, 2) for seed in range(3))
+    x, y = random_table(3, 3), random_table(4, 3)
+    return {
+        "binary": lambda: a,
+        "binary network": lambda: one_hot_network(0, 2),
+        "cycle": lambda: cycle(a, b, c),
+        "mix": lambda: mix(a, b),
+        "cycle with a mix": lambda: cycle(c, mix(a, b)),
+        "three symbols": lambda: x,
+        "spare state": lambda: random_table(5, 3, (2, 0), (1, 0, 0)),
+        "dual rail": lambda: random_table(6, 4, (1, 2)),
+        "cycle of three symbols": lambda: cycle(x, y, y),
+        "cycle with a mix of three symbols": lambda: cycle(mix(x, y), y),
+        "network": lambda: one_hot_network(1, 5),
+        "network and table in turn": lambda: cycle(one_hot_network(1, 5), random_table(7, 5)),
+        "mix of networks": lambda: mix(one_hot_network(1, 5), one_hot_network(2, 5)),
+    }[kind]()
+
+
+WITHOUT_COINS = [
+    "binary network",
+    "cycle",
+    "three symbols",
+    "spare state",
+    "dual rail",
+    "cycle of three symbols",
+    "network",
+    "network and table in turn",
+]
+# A kind of rule, a torus, and the noise.
+NOISY = [
+    ("binary", (3, 3), {"writes": [[0.9, 0.1], [0.2, 0.8]]}),
+    ("cycle", (3, 3), {"writes": [[1, 0], [0.3, 0.7]]}),
+    ("mix", (3, 3), {"eta": 0.4}),
+    ("cycle with a mix", (2, 4), {"eta": -0.2}),
+    ("three symbols", (2, 3), {"eta": -0.4}),
+    ("dual rail", (2, 2), {"eta": 0.3}),
+    ("dual rail", (1, 4), {"writes": [[0, 1, 0, 0], [0.1, 0, 0.6, 0.3]]}),
+    ("cycle with a mix of three symbols", (3, 2), {"writes": [[0.2, 0.8, 0], [0, 0, 1]]}),
+    ("mix of networks", (2, 2), {"eta": 0.5}),
+]
+
+
+def random_states(rule, *shape, seed=0):
+    return np.random.default_rng(seed).integers(rule.states, size=shape)
+
+
+def assert_follows(observed, distribution):
+    """A χ² test, in which states of like rarity are pooled until some ten are expected."""
+    order = np.argsort(distribution, kind="stable")
+    expected = distribution[order] * observed.sum()
+    pools = np.unique((expected.cumsum() - expected) // 10, return_inverse=True)[1]
+    counts, means = (np.bincount(pools, values) for values in (observed[order], expected))
+    assert not observed[distribution == 0].any()
+    assert stats.chi2.sf(((counts - means) ** 2 / means).sum(), len(counts) - 1) > 1e-4
+
+
+def assert_follows_its_chain(case, engine, update, alpha=1.0, samples=10_000, order_group=1):
+    """Of replicas that share an order, only the last of each group is a sample."""
+    kind, shape, noise = case
+    rule, noise = rule_of(kind), {"p": 0.23} | noise
+    start = random_states(rule, *shape)
+    member = Ensemble(rule, start, replicas=samples * order_group, as_states=True, **noise)
+    options = {"update": update, "alpha": alpha}
+    simulation = Simulation([member], engine=engine, order_group=order_group, **options)
+    simulation.shares(1, every=3)
+    numbers = state_numbers(simulation.states()[order_group - 1 :: order_group], rule.states)
+    exact = Chain(rule, shape, **noise, **options).distribution(start, 3)
+    assert_follows(np.bincount(numbers, minlength=len(exact)), exact)
+
+
+def assert_equals_the_reference(kind, engine, shape, replicas):
+    """Without noise, and under noise that is sure to write the states in turn."""
+    rule = rule_of(kind)
+    starts = random_states(rule, 3, *shape)
+    members = [
+        Ensemble(rule, starts, replicas=replicas, as_states=True),
+        Ensemble(rule, starts, 1, replicas=2, writes=np.eye(rule.states)[::-1], as_states=True),
+    ]
+    ours, theirs = (Simulation(members, engine=name) for name in (engine, "reference"))
+    for records, every in ((1, 0), (1, 1), (2, 2)):
+        assert np.array_equal(*(one.shares(records, every=every) for one in (ours, theirs)))
+        assert np.array_equal(ours.states(), theirs.states())
+    assert np.array_equal(ours.spins(), theirs.spins())

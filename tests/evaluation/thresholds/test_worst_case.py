@@ -71,7 +71,7 @@ def test_a_threshold_is_that_of_one_noise():
     [
         (["rule=blinking_A", "task.noise=worst"], ["worst", "paper"]),
         (["rule=blinking_A", "task.eta=1"], ["paper", "worst"]),
-        (["rule=A", "task.noise=worst"], ["worst"]),
+        (["rule=record", "task.noise=worst"], ["worst"]),
     ],
 )
 def test_one_score_comes_with_the_other(keys, noises):

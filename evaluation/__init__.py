@@ -10,6 +10,7 @@ from evaluation.sampling.counts import Counts
 from evaluation.sampling.counts_store import open_counts
 from evaluation.search.record import Climb, search_record
 from evaluation.thresholds.binder import BinderEstimate, binder_threshold
+from evaluation.thresholds.critical.exponents import CriticalPoint, critical_exponents
 from evaluation.thresholds.erasure import erasure_threshold, quick_thresholds
 from evaluation.thresholds.erasure_trial import erases
 from evaluation.thresholds.lifetime import Lifetimes, lifetimes
@@ -34,6 +35,7 @@ __all__ = [
     "Census",
     "Climb",
     "Counts",
+    "CriticalPoint",
     "Decision",
     "ErasureTime",
     "Erosion",
@@ -53,6 +55,7 @@ __all__ = [
     "Vote",
     "binder_threshold",
     "classify",
+    "critical_exponents",
     "decide",
     "erases",
     "erasure_threshold",

@@ -14,7 +14,6 @@ from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.order_parameter import OrderParameter
-from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.thresholds.crossing_threshold import crossing_threshold
 from evaluation.thresholds.threshold import Threshold
@@ -25,7 +24,7 @@ from nca.rules import AnyRule
 
 MAX_REPLICAS = 10**8
 ORDERED = 2 / 3
-_NEAR_CRITICAL = 0.61  # U at the Ising transition; it only tells the search where to begin
+NEAR_CRITICAL = 0.61  # U at the Ising transition; it only tells the search where to begin
 _RECORDS = 32
 _GROUPS = 8
 _UNSETTLED = 4  # a run is not in its steady state if ⟨m²⟩ drifts by this many standard errors
@@ -77,7 +76,7 @@ def binder_threshold(
     sizes = checked_sizes(sizes, least=3)
     require_number("settle", settle, 0, 1000, above_low=True)
     require_integer("replicas", replicas, 1, MAX_REPLICAS)
-    order = _order_parameter(runs)
+    order = OrderParameter(runs.stored)
     if not order.symmetry(eta):
         cause = "this rule is not self-dual, even when turned or mirrored"
         cause = f"eta={eta:g} favours one sign" if order.symmetry() else cause
@@ -95,7 +94,7 @@ def binder_threshold(
         return math.log(ORDERED - at.cumulant), at.error / (ORDERED - at.cumulant)
 
     def reached(p: float) -> bool:
-        return cumulant(runs, sizes[-2], p, settle, 1).cumulant < _NEAR_CRITICAL
+        return cumulant(runs, sizes[-2], p, settle, 1).cumulant < NEAR_CRITICAL
 
     def search() -> tuple[Crossing, ...]:
         # U changes over a range of p that narrows as 1/L, and so do the steps of the search.
@@ -108,10 +107,6 @@ def binder_threshold(
     return BinderEstimate(threshold, found, tuple(points[key] for key in sorted(points)))
 
 
-def _order_parameter(runs: UniformRuns) -> OrderParameter:
-    return OrderParameter(StoredSymbols(runs.rule, runs.scheme))
-
-
 def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
     """U at one size and p; `binder_threshold` explains `settle` and `replicas`."""
     every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
@@ -119,7 +114,7 @@ def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: in
     def draw(batch: Batch) -> Tally:
         simulation = runs.simulation(batch, _GROUPS)
         simulation.advance(every * _RECORDS // 2)
-        squares = _order_parameter(runs).trace(simulation, _RECORDS, every) ** 2
+        squares = OrderParameter(runs.stored).trace(simulation, _RECORDS, every) ** 2
         early, late = squares.reshape(2, _RECORDS // 2, -1).mean(axis=1)
         # A replica's records are correlated, so its means over time are the samples.
         means = {"m2": (early + late) / 2, "m4": (squares**2).mean(axis=0), "fall": early - late}

@@ -1,0 +1,1 @@
+"""The critical point of a rule and its exponents."""

@@ -1,0 +1,97 @@
+import json
+
+import pytest
+
+from evaluation import Counts, critical_exponents
+from evaluation.report.figures.exponents import exponents_figure
+from evaluation.tasks.exponents import measure
+from evaluation.tasks.findings import Context
+from nca import InputError, Rule
+from nca.rules import load_rules
+from tests.running import task_keys
+
+TOOM = Rule.parse("toom")
+SMALL = {"sizes": [5, 7, 9, 12], "groups": 4}
+
+
+def run(rule, counts=None, **changes):
+    return measure(load_rules(rule)[0], Context(counts=counts), **task_keys("exponents") | changes)
+
+
+@pytest.fixture(scope="module")
+def first_run():
+    drawn = []
+    found = critical_exponents(TOOM, counts=Counts(on_new=lambda *new: drawn.append(new)), **SMALL)
+    return found, drawn
+
+
+def test_small_lattices_come_near_tooms_critical_point(first_run):
+    found, _ = first_run
+    assert found.transition == "continuous" and all(one.settled for one in found.equilibration)
+    p_c = found.estimates["p_c"]
+    assert p_c.error < 0.004 and p_c.value == pytest.approx(0.179, abs=3 * p_c.error)
+    assert found.estimates["z"].value == pytest.approx(2.17, abs=0.3)
+    figure = exponents_figure("toom", found)
+    assert [len(axis.containers) for axis in figure.axes[:3]] == [4, 4, 4]
+
+
+def test_a_second_seed_meets_on_the_same_points_and_adds_to_them(first_run):
+    found, drawn = first_run
+    new = []
+    counts = Counts(drawn, lambda batch, tally: new.append(batch))
+    both = critical_exponents(TOOM, counts=counts, seed=1, **SMALL)
+    assert {batch.seed for batch in new} == {1} and counts.pooled_seeds == {0, 1}
+    assert [at.groups for at in both.equilibration] == [2 * at.groups for at in found.equilibration]
+    assert both.estimates["p_c"].sampling_error < found.estimates["p_c"].sampling_error
+
+
+def test_the_task_resumes_and_gives_the_keys_of_the_result(first_run, monkeypatch):
+    found, drawn = first_run
+    monkeypatch.setattr("evaluation.sampling.counts_store.Counts", lambda: Counts(drawn))
+    monkeypatch.setattr("evaluation.thresholds.critical.runs.Simulation", None)
+    findings = run("toom", **SMALL)
+    entry = json.loads(json.dumps(findings.numbers, allow_nan=False))["exponents"]
+    for name in ("p_c", "nu", "beta", "z", "binder"):
+        estimate = found.estimates[name]
+        assert (entry[name]["value"], entry[name]["error"]) == (estimate.value, estimate.error)
+    assert findings.tables["exponents"] and findings.figures["exponents"]
+
+
+def test_a_first_order_transition_gets_no_exponents():
+    findings = run("toom", eta=1, **SMALL)
+    entry = findings.numbers["exponents"]
+    assert entry["transition"] == "first-order" and not {"p_c", "nu", "beta", "z"} & set(entry)
+    assert "first-order" in findings.lines[0] and not findings.figures
+
+
+@pytest.mark.parametrize(
+    ("rule", "changes", "cause"),
+    [
+        ("toom3", {}, "3 symbols"),
+        ("toom", {"sizes": [8, 16, 32]}, "4 different"),
+        ("toom", {"sizes": [8, 16, 31, 32]}, "too close"),
+        ("toom", {"sizes": [8, 16, 32, 512]}, "to 256"),
+        ("toom", {"group": 7}, "even"),
+    ],
+)
+def test_refusals(rule, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        critical_exponents(Rule.parse(rule), **changes)
+
+
+@pytest.mark.slow
+def test_too_short_a_wait_is_reported():
+    found = critical_exponents(TOOM, update="async", sizes=[8, 12, 16, 24], groups=4, settle=1)
+    assert not any(one.settled for one in found.equilibration)
+    assert any("raise settle" in note for note in found.notes)
+
+
+@pytest.mark.slow
+def test_asynchronous_toom_is_in_isings_class():
+    found = critical_exponents(TOOM, update="async")
+    values = {name: estimate.value for name, estimate in found.estimates.items()}
+    assert values["p_c"] == pytest.approx(0.13395, abs=0.0005)
+    assert values["nu"] == pytest.approx(1, abs=0.08)
+    assert values["beta_over_nu"] == pytest.approx(1 / 8, abs=0.015)
+    assert values["z"] == pytest.approx(2.17, abs=0.15)
+    assert found.notes == ()

@@ -72,7 +72,7 @@ class Viewer {
     this.set({ noise: "worst", writes });
     const [kind, number] = writes.split(" ");
     const symbol = kind === "symbol" ? Number(number) : automaton.readout[number];
-    one("#sign").selectedIndex = this.pairs.findIndex(([island]) => island === symbol);
+    one("#sign").selectedIndex = this.pairs.findIndex(([island, sea]) => island === symbol && sea < automaton.symbols);
     this.restart();
   }
 

@@ -116,6 +116,9 @@ def test_a_threshold_under_the_worst_noise_sets_that_noise(view):
     page.get_by_role("button", name="Run there").click()
     settings = [page.input_value(f"#{name}") for name in ("p", "noise", "writes", "sign")]
     assert settings == ["0.05", "worst", "symbol 0", "-1"]
+    page.select_option("#second select", label="toom3")
+    page.get_by_role("button", name="Run there").click()
+    assert page.input_value("#sign") == "0,1"
 
 
 def test_a_binary_rule_beside_one_of_three_symbols_has_its_island_too(view):

@@ -1,5 +1,5 @@
 # @package _global_
-# With -m, Optuna seeks the settings of the highest threshold at the worse bias.
+# With -m, Optuna seeks the settings of the highest threshold under the worst noise.
 defaults:
   - override /recipe: discrete
   - override /hydra/sweeper: optuna

@@ -9,6 +9,7 @@ from evaluation.tasks.findings import Context
 from nca.errors import InputError
 from nca.progress import part
 from nca.rules import NamedRule
+from nca.rules.composite import fits_text
 from nca.rules.named import file_stems
 from nca.runs.findings import Entry, ResultFolder
 
@@ -50,4 +51,14 @@ def measure_together(
     found = shelf.store(findings)
     if "rules" not in found:
         found["rules"] = list(map(shelf.entry, rules, _prefixes(rules)))
+        return found
+    # A task that lists the rules itself cannot store those that no text holds.
+    labelled = {
+        str(named.rule): (named, prefix)
+        for named, prefix in zip(rules, _prefixes(rules), strict=True)
+        if not fits_text(named.rule)
+    }
+    for entry in found["rules"]:
+        if entry.get("rule") in labelled and "rule_file" not in entry:
+            entry["rule_file"] = shelf.entry(*labelled[entry["rule"]])["rule_file"]
     return found

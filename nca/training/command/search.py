@@ -13,8 +13,8 @@ from nca.runs.commands.jobs import Callbacks
 from nca.runs.commands.launch import Launch
 from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import note, place, quiet_libraries
-from nca.runs.headline import worse_bias
 from nca.runs.ownership import ended_result, stored_result
+from nca.runs.scores import scores
 from nca.runs.sweeps.jobs import SweepJob
 from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, aside, open_sweep
 from nca.runs.sweeps.plan import write_plan
@@ -32,7 +32,7 @@ class _Trial:
     fixed: frozenset[str]
 
     def __call__(self, config: DictConfig) -> float:
-        """Train a rule, and give its threshold at the worse bias; 0 if it has none."""
+        """Train a rule, and give its threshold under the worst noise; 0 if it has none."""
         hydra, folder = HydraConfig.get(), self.job.folder
         chosen = [line for line in hydra.overrides.task if key_of(line) not in self.fixed]
         run, settings = planned(chosen, config, hydra.runtime.choices)
@@ -48,9 +48,10 @@ class _Trial:
         result = stored_result(folder / run.folder) or {}
         if result["status"] == "failed":
             raise InputError(result["error"])
-        found = [one for entry in result["rules"] for one in entry.get("thresholds", ())]
-        threshold = worse_bias(found).get("p_c") or 0.0
-        for line in [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}"]:
+        worst, paper, _ = scores(next(iter(result["rules"]), {}))
+        threshold = worst.get("p_c") or 0.0
+        other = "" if paper == worst else f" (the paper's noise: {paper.get('p_c') or 0:.2%})"
+        for line in [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}{other}"]:
             note(line)
         return threshold
 
@@ -66,7 +67,7 @@ def search(launch: Launch, config: DictConfig) -> None:
         raise InputError("the sweeper needs thresholds; give callbacks.verdict.thresholds=true")
     with open_sweep(launch, config, claimed) as folder:
         direction = str(config.hydra.sweeper.get("direction", "optimize")).rpartition(".")[2]
-        note(f"Search in {place(folder)}, to {direction} the threshold at the worse bias")
+        note(f"Search in {place(folder)}, to {direction} the threshold under the worst noise")
         for line in filter(
             None, [*request.settings.model.caveats(), offline_notice(request.destination)]
         ):

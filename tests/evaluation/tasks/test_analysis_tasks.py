@@ -101,7 +101,7 @@ def test_landscape_takes_a_results_figures_unless_outdated(
     if version == 2:
         monkeypatch.delattr(landscape, "decide")
     anew = [one | {"p_c": 0.09} for one in thresholds]
-    monkeypatch.setattr(landscape, "quick_thresholds", lambda *_, **__: anew)
+    monkeypatch.setattr(landscape, "quick_scores", lambda *_, **__: anew)
     context = Context(source=str(tmp_path))
     found = landscape.measure_set(load_rules(tmp_path), context, memories_only=True, colour="given")
     assert found.numbers["landscape"]["points"][0]["threshold"] == expected

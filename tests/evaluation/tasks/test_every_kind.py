@@ -16,6 +16,7 @@ KINDS = ("toom3", "R2", "rails.npz")
 TASKS = {
     "census": ("", ()),
     "classify": ("", ()),
+    "exponents": ("sizes=[4,5,6,8] groups=4 settle=1", KINDS[:1]),
     "export": ("", KINDS),
     "history": ("size=8 sides=[3] replicas=2 frames=2 noise=worst", ()),
     "landscape": ("", KINDS),
@@ -47,7 +48,7 @@ def test_a_task_runs_or_says_why_not(task, kind):
     keys, refused = TASKS[task]
     outcome = evaluate(f"rule={kind}", f"task={task}", *(f"task.{key}" for key in keys.split()))
     if kind in refused:
-        assert "table" in outcome.refusal
+        assert "table" in outcome.refusal or "two symbols" in outcome.refusal
     else:
         assert outcome.result["status"] == "finished"
         assert '"unavailable"' not in (outcome.folder / "report.html").read_text(encoding="utf-8")

@@ -69,7 +69,7 @@ def test_a_rule_with_hidden_channels_is_kept_in_a_file():
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        ("rule=tom", "did you mean toom?"),
+        ("rule=tom", "did you mean toom"),
         (f"rule={'1' * 511}", "511"),
         ("rule=A,B", "add -m"),
         ("rule=C seed=1,2", "add -m"),

@@ -42,7 +42,7 @@ def test_a_failed_job_costs_no_other():
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        ("rule=A,tom", "did you mean toom?"),
+        ("rule=A,tom", "did you mean toom"),
         ("seed=range(0)", "from 1 to"),
         ("seed=range(20000)", "limit of 10,000"),
         ("seed=range(1,5,0)", "has no end"),

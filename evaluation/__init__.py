@@ -1,11 +1,14 @@
 """Measurements of rules: each takes a rule and plain arguments, and returns a frozen dataclass."""
 
+from typing import Any
+
 from evaluation.analysis.census import Census, take_census
 from evaluation.analysis.history import ErasureTime, History, erasure_times, island_history
 from evaluation.analysis.landscape import Landscape, landscape
 from evaluation.analysis.mean_field import MeanField, mean_field
 from evaluation.analysis.mutations import Mutations, mutations
 from evaluation.analysis.synchronicity import Synchronicity, synchronicity
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.counts_store import open_counts
 from evaluation.search.record import Climb, search_record
@@ -81,6 +84,15 @@ __all__ = [
     "worst_bias_threshold",
     "worst_noise_threshold",
 ]
+
+
+def _draw(result: Plottable, axis: Any) -> Any:
+    from evaluation.report.figures.on_an_axis import draw  # matplotlib takes a second to load
+
+    return draw(result, axis)
+
+
+Plottable._draw = _draw
 
 # These six were released as modules of this package.
 for _function in (

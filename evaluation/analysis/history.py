@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.analysis.island_watch import LATTICE_SIDES, Islands, WatchedIslands
+from evaluation.plottable import Plottable
 from evaluation.sampling.lists import listed
 from evaluation.sampling.stored_symbols import StoredSymbols, Written
 from nca import InputError, Scheme
@@ -29,7 +30,7 @@ _SPINS = Code.of(2)
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class History(Plottable):
     """frames[t, x, y] is what a site reads after t steps, until the island has gone.
 
     `states` holds the sites' states likewise, where there are more than two. `symbols` are the

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.verdict.majority import majority_memories, voters_text
 from nca import Rule
 from nca.rules import NamedRule
@@ -40,7 +41,7 @@ class Distances:
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class Landscape(Plottable):
     """Distinct tables and their distances, keyed by PAIRS.
 
     `up_to_symmetry` has one table for each class under rotation, reflection and spin flip, and the

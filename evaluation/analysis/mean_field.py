@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from evaluation.plottable import Plottable
 from nca.errors import require_number
 from nca.rules import AnyRule
 from nca.rules.composite import require_binary_table
@@ -41,7 +42,7 @@ class FixedPoint:
 
 
 @dataclass(frozen=True)
-class MeanField:
+class MeanField(Plottable):
     """`coefficients[n]` belongs to mⁿ in A_MF."""
 
     coefficients: tuple[Fraction, ...]

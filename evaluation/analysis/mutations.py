@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.intervals import Z, binomial_interval
 from evaluation.sampling.lists import listed
@@ -42,7 +43,7 @@ class Survival:
 
 
 @dataclass(frozen=True)
-class Mutations:
+class Mutations(Plottable):
     """`half` is the number of flips at which P_mem first falls below 1/2, if it does.
 
     It lies on the line between the two neighbouring points. `half_error` joins sampling and the

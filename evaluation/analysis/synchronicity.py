@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.intervals import binomial_interval
 from evaluation.sampling.least_squares import weighted_fit
@@ -62,7 +63,7 @@ class Midpoint:
 
 
 @dataclass(frozen=True)
-class Synchronicity:
+class Synchronicity(Plottable):
     """`alpha_c` is the midpoint of the largest size, or None with the reason in `note`.
 
     `error` is one standard error: sampling and the drift from the size before, in quadrature.

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import first_rung
@@ -43,7 +44,7 @@ class Cumulant:
 
 
 @dataclass(frozen=True)
-class BinderEstimate:
+class BinderEstimate(Plottable):
     """The threshold, the crossing of each size with the next, and the cumulants measured."""
 
     threshold: Threshold

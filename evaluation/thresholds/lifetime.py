@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import poisson_interval
 from evaluation.sampling.ladder import noise_at
@@ -60,7 +61,7 @@ class Lifetime:
 
 
 @dataclass(frozen=True)
-class Lifetimes:
+class Lifetimes(Plottable):
     """The lifetime at each size and p, or no points and the reason in `note`.
 
     A `period` over 1 is that of the blinking through which the symbols are read.

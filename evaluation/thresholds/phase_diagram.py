@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.thresholds.erasure_curves import CountedErasure
 from evaluation.thresholds.erasure_trial import SHAPES
@@ -25,7 +26,7 @@ Node = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class PhaseDiagram:
+class PhaseDiagram(Plottable):
     """`memory[i, j]` belongs to `biases[i]` and `noises[j]`.
 
     A point that is not `measured` takes the phase of the measured ones that surround it.

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import binomial_interval
 from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
@@ -60,7 +61,7 @@ class FailureRate:
 
 
 @dataclass(frozen=True)
-class FailureCurves:
+class FailureCurves(Plottable):
     """p_log at each size and p, or no points and the reason in `note`.
 
     A `period` over 1 is that of the blinking through which the symbols are read.

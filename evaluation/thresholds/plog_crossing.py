@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
@@ -19,7 +20,7 @@ _LEAST_FAILURES = 3
 
 
 @dataclass(frozen=True)
-class PlogEstimate:
+class PlogEstimate(Plottable):
     """The threshold, the crossing of each size with the next, and the rates measured."""
 
     threshold: Threshold

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.intervals import Z
 from evaluation.sampling.stored_symbols import described
+from nca.display import Displayed
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class EdgeAtSize:
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(Displayed, Plottable):
     """The upper edge `p_c` of the memory phase at one bias, or None with the reason in `note`.
 
     `error` joins `sampling_error` and `size_error` in quadrature, and `low`..`high` is the 95%
@@ -68,6 +70,16 @@ class Threshold:
         if self.p_low is None:
             return upper
         return f"from {100 * self.p_low:.2f} ± {100 * (self.p_low_error or 0):.2f}% to {upper}"
+
+    def facts(self) -> dict[str, str]:
+        """The figure, and all that must be quoted with it."""
+        found = {"Threshold": str(self), "noise": self.under, "updates": self.update}
+        if self.alpha != 1:
+            found["updates"] += f", α={self.alpha:g}"
+        found["estimator"] = f"{self.method}, L = {', '.join(map(str, self.sizes))}"
+        if self.low is not None and self.high is not None:
+            found["95% interval"] = f"{100 * self.low:.2f} to {100 * self.high:.2f}%"
+        return found | ({"note": self.note} if self.note and self.p_c is not None else {})
 
     def at(self, p_c: float, sampling_error: float, size_error: float | None) -> "Threshold":
         """This threshold with an upper edge, its two errors, and the interval that they give."""

@@ -7,6 +7,7 @@ from evaluation.sampling.stored_symbols import StoredSymbols, described
 from evaluation.verdict.eroder import Erosion, erosion, symmetry_forbids_window
 from evaluation.verdict.linear_erasure import SIDES, ErasureTimer, Scaling
 from nca import Noise, Scheme
+from nca.display import Displayed
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
@@ -23,7 +24,7 @@ _SCOUT_PATIENCE = 16  # steps a unit of side
 
 
 @dataclass(frozen=True)
-class Decision:
+class Decision(Displayed):
     """The verdict under one update scheme; `memory` is None where the evidence does not decide.
 
     `method` is "exact" or "simulation", with its `trials`. Under synchronous updates a
@@ -52,6 +53,10 @@ class Decision:
             found["trials"] = [asdict(trial) for trial in self.trials]
         return found
 
+    def facts(self) -> dict[str, str]:
+        """The verdict and its reason."""
+        return {"Verdict": str(self), "why": self.reason}
+
     def __str__(self) -> str:
         if self.memory is None:
             return "undecided"
@@ -63,7 +68,7 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Displayed):
     """The decisions under both update schemes, and two properties of the rule's table.
 
     `monotone` and `self_dual` are None for a network, a cycle or a mix, which are not one table.
@@ -97,6 +102,14 @@ class Verdict:
             "blinking": self.sync.period > 1,
             "period": self.sync.period,
             "evidence": {"sync": self.sync.numbers(), "async": self.asynchronous.numbers()},
+        }
+
+    def facts(self) -> dict[str, str]:
+        """The verdict under each scheme, with its reason."""
+        return {
+            "Updates": "Verdict",
+            "synchronous": f"{self.sync}. {self.sync.reason}",
+            "asynchronous": f"{self.asynchronous}. {self.asynchronous.reason}",
         }
 
     def lines(self) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from nca.display import Displayed
 from nca.errors import InputError, require_integer, shown
 from nca.rules.neighbourhood import MAX_STATES
 
@@ -91,10 +92,17 @@ def _whole_numbers(name: str, values: object, highest: int) -> tuple[int, ...]:
     return tuple(int(value) for value in listed)
 
 
-class Coded:
+class Coded(Displayed):
     """What follows from the `code` of a rule of any kind."""
 
     code: Code
+
+    def facts(self) -> dict[str, str]:
+        """The kind of rule, and how it stores its symbols."""
+        found = {type(self).__name__: f"{self.symbols} symbols in {self.states} states"}
+        if self.states > 2:
+            found |= {"codewords": str(list(self.codewords)), "readout": str(list(self.readout))}
+        return found
 
     @property
     def states(self) -> int:

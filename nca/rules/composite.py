@@ -62,6 +62,10 @@ class CompositeRule(Coded):
         ]
         return f"cycle({','.join(turns)})" if len(turns) > 1 else turns[0]
 
+    def facts(self) -> dict[str, str]:
+        """Also what it is made of."""
+        return super().facts() | {"is": f"{kind_of(self)}, from {len(self.parts)} different rules"}
+
     def __repr__(self) -> str:
         return f"CompositeRule(steps={len(self.schedule)}, digest={self.digest!r})"
 

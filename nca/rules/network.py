@@ -102,6 +102,10 @@ class NetworkRule(Coded):
     def __str__(self) -> str:
         return f"network:{self.channels}:{self.digest}"
 
+    def facts(self) -> dict[str, str]:
+        """Also the widths of its layers."""
+        return super().facts() | {"layers": ", ".join(str(len(one.bias)) for one in self.layers)}
+
     def _forward(self, values: NDArray) -> NDArray:
         for layer in self.layers:
             summed = values @ layer.weight.T

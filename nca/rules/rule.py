@@ -92,6 +92,15 @@ class Rule(Coded):
             kind = f"states={self.states}, codewords={self.codewords}"
         return f"Rule({kind}, digest={self.digest!r})"
 
+    def facts(self) -> dict[str, str]:
+        """Also the cells that the rule reads, and the properties of its table."""
+        cells = ", ".join(f"({x}, {y})" for x, y in self.support())
+        found = super().facts() | {"reads the cells": cells or "none"}
+        if self.code.plain:
+            found["monotone"] = "yes" if self.monotone else "no"
+            found["treats +1 and −1 alike"] = "yes" if self.self_dual else "no"
+        return found | {"table": f"{self.table.size:,} entries, digest {self.digest}"}
+
     def _input_pairs(self) -> Iterator[tuple[int, NDArray[np.uint8], NDArray[np.uint8]]]:
         """For each input bit: the outputs with that bit clear, and with it set."""
         for bit in range(9 * self.channels):

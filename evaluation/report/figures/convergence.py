@@ -33,17 +33,22 @@ def convergence_figure(name: str, thresholds: Sequence[Threshold]) -> Figure:
     for axis in axes.flat[len(thresholds) :]:
         axis.set_visible(False)
     for axis, one in zip(axes.flat, thresholds, strict=False):
-        _draw_edge(axis, "p_c", one.by_size, one.p_c, one.error, COLOURS[0])
-        _draw_edge(axis, r"p_\mathrm{low}", one.low_by_size, one.p_low, one.p_low_error, COLOURS[1])
-        sides = [size / ROOM for size in one.sizes]
-        axis.set_xticks([0, *(1 / side for side in sides)], ["∞", *(f"{r:g}" for r in sides)])
-        axis.set(xlabel="island side $R$, on a scale of $1/R$", ylabel="edge in $p$, percent")
+        draw_convergence(axis, one)
         set_title(axis, name, one.update, one.alpha, one.eta)
         if one.noise == "worst" or one.worst_bias:
             set_title(axis, name, one.update, one.alpha)
             axis.set_title(f"{axis.get_title()}\n{one.under}", fontsize=10)
-        legend(axis, loc="upper center")
     return figure
+
+
+def draw_convergence(axis: Axes, one: Threshold) -> None:
+    """One erasure threshold's edges against 1/R."""
+    _draw_edge(axis, "p_c", one.by_size, one.p_c, one.error, COLOURS[0])
+    _draw_edge(axis, r"p_\mathrm{low}", one.low_by_size, one.p_low, one.p_low_error, COLOURS[1])
+    sides = [size / ROOM for size in one.sizes]
+    axis.set_xticks([0, *(1 / side for side in sides)], ["∞", *(f"{r:g}" for r in sides)])
+    axis.set(xlabel="island side $R$, on a scale of $1/R$", ylabel="edge in $p$, percent")
+    legend(axis, loc="upper center")
 
 
 def _draw_edge(

@@ -20,14 +20,19 @@ from evaluation.thresholds.lifetime import Lifetime, Lifetimes
 def lifetime_figure(name: str, found: Lifetimes) -> Figure:
     """The mean lifetimes of the rule called `name`."""
     figure, [[by_size, by_noise]] = new_figure(1, 2, panel=(4.6, 3.1))
-    _draw(by_size, found.points, "size", "p", "$p$ = {:.3g}".format)
+    draw_lifetimes(by_size, found)
     _draw(by_noise, found.points, "p", "size", "$L$ = {}".format)
-    unit = "sweeps" if found.update == "async" else "steps"
-    by_size.set(xlabel="lattice size $L$", ylabel=f"mean lifetime ({unit})")
-    by_size.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     by_noise.set(xlabel="noise strength $p$")
     set_title(by_size, name, found.update, found.alpha, found.eta, found.noise)
     return figure
+
+
+def draw_lifetimes(axis: Axes, found: Lifetimes) -> None:
+    """The mean lifetime against the lattice's size, for each p."""
+    _draw(axis, found.points, "size", "p", "$p$ = {:.3g}".format)
+    unit = "sweeps" if found.update == "async" else "steps"
+    axis.set(xlabel="lattice size $L$", ylabel=f"mean lifetime ({unit})")
+    axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def _draw(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evaluation.analysis.mean_field import BIASES, FixedPoint, MeanField
@@ -29,16 +30,19 @@ def free_energy_figure(
         wells.plot(minima, theory.free_energy(minima, p, eta), "o", color=colour, ms=4)
     wells.set(xlabel="magnetization $m$", ylabel=r"$F_\mathrm{eff}$")
     wells.legend(frameon=False, fontsize=8)
+    draw_branches(diagram, branches)
+    figure.suptitle(rf"{literal(name)}: mean field at $\eta$ = {eta:g}", fontsize=10)
+    return figure
+
+
+def draw_branches(axis: Axes, branches: Sequence[tuple[float, FixedPoint]]) -> None:
+    """The fixed points (p, point), the stable ones filled."""
     for stable, colour, fill in ((True, COLOURS[0], COLOURS[0]), (False, COLOURS[1], "none")):
         if branch := [(p, point.m) for p, point in branches if point.stable == stable]:
             label = "stable" if stable else "unstable"
-            diagram.plot(*np.transpose(branch), "o", ms=2.5, color=colour, mfc=fill, label=label)
-    diagram.set(
-        xlabel="noise strength $p$", ylabel="fixed point $m$", xlim=(0, 1), ylim=(-1.05, 1.05)
-    )
-    diagram.legend(frameon=False, fontsize=8)
-    figure.suptitle(rf"{literal(name)}: mean field at $\eta$ = {eta:g}", fontsize=10)
-    return figure
+            axis.plot(*np.transpose(branch), "o", ms=2.5, color=colour, mfc=fill, label=label)
+    axis.set(xlabel="noise strength $p$", ylabel="fixed point $m$", xlim=(0, 1), ylim=(-1.05, 1.05))
+    axis.legend(frameon=False, fontsize=8)
 
 
 def boundary_figure(name: str, boundary: Sequence[tuple[float, float, float]]) -> Figure:

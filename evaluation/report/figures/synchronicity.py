@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -17,7 +18,13 @@ Patterns = Sequence[tuple[float, NDArray[np.int8]]]
 def takeover_figure(name: str, found: Synchronicity) -> Figure:
     """How often +1 takes over against α, for the rule called `name`."""
     figure, axes = new_figure()
-    axis = axes[0, 0]
+    draw_takeovers(axes[0, 0], found)
+    axes[0, 0].set_title(literal(name))
+    return figure
+
+
+def draw_takeovers(axis: Axes, found: Synchronicity) -> None:
+    """The share of takeovers against α for each size, and α_c."""
     for size, curve, look in curves_by("size", found.points):
         rows = [(at.alpha, at.share, at.low, at.high) for at in curve]
         draw_intervals(axis, rows, look, label=f"$L$ = {size}")
@@ -26,9 +33,8 @@ def takeover_figure(name: str, found: Synchronicity) -> Figure:
         axis.axvspan(*span, color=COLOURS[-1], alpha=0.1, lw=0, label=_caption(found))
     axis.axhline(0.5, color="0.6", lw=0.6)
     axis.set(xlabel=r"update rate $\alpha$", ylabel="share of runs that $+1$ takes over")
-    axis.set(ylim=(-0.03, 1.03), title=literal(name))
+    axis.set(ylim=(-0.03, 1.03))
     legend(axis)
-    return figure
 
 
 def patterns_figure(rows: Mapping[str, tuple[Synchronicity, Patterns]]) -> Figure:

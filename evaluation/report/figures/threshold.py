@@ -25,6 +25,13 @@ _CURVES: dict[str, tuple[str, Any]] = {
 def threshold_figure(name: str, threshold: Threshold, points: Sequence[Any]) -> Figure:
     """`points` are those that the threshold's own method gives."""
     figure, [[axis]] = new_figure()
+    draw_threshold(axis, threshold, points)
+    set_title(axis, name, threshold.update, threshold.alpha, threshold.eta)
+    return figure
+
+
+def draw_threshold(axis: Axes, threshold: Threshold, points: Sequence[Any]) -> None:
+    """The curves of `points`, and the edges with their errors."""
     _draw_edge(axis, r"p_\mathrm{low}", threshold.p_low, threshold.p_low_error, ":")
     _draw_edge(axis, "p_c", threshold.p_c, threshold.error, "--")
     if threshold.method == "plog":
@@ -37,8 +44,6 @@ def threshold_figure(name: str, threshold: Threshold, points: Sequence[Any]) -> 
         axis.set(xlabel="noise strength $p$", ylabel=label)
         axis.locator_params("x", nbins=6)
         legend(axis)
-    set_title(axis, name, threshold.update, threshold.alpha, threshold.eta)
-    return figure
 
 
 def _draw_edge(axis: Axes, symbol: str, p: float | None, error: float | None, line: str) -> None:

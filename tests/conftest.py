@@ -6,9 +6,16 @@ from hypothesis import settings
 
 from nca import Rule
 from tests.offline_wandb import isolated_environment
+from tests.skips import what_is_missing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = [str(report.longrepr[-1]) for report in terminalreporter.stats.get("skipped", ())]
+    for line in what_is_missing(reasons):
+        terminalreporter.write_line(line)
 
 
 @pytest.fixture(scope="session", autouse=True)

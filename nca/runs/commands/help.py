@@ -26,13 +26,18 @@ def help_text(name: str, overrides: Sequence[str]) -> str:
         if option in _options(group)
     ]
     if chosen:
-        return re.sub(r"\$\{default:(\S+),(\w+)\}", _default_text, "\n".join(chosen)).rstrip()
+        return with_defaults("\n".join(chosen)).rstrip()
     text = yaml.safe_load(_options("hydra/help")[name])["template"]
     text = re.sub(r"\$DESCRIBE\((\S+)\)", lambda found: _described(found[1]), text)
     text = re.sub(r"\$LIST\((\S+)\)", lambda found: ", ".join(_options(found[1])), text)
     names = textwrap.fill(", ".join(catalogue_entries()), WIDTH - len(_INDENT))
     text = text.replace("$RULES", textwrap.indent(names, _INDENT))
     return text.replace("$COMMAND", command_line(name)).rstrip()
+
+
+def with_defaults(config: str) -> str:
+    """The text of a config file, with the value of each ${default:} in its place."""
+    return re.sub(r"\$\{default:(\S+),(\w+)\}", _default_text, config)
 
 
 def _default_text(found: re.Match[str]) -> str:

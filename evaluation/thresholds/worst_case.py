@@ -105,7 +105,7 @@ def worst_noise_threshold(
     """The lowest erasure threshold under a noise that writes one state, or follows one codeword.
 
     Every such noise is tried on all `sizes` but the largest, and up to three that may be the lowest
-    are measured in full. `erasure_threshold` explains the arguments.
+    are measured in full. The arguments are those of `erasure_threshold`.
     """
     settings = {"update": update, "alpha": alpha, "shapes": shapes, "seed": seed, "engine": engine}
     contest = _contest(rule, sizes, groups, counts=counts, **settings)
@@ -131,8 +131,8 @@ def worst_bias_threshold(
     """The lowest erasure threshold under the paper's noise, over its bias η.
 
     η = 0, ±½ and ±1, and a quarter to each side of the lowest, are tried on all `sizes` but the
-    largest; up to three that may be the lowest are measured in full. `erasure_threshold` explains
-    the arguments.
+    largest; up to three that may be the lowest are measured in full. The arguments are those of
+    `erasure_threshold`.
     """
     settings = {"update": update, "alpha": alpha, "shapes": shapes, "seed": seed, "engine": engine}
     contest = _contest(rule, sizes, groups, counts=counts, **settings)

@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.byte_lattices import Lattices
-from nca.engines.cpu.bytewise_kernels import CACHED_CELLS, Dynamics, run_lone, run_shared, run_sync
+from nca.engines.cpu.byte_steps import run_sync
+from nca.engines.cpu.byte_sweeps import CACHED_CELLS, run_lone, run_shared
+from nca.engines.cpu.byte_updates import Dynamics
 from nca.engines.cpu.entries import LANES, joined_tables
 from nca.engines.cpu.fates import FATES_AT_ONCE, fate_plan
 from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.network import flattened
+from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.engines.dynamics import Ensemble, Scheme
 
 _MAX_SHARING = 64  # more replicas in one order would gain little, and leave threads idle
@@ -54,7 +57,9 @@ class BytewiseChunk:
         rule, (table, turns, networks) = self._member.rule, self._joined
         size_x, size_y, width = self._lattices.shape
         large = bool(networks) or len(table) >= 2**31
-        triples = (size_x + 2) * size_y * width + LANES if self._scheme.update == "sync" else 0
+        triples = (
+            (size_x + 2) * size_y * width + VECTOR_BYTES if self._scheme.update == "sync" else 0
+        )
         return Dynamics(
             table,
             rule.channels,
@@ -68,7 +73,7 @@ class BytewiseChunk:
             rule.states,
             turns,
             self._plan,
-            np.empty(FATES_AT_ONCE, dtype=np.uint16),
+            np.empty(2 * FATES_AT_ONCE, dtype=np.uint8),
             np.empty(triples, dtype=np.uint32 if large else np.uint16),
         )
 

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import broadcast
+from nca.engines.cpu.vectors import WORD, broadcast
 from nca.rules import AnyRule, NetworkRule, Rule
 from nca.rules.composite import LocalRule, Schedule, schedule_of
 
@@ -70,6 +70,10 @@ def joined_tables(rule: AnyRule) -> JoinedTables:
     return joined
 
 
+def _element(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+
+
 @intrinsic
 def find_entries(
     _typing: Any, digits: Any, places: Any, base: Any, fates: Any, rules: Any, entries: Any, at: Any
@@ -84,9 +88,9 @@ def find_entries(
         wide = ir.VectorType(ir.IntType(entries.dtype.bitwidth), LANES)
 
         def pointer(which: int, offset: Any) -> Any:
-            data = context.make_array(signature.args[which])(context, builder, args[which]).data
+            first = _element(context, builder, signature.args[which], args[which], offset)
             lanes = ir.VectorType(ir.IntType(signature.args[which].dtype.bitwidth), LANES)
-            return builder.bitcast(builder.gep(data, [offset]), lanes.as_pointer())
+            return builder.bitcast(first, lanes.as_pointer())
 
         def widened(which: int, offset: Any) -> Any:
             return builder.zext(builder.load(pointer(which, offset), align=1), wide)
@@ -102,8 +106,28 @@ def find_entries(
         fate = widened(3, args[6])
         start = builder.select(builder.icmp_signed(">", fate, states), second, first)
         hit = builder.icmp_signed("<", fate, states)
-        builder.store(builder.select(hit, fate, builder.add(start, index)), pointer(5, args[6]), 1)
+        found = builder.select(hit, fate, builder.add(start, index))
+        builder.store(found, pointer(5, args[6]), align=1)
         return context.get_dummy_value()
 
     places, rules = types.UniTuple(types.int64, len(places)), types.UniTuple(types.int64, 3)
     return types.none(digits, places, types.int64, fates, rules, entries, types.int64), emit
+
+
+@intrinsic
+def look_up(_typing: Any, table: Any, entries: Any, first: Any, cells: Any, at: Any) -> Any:
+    """cells[at + k] = table[entries[first + k]] for `LANES` cells, in one store."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def element(which: int, offset: Any) -> Any:
+            return _element(context, builder, signature.args[which], args[which], offset)
+
+        states = ir.VectorType(ir.IntType(8), LANES)(None)
+        for lane in range(LANES):
+            entry = builder.load(element(1, builder.add(args[2], WORD(lane))))
+            state = builder.load(element(0, builder.zext(entry, WORD)))
+            states = builder.insert_element(states, state, WORD(lane))
+        builder.store(states, builder.bitcast(element(3, args[4]), states.type.as_pointer()), 1)
+        return context.get_dummy_value()
+
+    return types.none(table, entries, types.int64, cells, types.int64), emit

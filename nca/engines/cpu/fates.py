@@ -1,7 +1,7 @@
-"""What becomes of each updated cell, drawn exactly from any distribution, 16 random bits a cell.
+"""What becomes of each updated cell, drawn exactly from any distribution, from few random bits.
 
 A fate below q is the state that noise writes. Fate q follows the rule, q+1 the second rule of a
-mix, and q+2 leaves the cell as it is. Sixteen bits give the chances nearly; a few cells, found by
+mix, and q+2 leaves the cell as it is. Fifteen bits give the chances nearly; a few cells, found by
 geometric gaps, are then drawn again from a distribution that makes up the difference.
 """
 
@@ -12,18 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.generator import fill_vectors, fill_words, uniform
-from nca.engines.cpu.vectors import VECTOR_BYTES, inner
+from nca.engines.cpu.vectors import VECTOR_BYTES, inner, load, splat, store
 from nca.engines.noise import Noise
 
 FATES_AT_ONCE = 2048
 SECOND, RESTS = 1, 2  # added to q
-_DRAWS = 2**16
+_BITS = 15
+_DRAWS = 2**_BITS
+_LOW_BITS = np.uint64(0x0001000100010001)  # of the four 16-bit fields of a word
+_DRAWN_BITS = np.uint64(_DRAWS - 1) * _LOW_BITS
 
 
 class FatePlan(NamedTuple):
     """How `fill_fates` draws. Each array has a row for each step of the noise's period."""
 
-    edges: NDArray[np.int64]  # a fate is the number of edges that its 16 bits have reached
+    # A fate is the number of edges that a cell's bits have reached. Each edge is held as what it
+    # lacks to 2^15, in all fields of a word: a sum with the bits then carries into the sixteenth.
+    edges: NDArray[np.uint64]
     redrawn: NDArray[np.float64]  # the chance that a cell is drawn again
     remainder: NDArray[np.float64]  # for such a cell, the chance of each fate or a lower one
 
@@ -47,7 +52,8 @@ def fate_plan(noise: Noise, states: int, alpha: float, mixing: bool) -> FatePlan
     remainder[commonest] = 0
     summed = remainder.cumsum(axis=1)
     summed /= np.where(redrawn > 0, summed[:, -1], 1)[:, None]
-    return FatePlan(widths.cumsum(axis=1).astype(np.int64), redrawn, summed)
+    above = (_DRAWS - widths.cumsum(axis=1)).astype(np.uint64)
+    return FatePlan(np.ascontiguousarray(above[:, above.any(axis=0)] * _LOW_BITS), redrawn, summed)
 
 
 @inner
@@ -56,24 +62,25 @@ def fill_fates(
     time: int,
     state: NDArray[np.uint64],
     words: NDArray[np.uint64],
-    draws: NDArray[np.uint16],
+    draws: NDArray[np.uint8],
     fates: NDArray[np.uint8],
     cells: int,
 ) -> None:
-    """Draw the first `cells` of `fates` for step `time`; `words` and `draws` are scratch."""
+    """Draw the first `cells` of `fates` for step `time`, and some more to fill the last vector.
+
+    `words` is scratch, and so is `draws`, of two bytes a fate.
+    """
     step = time % len(plan.edges)
-    fill_vectors(state, draws, -(-2 * cells // VECTOR_BYTES))
-    for cell in range(cells):
-        fates[cell] = 0
-    passed = 0
-    for fate in range(plan.edges.shape[1] - 1):
-        passed += 1
-        # Edges that coincide are passed together, and the last edge is never reached.
-        if plan.edges[step, fate] < plan.edges[step, fate + 1]:
-            edge, rise = np.uint16(plan.edges[step, fate]), np.uint8(passed)
-            for cell in range(cells):
-                fates[cell] += rise * (draws[cell] >= edge)
-            passed = 0
+    fill_vectors(state, draws, 2 * -(-cells // VECTOR_BYTES))
+    for first in range(0, cells, VECTOR_BYTES):
+        even = load(draws, 2 * first) & _DRAWN_BITS
+        odd = load(draws, 2 * first + VECTOR_BYTES) & _DRAWN_BITS
+        even_fates = odd_fates = splat(0)
+        for fate in range(plan.edges.shape[1]):
+            edge = plan.edges[np.uint64(step), fate]
+            even_fates = even_fates + ((even + edge) >> _BITS & _LOW_BITS)
+            odd_fates = odd_fates + ((odd + edge) >> _BITS & _LOW_BITS)
+        store(fates, first, even_fates | odd_fates << 8)
     at = -1.0
     while plan.redrawn[step] > 0:
         fill_words(state, words, 2)

@@ -15,9 +15,21 @@ from nca.engines.cpu.circuit import ABREAST, apply_circuit, set_constant_wires
 from nca.engines.cpu.generator import around, fill_vectors, fill_words, site
 from nca.engines.cpu.masks import BLOCK, MASK_BYTES, MaskPlan, fill_masks
 from nca.engines.cpu.turns import Turn, turn_at
-from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, kernel, load, select, splat, store
+from nca.engines.cpu.vectors import (
+    VECTOR_BYTES,
+    inlined,
+    inner,
+    kernel,
+    load,
+    prefetch,
+    select,
+    splat,
+    store,
+)
 
 _LOW_BITS = np.uint64(0x0101010101010101)
+_CACHED_SITES = 96**2  # asynchronous updates of more sites wait for memory unless it is fetched
+_AHEAD = 2
 
 
 class Packed(NamedTuple):
@@ -179,6 +191,11 @@ def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch) -> None:
         draw_masks(lattice, turn, scratch, updates)
         fill_words(lattice.state, scratch.words, updates)
         for update in range(updates):
+            if size_x * size_y > _CACHED_SITES and update + _AHEAD < updates:
+                x, y = site(scratch.words[update + _AHEAD], size_x, size_y)
+                for i in range(-1, 2):
+                    for j in range(-1, 2):
+                        prefetch(cells, ((x + i) * size_y + y + j) * VECTOR_BYTES)
             x, y = site(scratch.words[update], size_x, size_y)
             rows, columns = around(x, size_x), around(y, size_y)
             for i in range(3):

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from nca import Ensemble, NetworkRule, Rule, Simulation
@@ -10,6 +11,8 @@ from nca.rules import Layer
 from nca.rules.code import Code
 from nca.rules.composite import cycle, mix
 from tests.markov import Chain, state_numbers
+
+SIGMAS = 4.5
 
 
 def random_table(seed, states, *code):
@@ -68,6 +71,16 @@ NOISY = [
 ]
 
 
+def _case(value, kind):
+    """Each number of networks costs a kernel of its own."""
+    slow = kind in ("network and table in turn", "mix of networks")
+    return pytest.param(value, id=kind, marks=[pytest.mark.slow] * slow)
+
+
+certain_kinds = pytest.mark.parametrize("kind", [_case(kind, kind) for kind in WITHOUT_COINS])
+noisy_cases = pytest.mark.parametrize("case", [_case(case, case[0]) for case in NOISY])
+
+
 def random_states(rule, *shape, seed=0):
     return np.random.default_rng(seed).integers(rule.states, size=shape)
 
@@ -109,3 +122,33 @@ def assert_equals_the_reference(kind, engine, shape, replicas):
         assert np.array_equal(*(one.shares(records, every=every) for one in (ours, theirs)))
         assert np.array_equal(ours.states(), theirs.states())
     assert np.array_equal(ours.spins(), theirs.spins())
+
+
+def assert_coins_are_independent(engine, states, size, replicas, update):
+    """Under a mix of two rules that ignore their input, a site shows its last coin."""
+    rule = mix(*(Rule(np.full(states**9, state)) for state in (0, 1)))
+    start = random_states(rule_of("binary"), replicas, size, size)
+    member = Ensemble(rule, start, replicas=replicas, as_states=True)
+    simulation = Simulation([member], engine=engine, update=update)
+    steps = 1 if update == "sync" else 8  # after which a site has all but surely been updated
+    coins = [(simulation.shares(1, every=steps), simulation.states())[1] for _ in range(3)]
+    signs = 2.0 * np.array(coins) - 1
+    shifts = [(0, 1), (2, 1), (3, 1), (2, size // 8), *((1, k) for k in (1, 8) if k < replicas)]
+    for other in [1, *(np.roll(signs, shift, axis) for axis, shift in shifts)]:
+        # A shift by half the replicas counts each pair twice.
+        assert abs((signs * other).mean()) < SIGMAS * np.sqrt(2 / signs.size)
+
+
+def assert_cuts_change_nothing(kind, engine, shape, replicas, **scheme):
+    """Nor does the company of another rule. The cuts fall within the periods of rule and noise."""
+    rule = rule_of(kind)
+    start, writes = random_states(rule, *shape), np.eye(rule.states)[[0, 1, 1]] / 2
+    writes[:, -1] += 0.5
+    member = Ensemble(rule, start, 0.2, 0, replicas, seed=5, writes=writes, as_states=True)
+    other = Ensemble(random_table(9, rule.states), start, 0.1, replicas=3, as_states=True)
+    whole = Simulation([member], engine=engine, **scheme)
+    pieces = Simulation([other, member], engine=engine, **scheme)
+    shares = whole.shares(5)
+    for time, steps in ((0, 1), (0, 0), (3, 3), (4, 1)):
+        assert np.array_equal(pieces.shares(1, every=steps)[0, 3:], shares[time])
+    assert np.array_equal(pieces.states()[3:], whole.states())

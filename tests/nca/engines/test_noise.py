@@ -4,21 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from nca import Ensemble, Rule, Simulation, simulate
 from nca.engines.cpu.masks import MASK_BYTES, mask_plan
 from tests.markov import Chain, state_numbers
+from tests.nca.engines.kinds import SIGMAS, assert_follows
 
 DOWN, UP = Rule([0] * 512), Rule([1] * 512)
-SIGMAS = 4.5
-
-
-def assert_follows(observed, distribution):
-    expected = distribution * observed.sum()
-    rare = expected < 10
-    counts, means = (np.append(v[~rare], v[rare].sum()) for v in (observed, expected))
-    assert stats.chi2.sf(((counts - means) ** 2 / (means + 1e-9)).sum(), len(counts) - 1) > 1e-4
 
 
 @pytest.mark.parametrize("engine", ["cpu", "reference"])

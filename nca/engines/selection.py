@@ -11,12 +11,13 @@ from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
+from nca.engines.batches import local_rules
 from nca.engines.choice import Choice, MachineNote, faster_device
 from nca.engines.dynamics import Backend, Ensemble, Scheme
 from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
 from nca.engines.reference import ReferenceBackend
 from nca.errors import InputError, first_line, require_choice
-from nca.rules import CompositeRule, Rule
+from nca.rules import Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
@@ -109,17 +110,11 @@ def backend_for(
     name = choose_engine(engine).name
     if name == "reference":
         return ReferenceBackend
-    if name == "cpu" or any(
-        member.writes
-        or not member.rule.code.plain
-        or isinstance(member.rule, CompositeRule)
-        or getattr(member.rule, "one_hot", False)
-        for member in ensembles
-    ):
+    if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend
 
         return CpuBackend
-    if all(isinstance(member.rule, Rule) for member in ensembles):
+    if all(isinstance(rule, Rule) for rule in local_rules(ensembles)):
         from nca.engines.triton.backend import TritonBackend
 
         return TritonBackend

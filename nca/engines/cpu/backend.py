@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.capacity import require_memory, thread_count
+from nca.engines.batches import empty_counts, empty_states, local_rules, read_out_in_place
 from nca.engines.cpu.bytewise import BytewiseChunk, InterleavedChunk
 from nca.engines.cpu.narrow import LANES, NarrowChunk
 from nca.engines.cpu.packed import PackedChunk
-from nca.engines.dynamics import Ensemble, Scheme, read_out, visible_spins
-from nca.rules import AnyRule, Rule
-from nca.rules.composite import schedule_of
+from nca.engines.dynamics import Ensemble, Scheme
+from nca.rules import Rule
 
 Chunk = PackedChunk | BytewiseChunk
 
@@ -39,8 +39,7 @@ def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
 
 def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
     # The bytewise kernels read a copy of each table.
-    rules = {member.rule for member in ensembles}
-    parts = (part for rule in rules for turn in schedule_of(rule) for part in turn)
+    parts = local_rules(ensembles)
     needed, largest = sum(part.table.size for part in parts if isinstance(part, Rule)), 0
     for member in ensembles:
         kind, replicas = _kind(member, scheme), int(member.replicas)
@@ -80,19 +79,16 @@ class CpuBackend:
 
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         _require_room(ensembles, scheme)
-        self._shape, symbols = ensembles[0].shape, ensembles[0].rule.symbols
-        self._symbol_axis = (symbols,) if symbols > 2 else ()
+        self._ensembles = tuple(ensembles)
         self._chunks: list[tuple[Chunk, slice]] = []
-        self._rules: list[AnyRule] = []
         self._replicas = 0
         for member in ensembles:
             for chunk in _chunks(member, scheme):
                 self._chunks.append((chunk, slice(self._replicas, self._replicas + chunk.replicas)))
-                self._rules.append(member.rule)
                 self._replicas += chunk.replicas
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
-        counts = np.empty((records, self._replicas, *self._symbol_axis), dtype=np.int64)
+        counts = empty_counts(self._ensembles, records)
         for chunk, _ in self._chunks:
             chunk.expect(every * records)
         cost = every * records * sum(chunk.step_cost for chunk, _ in self._chunks)
@@ -118,18 +114,10 @@ class CpuBackend:
         return counts
 
     def spins(self) -> NDArray[np.int8]:
-        spins = np.empty((self._replicas, *self._shape), dtype=np.int8)
-        for (chunk, replicas), rule in zip(self._chunks, self._rules, strict=True):
-            cells = spins[replicas].view(np.uint8)
-            chunk.read_cells(cells)
-            if rule.code.plain:
-                visible_spins(cells, out=spins[replicas])
-            else:
-                spins[replicas] = read_out(rule, cells)
-        return spins
+        return read_out_in_place(self._ensembles, self.states())
 
     def states(self) -> NDArray[np.uint8]:
-        states = np.empty((self._replicas, *self._shape), dtype=np.uint8)
+        states = empty_states(self._ensembles)
         for chunk, replicas in self._chunks:
             chunk.read_cells(states[replicas])
         return states

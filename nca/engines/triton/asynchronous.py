@@ -17,11 +17,13 @@ from nca.engines.triton.draws import draw_noise, draw_site
 from nca.engines.triton.lattice import (
     RUN_TIME_INTEGERS,
     count_ups,
+    first_phase,
     neighbourhood,
+    next_phase,
     own_packs,
     rule_outputs,
 )
-from nca.engines.triton.packs import LANES
+from nca.engines.triton.packs import COLUMNS, LANES
 
 UNCLAIMED = tl.constexpr(2**31 - 1)
 
@@ -51,13 +53,15 @@ def asynchronous_sweeps(
     lattice = words + pack * sites
     claims = lattice + packs.to(tl.int64) * sites
     step = time.to(tl.int64)
-    totals = counts + (record.to(tl.int64) * packs + pack) * LANES
+    period, phase = first_phase(row, step)
+    totals = counts + (record.to(tl.int64) * counting * packs + pack) * LANES
     for _record in range(records):
         for _step in range(every):
+            now = row + phase * COLUMNS
             for first in range(0, sites, SITES):
                 place = tl.broadcast_to(first + tl.arange(0, SITES)[None, :], (PACKS, SITES))
                 x, y = draw_site(stream, step, place, size_x, size_y)
-                forced, hit, _idle = draw_noise(row, stream, step, place, MAX_CHANNELS)
+                forced, hit, _idle, second = draw_noise(now, stream, step, place, MAX_CHANNELS)
                 site = x * size_y + y
                 around = neighbourhood(x, y, size_x, size_y)
                 waiting = exists & (place < sites)
@@ -68,13 +72,17 @@ def asynchronous_sweeps(
                     ready = waiting
                     for position in tl.static_range(9):
                         ready &= tl.load(claims + around[position], waiting, 0) >= place
-                    outputs = rule_outputs(lattice, around, ready, tables, row, MAX_CHANNELS)
+                    outputs = rule_outputs(
+                        lattice, around, ready, tables, now, second, MAX_CHANNELS
+                    )
                     tl.debug_barrier()
                     tl.store(lattice + site, (outputs & ~hit) | forced, ready)
                     tl.store(claims + site, UNCLAIMED, ready)
                     tl.debug_barrier()
                     waiting &= ~ready
             step += 1
-        if counting:
-            count_ups(lattice, totals, exists, sites, PACKS, SITES)
+            phase = next_phase(period, phase)
+        for counted in range(counting):
+            symbol = counted + (counting == 1)
+            count_ups(lattice, totals, exists, sites, row, symbol, MAX_CHANNELS, PACKS, SITES)
             totals += packs.to(tl.int64) * LANES

@@ -8,7 +8,7 @@ is used twice, and none depends on the rest of the batch or on the shape of a la
 import triton
 import triton.language as tl
 
-from nca.engines.triton.packs import CHOSEN_EDGE, LANES, NOISE_EDGES, UNIFORM_BITS
+from nca.engines.triton.packs import CHOSEN_EDGE, COIN_EDGE, LANES, NOISE_EDGES, UNIFORM_BITS
 
 _HIGH_WORDS = tl.constexpr(0)
 _LOW_WORDS = tl.constexpr(1)
@@ -51,11 +51,15 @@ def draw_uniforms(stream: tl.tuple, step: tl.tensor, event: tl.tensor) -> tl.tup
 def draw_noise(
     row: tl.tensor, stream: tl.tuple, step: tl.tensor, event: tl.tensor, MAX_CHANNELS: tl.constexpr
 ) -> tl.tuple:
-    """Three words: the values that noise forces, and masks of the cells it hits and idle ones."""
+    """Four words: the values that noise forces, and three masks.
+
+    Those are of the cells that it hits, of idle ones, and of those that take a mix's second rule.
+    """
     uniforms = draw_uniforms(stream, step, event)
     forced = tl.full(uniforms[0].shape, 0, tl.int32)
     hit = forced
     idle = forced
+    second = forced
     for lane in tl.static_range(LANES):
         uniform = uniforms[lane]
         value = tl.full(uniform.shape, 0, tl.int32)
@@ -65,7 +69,8 @@ def draw_noise(
         forced |= tl.where(is_hit, value << (8 * lane), 0)
         hit |= tl.where(is_hit, 7 << (8 * lane), 0)
         idle |= tl.where(uniform >= tl.load(row + CHOSEN_EDGE), 7 << (8 * lane), 0)
-    return forced, hit, idle
+        second |= tl.where(uniform >= tl.load(row + COIN_EDGE), 7 << (8 * lane), 0)
+    return forced, hit, idle, second
 
 
 @triton.jit

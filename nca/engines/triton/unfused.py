@@ -13,11 +13,14 @@ import triton
 import triton.language as tl
 from numpy.typing import NDArray
 
-from nca.engines.dynamics import Ensemble, Scheme, visible_spins
+from nca.engines.batches import empty_counts, empty_states, local_rules, read_out_in_place
+from nca.engines.dynamics import Ensemble, Scheme
 from nca.engines.triton import networks, packs
 from nca.engines.triton.devices import Device, current_device, require_room
 from nca.engines.triton.draws import draw_site, draw_uniforms
+from nca.engines.triton.networks import Outputs
 from nca.engines.triton.packs import LANES
+from nca.rules.composite import LocalRule
 from nca.rules.neighbourhood import CENTRE, OFFSETS
 
 _CELLS_A_CHUNK = 2**20
@@ -79,23 +82,38 @@ class _Chunk:
         shares: list[Share],
         scheme: Scheme,
         device: Device,
-        outputs: networks.Outputs,
+        outputs: dict[LocalRule, Outputs],
         neighbours: torch.Tensor,
     ) -> None:
         def on_device(parts: list) -> torch.Tensor:
             return torch.from_numpy(np.concatenate(parts)).to(device.memory)
 
         self._scheme, self._device = scheme, device
-        self._outputs, self._neighbours = outputs, neighbours
-        self._shifts = shares[0][0].rule.channels * torch.arange(9, device=device.memory)
+        self.rule, self._neighbours = shares[0][0].rule, neighbours
+        self._outputs = outputs
+        self._powers = self.rule.states ** torch.arange(9, device=device.memory)
+        self._readout = on_device([self.rule.readout])
         self.cells = on_device([member.start_cells(chosen) for member, chosen in shares])
         self._numbers = on_device([np.array(chosen) for _, chosen in shares])
         self._keys = on_device([np.full(len(chosen), packs.philox_key(m)) for m, chosen in shares])
-        edges = [np.tile(packs.edges(m, scheme.alpha), (len(chosen), 1)) for m, chosen in shares]
-        self._edges = on_device([np.roll(rows, -1, axis=1) for rows in edges])
-        # A site's fate is the number of edges below its uniform number. A small fate is the cell
-        # that noise writes, this one follows the rule, and the next leaves the site as it is.
-        self._follows = self._edges.shape[1] - 1
+        # A site's fate is the number of edges below its uniform number. A fate below q is the state
+        # that noise writes, q follows the rule, q+1 a mix's second rule, and q+2 leaves the site.
+        edges = [
+            [
+                packs.ascending_edges(member, scheme.alpha, step)
+                for step in range(packs.period(member))
+            ]
+            for member, _ in shares
+        ]
+        periods, replicas = np.array(list(map(len, edges))), [len(chosen) for _, chosen in shares]
+        self._edges, self._periods = on_device(edges), on_device([periods.repeat(replicas)])
+        self._first_rows = on_device([(periods.cumsum() - periods).repeat(replicas)])
+
+    def counts(self) -> torch.Tensor:
+        read = self._readout[self.cells.long()]
+        if self.rule.symbols == 2:
+            return read.sum((1, 2))
+        return torch.stack([(read == k).sum((1, 2)) for k in range(self.rule.symbols)], 1)
 
     def step(self, time: int) -> None:
         replicas, size_x, size_y = self.cells.shape
@@ -108,29 +126,33 @@ class _Chunk:
             UPDATES=at_once,
             **self._device.launch_options,
         )
-        fates = torch.searchsorted(self._edges, uniforms, right=True).ravel()
+        edges = self._edges[self._first_rows + time % self._periods]
+        fates = torch.searchsorted(edges, uniforms, right=True).ravel()
         firsts = torch.arange(0, updates, sites, device=fates.device)[:, None, None]
+        turn = [self._outputs[part] for part in packs.turn_at(self.rule, time)]
         if self._scheme.update == "async":
-            self._sweep((firsts + self._neighbours[drawn_sites]).view(-1, 9), fates)
+            self._sweep(turn, (firsts + self._neighbours[drawn_sites]).view(-1, 9), fates)
         else:
-            self._update((firsts + self._neighbours).view(-1, 9), fates)
+            self._update(turn, (firsts + self._neighbours).view(-1, 9), fates)
 
-    def _update(self, around: torch.Tensor, fates: torch.Tensor) -> None:
+    def _update(self, turn: list[Outputs], around: torch.Tensor, fates: torch.Tensor) -> None:
         """Update the centres of these neighbourhoods together; no two of them are one cell."""
-        cells = self.cells.view(-1)
+        cells, states = self.cells.view(-1), self.rule.states
         seen = cells[around]
-        outputs = self._outputs((seen.long() << self._shifts).sum(1))
-        noisy = torch.where(fates < self._follows, fates.byte(), outputs)
-        cells[around[:, CENTRE]] = torch.where(fates > self._follows, seen[:, CENTRE], noisy)
+        indices = (seen.long() * self._powers).sum(1)
+        updated = torch.where(fates < states, fates.byte(), seen[:, CENTRE])
+        for fate, outputs in enumerate(turn, states):
+            updated = torch.where(fates == fate, outputs(indices), updated)
+        cells[around[:, CENTRE]] = updated
 
-    def _sweep(self, around: torch.Tensor, fates: torch.Tensor) -> None:
+    def _sweep(self, turn: list[Outputs], around: torch.Tensor, fates: torch.Tensor) -> None:
         """The rounds of `asynchronous_sweeps`, with the whole sweep as one window."""
         claims = torch.empty_like(fates)
         while len(fates):
             places = torch.arange(len(fates), device=fates.device)
             claims.fill_(len(fates)).scatter_reduce_(0, around[:, CENTRE], places, "amin")
             ready = claims[around].amin(1) == places
-            self._update(around[ready], fates[ready])
+            self._update(turn, around[ready], fates[ready])
             around, fates = around[~ready], fates[~ready]
 
 
@@ -140,40 +162,47 @@ class UnfusedBackend:
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         self._device = device = current_device()
         self._time = 0
-        self._shape, sites = ensembles[0].shape, ensembles[0].start[0].size
-        self._replicas = sum(int(member.replicas) for member in ensembles)
-        rules = dict.fromkeys(member.rule for member in ensembles)
-        # Each replica has its cells, and a key, a number, a count and its edges in 64 bits.
-        held = sum(int(m.replicas) * (sites + 8 * (4 + 2**m.rule.channels)) for m in ensembles)
-        updates = max(sites, min(_CELLS_A_CHUNK, self._replicas * sites))
+        self._ensembles, shape, sites = (
+            tuple(ensembles),
+            ensembles[0].shape,
+            ensembles[0].start[0].size,
+        )
+        rules = local_rules(ensembles)
+        # Each replica has its cells, and its edges, its counts and four numbers more in 64 bits.
+        held = sum(int(m.replicas) * (sites + 8 * (6 + 2 * m.rule.states)) for m in ensembles)
+        replicas = sum(int(member.replicas) for member in ensembles)
+        updates = max(sites, min(_CELLS_A_CHUNK, replicas * sites))
         passing = _BYTES_AN_UPDATE * updates + 32 * networks.VALUES_AT_ONCE
         require_room(device, ensembles, held + passing + sum(map(networks.bytes_held, rules)))
 
         outputs = {rule: networks.outputs_on(device.memory, rule) for rule in rules}
-        grid = torch.arange(sites, device=device.memory).view(self._shape)
+        grid = torch.arange(sites, device=device.memory).view(shape)
         neighbours = torch.stack([grid.roll((-x, -y), (0, 1)).ravel() for x, y in OFFSETS], 1)
         self._chunks = [
-            _Chunk(shares, scheme, device, outputs[shares[0][0].rule], neighbours)
+            _Chunk(shares, scheme, device, outputs, neighbours)
             for shares in _shares_by_chunk(ensembles)
         ]
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
-        """Take steps and count the +1 spins, as `Backend.run` says."""
-        ups = np.empty((records, self._replicas), dtype=np.int64)
+        """Take steps and count the symbols, as `Backend.run` says."""
+        counts = empty_counts(self._ensembles, records)
         with self._device.selected():
-            for row in ups:
+            for row in counts:
                 for _ in range(every):
                     for chunk in self._chunks:
                         chunk.step(self._time)
                     self._time += 1
-                counts = [(chunk.cells & 1).sum((1, 2)) for chunk in self._chunks]
-                row[:] = torch.cat(counts).cpu().numpy()
-        return ups
+                row[:] = torch.cat([chunk.counts() for chunk in self._chunks]).cpu().numpy()
+        return counts
 
     def spins(self) -> NDArray[np.int8]:
-        """The visible channel as ±1, of shape (replicas, X, Y)."""
-        spins, filled = np.empty((self._replicas, *self._shape), dtype=np.int8), 0
+        """What each site reads as, of shape (replicas, X, Y)."""
+        return read_out_in_place(self._ensembles, self.states())
+
+    def states(self) -> NDArray[np.uint8]:
+        """The state of each site, of shape (replicas, X, Y)."""
+        states, filled = empty_states(self._ensembles), 0
         for chunk in self._chunks:
-            spins[filled : filled + len(chunk.cells)] = visible_spins(chunk.cells.cpu().numpy())
+            states[filled : filled + len(chunk.cells)] = chunk.cells.cpu().numpy()
             filled += len(chunk.cells)
-        return spins
+        return states

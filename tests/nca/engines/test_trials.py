@@ -44,6 +44,19 @@ def test_one_wrong_bit_is_said_and_remembered_and_auto_takes_the_cpu(monkeypatch
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("column", ["PERIOD", "SECOND_TABLE_START", "READOUT"])
+def test_a_kernel_that_misses_a_cycle_a_mix_or_a_code_is_found(column, monkeypatch):
+    def wrong_row(*args, right_row=packs.parameter_row):
+        row = right_row(*args)
+        ignored = {"PERIOD": 1, "SECOND_TABLE_START": row[packs.TABLE_START], "READOUT": 0x1010}
+        row[getattr(packs, column)] = ignored[column]
+        return row
+
+    monkeypatch.setattr(packs, "parameter_row", wrong_row)
+    assert "sync steps" in trials.mismatch()
+
+
+@pytest.mark.slow
 def test_a_fault_of_the_asynchronous_kernel_alone_is_found(monkeypatch):
     monkeypatch.setattr(backend, "asynchronous_sweeps", backend.synchronous_steps)
     assert "async steps" in trials.mismatch()

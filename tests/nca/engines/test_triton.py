@@ -27,7 +27,7 @@ HERE = Path(__file__).parent
 def test_the_kernels_pass_their_tests_in_the_interpreter(chosen):
     """Triton reads TRITON_INTERPRET when it is imported, so they need a process of their own."""
     files = [HERE / "test_triton_kernels.py", HERE / "test_triton_races.py"]
-    files.append(HERE / "test_trials.py")
+    files += [HERE / "test_triton_kinds.py", HERE / "test_trials.py"]
     finished = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-m", f"{chosen} and not gpu", *files],
         env=os.environ | {"TRITON_INTERPRET": "1"},

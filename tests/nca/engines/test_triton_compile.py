@@ -17,6 +17,7 @@ import pytest
 from nca import Ensemble, Rule
 from nca.engines.dynamics import Scheme
 from nca.engines.selection import interpreting
+from tests.nca.engines.kinds import rule_of
 
 pytest.importorskip("triton")
 
@@ -101,6 +102,10 @@ def test_a_fused_kernel_builds_once_for_all_sizes_and_times(built, update, tile,
         engine.run(1, 16)
         engine._time = 10**12
         engine.run(300, 1)
+    if channels < 3:  # Nor do further symbols, cycles, mixes or periodic noise cost a compile.
+        other = rule_of("cycle with a mix" + " of three symbols" * (channels == 2))
+        member = Ensemble(other, np.ones((size, size), int), 0.1, writes=np.eye(other.states))
+        backend.TritonBackend([member], Scheme(update)).run(2, 2)
     # The compiler must keep every access to the state between the barriers that it was given.
     code = the_one_binary(built).asm["ttgir"]
     accesses = re.findall(r"\b(store|atomic_rmw|barrier)\b|buffer_(store|atomic_rmw)", code)

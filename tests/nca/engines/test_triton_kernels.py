@@ -10,8 +10,9 @@ from nca import Ensemble, InputError, Rule, Simulation, simulate
 from nca.engines.selection import choose_engine, gpu_obstacle, interpreting
 from nca.rules.network import ACTIVATIONS
 from tests.markov import Chain, state_numbers
+from tests.nca.engines.kinds import SIGMAS, assert_follows
 from tests.nca.engines.test_cpu import random_network, random_starts
-from tests.nca.engines.test_noise import DOWN, SIGMAS, UP, assert_follows
+from tests.nca.engines.test_noise import DOWN, UP
 
 pytest.importorskip("triton")
 

@@ -11,8 +11,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from nca import Ensemble, Rule, Simulation
+from nca import Ensemble, Simulation
 from nca.engines.selection import interpreting
+from tests.nca.engines.kinds import rule_of
 
 if not interpreting():
     pytest.skip("run by test_triton.py with TRITON_INTERPRET=1", allow_module_level=True)
@@ -74,10 +75,10 @@ def detector(monkeypatch):
     return Detector(monkeypatch)
 
 
-def run(monkeypatch, update, tiling):
+def run(monkeypatch, update, tiling, kind="binary"):
     monkeypatch.setattr(Interpreter, "tiling", lambda *_: tiling)
-    member = Ensemble(Rule.parse("C"), np.ones((4, 5)), 0.3, replicas=9)
-    Simulation([member], update=update, engine="triton").trace(2)
+    member = Ensemble(rule_of(kind), np.ones((4, 5), int), 0.3, replicas=9)
+    Simulation([member], update=update, engine="triton").shares(2)
 
 
 @pytest.mark.parametrize(
@@ -89,8 +90,11 @@ def run(monkeypatch, update, tiling):
         pytest.param("async", Tiling(Tile(2, 8), parts=1, steps=9), marks=pytest.mark.slow),
     ],
 )
-def test_no_access_races_or_leaves_its_tensor(update, tiling, detector, monkeypatch):
-    run(monkeypatch, update, tiling)
+@pytest.mark.parametrize(
+    "kind", ["binary", pytest.param("cycle with a mix of three symbols", marks=pytest.mark.slow)]
+)
+def test_no_access_races_or_leaves_its_tensor(kind, update, tiling, detector, monkeypatch):
+    run(monkeypatch, update, tiling, kind)
     assert (detector.races, detector.strays) == (0, 0)
 
 

@@ -5,8 +5,9 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from nca import Ensemble, Rule, Simulation, simulate
 from nca.capacity import THREADS_VARIABLE
 from nca.engines.islands import island
 from nca.engines.selection import gpu_obstacle
+from nca.rules import AnyRule
+from nca.rules.catalogue import plurality
 
 P = 0.1
 # Large lattices with few replicas, as islands need them: scheme, side, replicas and steps.
@@ -35,23 +38,38 @@ class Row:
 
 @dataclass(frozen=True)
 class Stopwatch:
-    """`scale` multiplies the steps of every case; a rate is the best of `repeats`."""
+    """`scale` multiplies the steps of every case; a rate is the best of `repeats`.
+
+    Work that other threads or a GPU do needs `wall_time`.
+    """
 
     scale: float
     repeats: int
+    wall_time: bool = False
 
     def rate(
-        self, run: Simulator, size: int, replicas: int, steps: int, *, threads: int = 1
+        self,
+        run: Simulator,
+        size: int,
+        replicas: int,
+        steps: int,
+        *,
+        threads: int = 1,
+        rule: AnyRule | None = None,
     ) -> float:
+        """Cell updates a second, of `rule` or else rule C."""
+        clock = time.perf_counter if self.wall_time else time.thread_time
         os.environ[THREADS_VARIABLE] = str(threads)
-        rule, start = Rule.parse("C"), island(size, "square", size**2 / 4)
+        rule, start = rule or Rule.parse("C"), island(size, "square", size**2 / 4)
+        if rule.symbols > 2:
+            start = (start > 0).astype(np.int8)
         steps = max(1, round(steps * self.scale))
         run(rule, start, 1, p=P, replicas=replicas)  # loads what is compiled on first use
         seconds = []
         for _ in range(self.repeats):
-            began = time.perf_counter()
+            began = clock()
             run(rule, start, steps, p=P, replicas=replicas)
-            seconds.append(time.perf_counter() - began)
+            seconds.append(clock() - began)
         return size**2 * replicas * steps / min(seconds)
 
 
@@ -81,11 +99,23 @@ def _peak_bytes_a_cell(size: int) -> float:
     return peak / (512 * size**2)
 
 
+def rows_of_other_kinds(watch: Stopwatch) -> Iterator[Row]:
+    """Cycles, mixes and more states, against plain C on the binary rule C."""
+    rules = {name: Rule.parse(name) for name in ("cycle(A,C)", "mix(A,C)", "R2", "toom3")}
+    rules["Toom's vote for 4 symbols"] = plurality([(0, 0), (1, 0), (0, 1)], 4)
+    for name, rule in rules.items():
+        cases = [(64, 512, 1000)] if rule.states == 2 else [(64, 512, 150), (48, 8, 5000)]
+        for update, (size, replicas, steps) in product(("sync", "async"), cases):
+            plain = watch.rate(partial(plain_c, update=update), size, replicas, steps // 20)
+            rate = watch.rate(_ours(update), size, replicas, steps, rule=rule)
+            yield Row(f"{name}, {update}, {size}×{size}, {replicas} replicas", "cpu", rate, plain)
+
+
 def rows(watch: Stopwatch) -> Iterator[Row]:
     import torch
 
     torch.set_num_threads(1)
-    gpu = gpu_obstacle() is None
+    gpu, wall = gpu_obstacle() is None, replace(watch, wall_time=True)
     for update in ("sync", "async"):
         case = f"{update}, 64×64, 512 replicas"
         plain = watch.rate(partial(plain_c, update=update), 64, 512, 40)
@@ -95,7 +125,7 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
             yield Row(case, "NumPy", watch.rate(numpy_shifts, 64, 512, 16), plain)
         yield Row(case, "cpu", watch.rate(_ours(update), 64, 512, 2000), plain)
         if gpu:
-            yield Row(case, "triton", watch.rate(_ours(update, "triton"), 64, 512, 2000), plain)
+            yield Row(case, "triton", wall.rate(_ours(update, "triton"), 64, 512, 2000), plain)
 
     plain = watch.rate(plain_c, 64, 512, 40)
     rate = watch.rate(_mutants, 64, 8000, 320)
@@ -107,6 +137,8 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
         case = f"{update}, {size}×{size}, {replicas} replica{'s' * (replicas > 1)}"
         yield Row(case, "cpu", rate, plain)
 
+    yield from rows_of_other_kinds(watch)
+
     for update in ("sync", "async"):
         usual = watch.rate(_ours(update), 64, 512, 2000)
         larger = watch.rate(_ours(update), 202, 512, 200)
@@ -116,8 +148,8 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
         yield Row(f"{update}, ten times the cells", "cpu", larger, usual, baseline)
 
     baseline = "itself on one thread"
-    two, one = watch.rate(_plain_twice, 64, 512, 80), watch.rate(plain_c, 64, 512, 80)
+    two, one = wall.rate(_plain_twice, 64, 512, 80), wall.rate(plain_c, 64, 512, 80)
     yield Row("sync, two threads", "plain C", two, one, baseline)
     for update, replicas in (("sync", 512), ("async", 1024)):
-        two, one = (watch.rate(_ours(update), 64, replicas, 2000, threads=n) for n in (2, 1))
+        two, one = (wall.rate(_ours(update), 64, replicas, 2000, threads=n) for n in (2, 1))
         yield Row(f"{update}, two threads, {replicas} replicas", "cpu", two, one, baseline)

@@ -40,5 +40,13 @@ def test_the_command_prints_its_table():
     root = Path(__file__).resolve().parents[1]
     command = [sys.executable, "-m", "benchmarks", "--quick"]
     printed = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout
-    for row in ("plain C", "NumPy", "PyTorch", "2048×2048", "two threads", "recipe=paper"):
+    for row in (
+        "plain C",
+        "NumPy",
+        "PyTorch",
+        "2048×2048",
+        "mix(A,C)",
+        "two threads",
+        "recipe=paper",
+    ):
         assert row in printed

@@ -16,6 +16,7 @@ ckpt_path: null # a checkpoint or a run's folder to go on from, up to a higher t
 
 sweep:
   runs_per_job: 50 # runs that one cluster job makes, one after another
+  pack: null # seeds that a worker trains at once; null for as many as suit the device, 1 for no packs
 
 hydra:
   output_subdir: null # result.json holds the config

@@ -69,6 +69,11 @@ def _visibility_variable() -> str:
     return "HIP_VISIBLE_DEVICES" if "HIP_VISIBLE_DEVICES" in os.environ else "CUDA_VISIBLE_DEVICES"
 
 
+def workers_per_gpu() -> int:
+    """The most workers of a sweep that share one GPU."""
+    return count_in_environment(WORKERS_VARIABLE) or _WORKERS_PER_GPU
+
+
 def worker_environments(
     workers: int, used: Collection[str], *, spread: bool = True
 ) -> list[dict[str, str]]:
@@ -80,6 +85,5 @@ def worker_environments(
     if not {"cuda", "mps", *([] if interpreting() else ["triton"])} & set(used):
         # Lightning would open every GPU that it sees, to save its random state.
         return [{_visibility_variable(): ""}] * workers
-    each = count_in_environment(WORKERS_VARIABLE) or _WORKERS_PER_GPU
     gpus = visible_gpus() if spread and "mps" not in used else []
-    return (([{_visibility_variable(): gpu} for gpu in gpus] or [{}]) * each)[:workers]
+    return (([{_visibility_variable(): gpu} for gpu in gpus] or [{}]) * workers_per_gpu())[:workers]

@@ -21,6 +21,7 @@ from nca.training.pool import Batch
 from nca.training.settings import BinaryLoss
 from nca.training.state_tables import VisitedStateTable, WholeStateTable
 from nca.training.tables import Entries, VisitedTable, WholeTable
+from nca.training.transfer import sent
 
 
 def sample(
@@ -124,7 +125,7 @@ def discrete_rollout(
     indices, history = sample(table, batch.states, noise, fused=fused)
     entries = table.entries(indices)
 
-    emphasis = entries.slopes.new_tensor(_emphasis(weights, noise.steps, channels))
+    emphasis = sent(_emphasis(weights, noise.steps, channels), network.device, entries.slopes.dtype)
     stored = batch.targets.to(emphasis.dtype)[:, None] / (count * size_x * size_y)
     wrong = (1 - (history.sum((2, 3), dtype=torch.int32) * stored).sum(1)) / 2
     gradient = table_gradient(entries, -stored * emphasis[:, None], noise, fused=fused)

@@ -1,28 +1,27 @@
 """The LightningModule: the paper's Algorithm 1, with either kind of rollout."""
 
-import itertools
 import json
 import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
-from nca.errors import InputError
 from nca.rules import AnyRule, CompositeRule, NetworkRule, cycle
 from nca.rules.formats.storage import FORMAT, require_format, to_arrays
 from nca.training.checkpoints import stored_settings
+from nca.training.device_epoch import Stack, device_epoch
 from nca.training.divergence import DivergenceError
 from nca.training.epoch import run_epoch
 from nca.training.imitation import imitate
+from nca.training.loop import EpochLoop, one_torch_thread
 from nca.training.network import make_network
 from nca.training.outcome import Outcome
+from nca.training.packing import stackable
 from nca.training.pool import Pool
 from nca.training.settings import Settings
 
@@ -30,32 +29,8 @@ _WEIGHTS, _POOL, _EPOCH, _START = range(4)  # the independent random streams of 
 _CURVE_POINTS = 100
 
 
-class _EndlessLoader:
-    """An endless loader of nothing, as batches come from the pool. It can resume anywhere."""
-
-    def __iter__(self) -> Iterator[int]:
-        return itertools.repeat(0)
-
-    def state_dict(self) -> dict[str, Any]:
-        return {}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        pass
-
-
-@contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Torch splits its sums by thread, so their rounding would depend on the machine's cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-
-
-class MemoryTraining(LightningModule):
-    """One of the paper's epochs is one Lightning step, so `max_steps` ends the run.
+class MemoryTraining(EpochLoop):
+    """The training of one seed. An epoch is one Lightning step, so `max_steps` ends the run.
 
     An epoch's random numbers follow from the seed and its number alone. The weights, the optimizer
     and the pool are therefore all the state that a run has.
@@ -68,7 +43,8 @@ class MemoryTraining(LightningModule):
         self.settings = settings
         self.network = make_network(settings.model, self._rng(_WEIGHTS))
         self.pool = Pool(settings, self._rng(_POOL))
-        self.losses: list[float] = []
+        self._losses: list[float] = []
+        self._unread: list[Tensor] = []  # later losses, which are still on the device
 
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
@@ -84,72 +60,88 @@ class MemoryTraining(LightningModule):
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
 
-    def setup(self, stage: str) -> None:
-        """Refuse several devices and accumulated gradients."""
-        if self.trainer.world_size > 1 or self.trainer.accumulate_grad_batches > 1:
-            raise InputError(
-                "a run takes one batch a step on one device; raise pool.batch, or sweep over seeds"
-            )
+    def epoch_rng(self, epoch: int) -> np.random.Generator:
+        """The generator of all that is random in this epoch."""
+        return self._rng(_EPOCH, epoch)
 
-    def on_train_start(self) -> None:
-        """Fit the first weights to the rule `model.start`, unless the run goes on from others."""
-        if self.settings.model.start and not self.global_step:
-            with _one_torch_thread():
+    def prepare(self) -> None:
+        """Fit the first weights to the rule `model.start`, if there is one."""
+        if self.settings.model.start:
+            with one_torch_thread():
                 imitate(self.network, self._rng(_START))
 
-    def train_dataloader(self) -> _EndlessLoader:
-        """A loader that only keeps Lightning's loop going."""
-        return _EndlessLoader()
+    def on_train_start(self) -> None:
+        """Prepare the weights, unless the run goes on from others."""
+        if not self.global_step:
+            self.prepare()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         """Adam; `optimizer_step` sets its rate in each epoch."""
-        # On a GPU, fused Adam would hand `on_before_optimizer_step` gradients still scaled.
-        fused = True if self.device.type == "cpu" else None
-        rate = self.settings.optimizer.learning_rate
-        return torch.optim.Adam(self.network.parameters(), lr=rate, fused=fused)
+        return self._adam(self.network.parameters())
 
     def training_step(self, *_: Any) -> Tensor:
         """One epoch: roll a batch out under noise, return it to the pool, and give its loss."""
         epoch = self.global_step
-        outcome = run_epoch(self.settings, self.network, self.pool, epoch, self._rng(_EPOCH, epoch))
-        self._record(outcome, epoch)
+        outcome = self.run_epoch(epoch)
+        # A GPU is waited for only to log. Weights that are not finite soon show in the loss.
+        if self._logs(epoch) or (self.device.type == "cpu" and not math.isfinite(self.losses[-1])):
+            self._require_finite()
+        if self._logs(epoch):
+            self.log_dict(self.logged(epoch, outcome.terms), batch_size=1)
         return outcome.loss
 
-    def _record(self, outcome: Outcome, epoch: int) -> None:
-        self.losses.append(outcome.loss.item())
-        if not math.isfinite(self.losses[-1]):
-            raise DivergenceError.at(epoch + 1, "loss")
-        every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
-        if every and (epoch + 1) % every == 0:
-            rate = self.settings.optimizer.rate_at(epoch)
-            values: dict[str, Any] = {"loss": self.losses[-1], "learning_rate": rate}
-            values |= outcome.terms
-            self.log_dict({f"train/{name}": value for name, value in values.items()}, batch_size=1)
+    def run_epoch(self, epoch: int) -> Outcome:
+        """Roll out the batch of this epoch, and keep its loss among the `losses`."""
+        settings, rng = self.settings, self.epoch_rng(epoch)
+        if self.device.type == "cpu" or not stackable(settings):
+            outcome = run_epoch(settings, self.network, self.pool, epoch, rng)
+        else:
+            weights = {name: weight[None] for name, weight in self.network.named_parameters()}
+            stack = Stack(weights, self.pool.states[None], self.pool.targets[None])
+            loss, terms, states = device_epoch(settings, self.network.turns[0], stack, epoch, [rng])
+            outcome = Outcome(loss[0], {name: term[0] for name, term in terms.items()}, states[0])
+        self._unread.append(outcome.loss.detach())
+        return outcome
 
-    def optimizer_step(
-        self, epoch: int, batch_idx: int, optimizer: Any, optimizer_closure: Any = None
-    ) -> None:
-        """Step at this epoch's rate; the closure runs `training_step` and the backward pass."""
-        for group in optimizer.param_groups:
-            group["lr"] = self.settings.optimizer.rate_at(self.global_step)
-        with _one_torch_thread():
-            optimizer.step(closure=optimizer_closure)
-            self._require_finite()
+    def logged(self, epoch: int, terms: Mapping[str, Any]) -> dict[str, Any]:
+        """What is logged of the latest epoch, whose loss has these `terms`."""
+        values = {"loss": self.losses[-1], "learning_rate": self.settings.optimizer.rate_at(epoch)}
+        return {f"train/{name}": value for name, value in {**values, **terms}.items()}
+
+    @property
+    def losses(self) -> list[float]:
+        """The loss of each epoch, up to the first that is not finite. It waits for the device."""
+        if self._unread:
+            unread, self._unread = self._unread, []
+            self.add_losses(torch.stack(unread).tolist())
+        return self._losses
+
+    @losses.setter
+    def losses(self, losses: list[float]) -> None:
+        self._losses, self._unread = losses, []
+
+    def add_losses(self, losses: Iterable[float]) -> None:
+        """Keep the losses of further epochs."""
+        for loss in losses:
+            if not self._losses or math.isfinite(self._losses[-1]):
+                self._losses.append(loss)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Scale each weight tensor's gradient to length 1, if the settings ask for it."""
-        if self.settings.optimizer.normalize_gradients:
-            for weight in self.network.parameters():
-                if weight.grad is not None:
-                    weight.grad /= weight.grad.norm().clamp_min(torch.finfo(weight.dtype).tiny)
+        self._normalize(self.network.parameters())
 
-    def _divergence(self) -> DivergenceError | None:
+    def on_train_end(self) -> None:
+        """Raise DivergenceError if the last epochs diverged."""
+        self._require_finite()
+
+    def divergence(self) -> DivergenceError | None:
+        """The error that ends this run, if its loss or its weights are not finite."""
         if self.losses and not math.isfinite(self.losses[-1]):
             return DivergenceError.at(len(self.losses), "loss")
         return None if self.network.finite() else DivergenceError.at(len(self.losses), "weights")
 
     def _require_finite(self) -> None:
-        if error := self._divergence():
+        if error := self.divergence():
             raise error
 
     def network_rule(self) -> NetworkRule | CompositeRule:
@@ -177,7 +169,7 @@ class MemoryTraining(LightningModule):
         checkpoint["format"] = FORMAT
         checkpoint["settings"] = json.dumps(asdict(self.settings), default=np.generic.item)
         checkpoint["losses"] = torch.tensor(self.losses, dtype=torch.float64)
-        if not self._divergence():
+        if not self.divergence():
             arrays = to_arrays(self.network.rule())
             checkpoint["rule"] = {name: torch.tensor(array) for name, array in arrays.items()}
 

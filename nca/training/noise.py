@@ -12,7 +12,8 @@ from nca.engines.noise import Noise as SiteNoise
 from nca.training.model_settings import ModelSettings
 from nca.training.settings import NoiseSettings, RolloutSettings
 
-_LEVELS = 2**16
+LEVELS = 2**16  # of a uniform draw
+DRAWS_A_WORD = 4
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,10 @@ def _draw_strengths(
 def _uniform(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
     """Uniform numbers on a grid of 2^16 levels; four from a word are much cheaper than floats."""
     count = math.prod(shape)
-    words = rng.bit_generator.random_raw(-(-count // 4))
+    words = rng.bit_generator.random_raw(-(-count // DRAWS_A_WORD))
     values = words.view(np.uint16)[:count].astype(np.float32)
     values += 0.5
-    values *= 1 / _LEVELS
+    values *= 1 / LEVELS
     return values.reshape(shape)
 
 

@@ -8,9 +8,11 @@ from nca.engines.choice import Choice, faster_device
 from nca.engines.gpus import gpu_absence, gpu_fault, gpu_kind, visible_gpus
 from nca.engines.selection import choose_engine
 from nca.errors import InputError
+from nca.training.packing import pack_size
 from nca.training.settings import Settings
 
 _TIMED_EPOCHS = 5
+_TIMED_SEEDS = 32
 
 
 @dataclass(frozen=True)
@@ -25,20 +27,28 @@ class Placement:
 
 
 def place(
-    settings: Settings, trainer: Mapping[str, Any], engine: str = "auto", *, workers: int = 1
+    settings: Settings,
+    trainer: Mapping[str, Any],
+    engine: str = "auto",
+    *,
+    workers: int = 1,
+    seeds: int = 1,
 ) -> Placement:
     """Resolve `auto` in the config's section `trainer` and in the verdicts' `engine`.
 
     `workers` is the number of runs that the CPU could train at once. Verdicts are short, so `auto`
     never opens a GPU for them alone. A device that is named and does not work is refused.
+    A worker may train up to so many `seeds` as one pack.
     """
-    accelerator = _accelerator(settings, trainer, workers)
+    accelerator = _accelerator(settings, trainer, workers, seeds)
     if engine == "auto" and accelerator.name != "cuda":
         return Placement(accelerator, Choice("cpu", f"training is on {accelerator.name}"))
     return Placement(accelerator, choose_engine(engine))
 
 
-def _accelerator(settings: Settings, trainer: Mapping[str, Any], workers: int) -> Choice:
+def _accelerator(
+    settings: Settings, trainer: Mapping[str, Any], workers: int, seeds: int
+) -> Choice:
     asked, devices = trainer.get("accelerator", "auto"), trainer.get("devices")
     precision = trainer.get("precision", "32-true")
     if asked not in ("auto", "gpu", "cuda", "mps"):
@@ -57,17 +67,21 @@ def _accelerator(settings: Settings, trainer: Mapping[str, Any], workers: int) -
     if absence:
         return Choice("cpu", absence)
 
+    seeds = min(seeds, _TIMED_SEEDS)
+
     def seconds(device: str) -> float:
         from nca.training.timing import epoch_seconds  # loads Lightning
 
         same_for_all = replace(settings, seed=0)
-        return epoch_seconds(same_for_all, _TIMED_EPOCHS, accelerator=device, precision=precision)
+        pack = min(seeds, pack_size(settings, device)) if seeds > 1 else 1
+        options: dict[str, Any] = {"accelerator": device, "precision": precision}
+        return epoch_seconds(same_for_all, _TIMED_EPOCHS, pack=pack, **options)
 
     # The processes on one GPU take turns, so it counts as one run at a time.
     gpus = len(visible_gpus()) if kind == "cuda" and workers > 1 else 1
     return faster_device(
         kind,
-        (settings.model, settings.pool, settings.rollout, precision),
+        (settings.model, settings.pool, settings.rollout, precision, seeds),
         obstacle=lambda: gpu_fault(kind),
         seconds=seconds,
         needed=max(1.0, workers / max(1, gpus)),

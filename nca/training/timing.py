@@ -10,6 +10,7 @@ from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from nca.training.module import MemoryTraining
+from nca.training.pack import PackTraining
 from nca.training.settings import Settings
 
 
@@ -18,13 +19,25 @@ def epoch_seconds(
     epochs: int,
     *,
     clock: Callable[[], float] = time.perf_counter,
+    pack: int = 1,
     **trainer: Any,
 ) -> float:
-    """The mean time by `clock` of `epochs` epochs at full length; `trainer` goes to Lightning."""
+    """The mean time by `clock` of `epochs` epochs at full length; `trainer` goes to Lightning.
+
+    With a `pack` of several seeds, it is the time for each of them.
+    """
+    settings = replace(settings, rollout=replace(settings.rollout, growth_epochs=0))
+    members = [MemoryTraining(replace(settings, seed=settings.seed + n)) for n in range(pack)]
+
+    def mark(trainer: Trainer, *_: Any) -> None:
+        if trainer.global_step in (1, trainer.max_steps):
+            members[0].network.finite()  # which waits for the device
+            ends.append(clock())
+
     ends: list[float] = []
     Trainer(
         max_steps=epochs + 1,  # the first compiles the kernels, and is not counted
-        callbacks=LambdaCallback(on_train_batch_end=lambda *_: ends.append(clock())),
+        callbacks=LambdaCallback(on_train_batch_end=mark),
         plugins=[LightningEnvironment()],  # one process, in a Slurm job too
         devices=1,
         logger=False,
@@ -32,5 +45,5 @@ def epoch_seconds(
         enable_progress_bar=False,
         enable_model_summary=False,
         **trainer,
-    ).fit(MemoryTraining(replace(settings, rollout=replace(settings.rollout, growth_epochs=0))))
-    return (ends[-1] - ends[0]) / epochs
+    ).fit(PackTraining(members) if pack > 1 else members[0])
+    return (ends[-1] - ends[0]) / epochs / pack

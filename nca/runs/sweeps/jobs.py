@@ -1,8 +1,10 @@
 """What a launcher starts: one process that makes many runs, and so imports torch once."""
 
+import math
 import os
 import pickle
 import time
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -29,7 +31,7 @@ _SECONDS_BETWEEN_TRIES = 0.2
 class SweepJob:
     """Makes runs of `plan` in the sweep's `folder`; with a `size`, job n makes the nth so many.
 
-    Without one, each job takes the next run that is free, so that all end together. `parent` is
+    Without one, each job takes the next runs that are free, so that all end together. `parent` is
     the command's process, if it is on the same machine. `hydra` holds the command's Launch and its
     `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own. Job n
     runs in the nth of the `environments`, which give it its GPU.
@@ -52,28 +54,55 @@ class SweepJob:
         notices: dict[str, None] = {}
         with env_override(environments[number % len(environments)]):
             # A run that another process holds is waited for, in case that one does not finish it.
-            while runs := [run for run in runs if not self._settle(run, notices.setdefault)]:
+            while runs := self._settle_all(runs, notices.setdefault):
                 time.sleep(_SECONDS_BETWEEN_TRIES)
         return list(notices)
 
-    def _settle(self, run: PlannedRun, notify: Notify) -> bool:
-        """See to it that the run has a result; False if another process is at work on it."""
+    def _settle_all(self, runs: Sequence[PlannedRun], notify: Notify) -> list[PlannedRun]:
+        """See to it that each run has a result; give those that another process is at work on."""
+        held, alike = [], defaultdict[str, deque[PlannedRun]](deque)
+        for run in runs:
+            alike[run.variant].append(run)
+        # No worker takes so large a pack that another is left idle.
+        share = math.ceil(len(runs) / max(1, len(self.environments)))
+        for run in runs:
+            waiting = alike[run.variant]
+            if not waiting or waiting[0] is not run:
+                continue  # it was in the pack of an earlier run
+            with ExitStack() as locks:
+                pack, size = list[PlannedRun](), 1
+                while waiting and len(pack) < size:
+                    if not self._lock(other := waiting.popleft(), locks):
+                        held.append(other)
+                    elif not other.outcome(self.folder):
+                        size = size if pack else min(share, self.plan.pack_size(other))
+                        pack.append(other)
+                    if not pack:
+                        break
+                if len(pack) > 1:
+                    self.plan.prepare(pack, self.folder, notify)
+                for member in pack:
+                    self._settle(member, notify)
+        return held
+
+    def _lock(self, run: PlannedRun, locks: ExitStack) -> bool:
+        """Hold the run's folder, unless it has a result; False if another process holds it."""
         if run.outcome(self.folder):
             return True
-        with ExitStack() as stack:
-            try:
-                stack.enter_context(locked(self.folder / run.folder, "hydra.sweep.dir"))
-            except InputError:
-                return False
-            if self.parent not in (None, os.getpid()):
-                end_if_orphaned(self.parent)  # the lock may be free because its holder just did
-            try:
-                if not run.outcome(self.folder):
-                    self._make(run, notify)
-            except Exception:
-                if not run.outcome(self.folder):  # else its result holds the error
-                    raise
+        try:
+            locks.enter_context(locked(self.folder / run.folder, "hydra.sweep.dir"))
+        except InputError:
+            return False
+        if self.parent not in (None, os.getpid()):
+            end_if_orphaned(self.parent)  # the lock may be free because its holder just did
         return True
+
+    def _settle(self, run: PlannedRun, notify: Notify) -> None:
+        try:
+            self._make(run, notify)
+        except Exception:
+            if not run.outcome(self.folder):  # else its result holds the error
+                raise
 
     def _make(self, run: PlannedRun, notify: Notify) -> None:
         if self.hydra is None:

@@ -105,6 +105,15 @@ class Plan:
         """The plan with its devices chosen, and the environment of each of at most `workers`."""
         raise NotImplementedError
 
+    def pack_size(self, run: PlannedRun) -> int:
+        """How many runs of the variant of `run` a worker should take at once, for `prepare`."""
+        return 1
+
+    def prepare(
+        self, runs: Sequence[PlannedRun], sweep: Path, notify: Callable[[str], object]
+    ) -> None:
+        """Do together what is cheaper so, for locked `runs` that are about to be made."""
+
     def make(self, run: PlannedRun, sweep: Path, notify: Callable[[str], object]) -> None:
         """Make `run` in its locked folder within `sweep`, and write its result."""
         raise NotImplementedError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import pickle
 import signal
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 import torch
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
-from lightning.pytorch import Callback, Trainer
+from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint, LambdaCallback
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.plugins import CheckpointIO
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
@@ -24,6 +26,7 @@ from nca.rules import AnyRule
 from nca.runs.findings import Findings
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import Notify
+from nca.training.command.backlog import Backlog
 from nca.training.command.checkpoint import AtomicCheckpointIO, intact
 from nca.training.command.request import FIXED_TRAINER_ARGUMENTS, Request
 from nca.training.command.stopwatch import Stopwatch
@@ -38,30 +41,21 @@ def fit(
     request: Request, folder: Path, run: Run | None, *, notify: Notify, progress: Progress
 ) -> tuple[AnyRule, Findings]:
     """Train to the end. A run that diverges raises DivergenceError."""
-    stopwatch, placement = Stopwatch(), request.devices()
-    chosen = {**request.config["trainer"], "accelerator": placement.accelerator.name}
-    configs = dict(request.config["callbacks"])
-    configs["verdict"] = {**configs["verdict"], "engine": placement.engine.name}
-    callbacks = {name: _callback(name, keys) for name, keys in configs.items()}
-    on_terminate = signal.getsignal(signal.SIGTERM)
-    hooks = LambdaCallback(
-        # Lightning would answer SIGTERM by exiting with status 0, and so end a job for good that
-        # the cluster is about to queue again.
-        on_train_start=lambda *_: signal.signal(signal.SIGTERM, on_terminate),
-        on_train_batch_end=lambda trainer, *_: progress(trainer.global_step / trainer.max_steps),
+    stopwatch, callbacks = Stopwatch(), make_callbacks(request, request.config["callbacks"])
+    advance = LambdaCallback(
+        on_train_batch_end=lambda trainer, *_: progress(trainer.global_step / trainer.max_steps)
     )
-    trainer = _trainer(
-        # `auto` would take every GPU, and a run takes one device.
-        chosen if isinstance(chosen["devices"], list) else chosen | {"devices": 1},
-        enable_checkpointing=any(isinstance(one, Checkpoint) for one in callbacks.values()),
-        default_root_dir=folder,
-        callbacks=[stopwatch, hooks, *callbacks.values()],
-        logger=loggers(request.destination, folder, run, notify),
-        # In a Slurm job too a run is one process, and requeueing is the launcher's business.
-        plugins=[AtomicCheckpointIO(), LightningEnvironment()],
+    backlog = Backlog(logged=request.start is not None)
+    trainer = make_trainer(
+        request,
+        folder,
+        [stopwatch, advance, backlog, *callbacks.values()],
+        loggers(request.destination, folder, run, notify),
+        AtomicCheckpointIO(),
     )
     module = MemoryTraining(request.settings)
-    _fit(trainer, module, _resumable(folder / CHECKPOINT_NAME, notify) or _start(request, module))
+    checkpoint = _resumable(folder / CHECKPOINT_NAME, notify) or _start(request, module)
+    run_trainer(trainer, module, checkpoint)
     verdict: Any = callbacks["verdict"]
     training = {
         "seed": request.settings.seed,
@@ -72,6 +66,38 @@ def fit(
     }
     numbers = {**verdict.findings.numbers, "training": training}
     return verdict.rule, replace(verdict.findings, numbers=numbers)
+
+
+def make_callbacks(request: Request, names: Iterable[str]) -> dict[str, Callback]:
+    """The run's callbacks of these `names`."""
+    configs = dict(request.config["callbacks"])
+    configs["verdict"] = {**configs["verdict"], "engine": request.devices().engine.name}
+    return {name: _callback(name, configs[name]) for name in names}
+
+
+def make_trainer(
+    request: Request,
+    folder: Path,
+    callbacks: Sequence[Callback],
+    logger: Sequence[Logger],
+    checkpoints: CheckpointIO,
+) -> Trainer:
+    """The Trainer that `request` describes, on its device."""
+    chosen = {**request.config["trainer"], "accelerator": request.devices().accelerator.name}
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    # Lightning would answer SIGTERM by exiting with status 0, and so end a job for good that the
+    # cluster is about to queue again.
+    restore = LambdaCallback(on_train_start=lambda *_: signal.signal(signal.SIGTERM, on_terminate))
+    return _trainer(
+        # `auto` would take every GPU, and a run takes one device.
+        chosen if isinstance(chosen["devices"], list) else chosen | {"devices": 1},
+        enable_checkpointing=any(isinstance(one, Checkpoint) for one in callbacks),
+        default_root_dir=folder,
+        callbacks=[restore, *callbacks],
+        logger=logger,
+        # In a Slurm job too a run is one process, and requeueing is the launcher's business.
+        plugins=[checkpoints, LightningEnvironment()],
+    )
 
 
 def _callback(name: str, keys: Mapping[str, Any]) -> Callback:
@@ -126,7 +152,8 @@ def _start(request: Request, module: MemoryTraining) -> Path | None:
     return path
 
 
-def _fit(trainer: Trainer, module: MemoryTraining, checkpoint: Path | None) -> None:
+def run_trainer(trainer: Trainer, module: LightningModule, checkpoint: Path | None) -> None:
+    """Fit `module`, from `checkpoint` if there is one."""
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         trainer.fit(module, ckpt_path=checkpoint, weights_only=True)

@@ -1,18 +1,21 @@
 """What one training run is asked to do, checked without loading torch."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from nca.compatibility import released_path
 from nca.engines.selection import ENGINES, require_engine
 from nca.errors import InputError, require_choice, require_integer, shown, suggestion
 from nca.rules.named import MAX_RULES
 from nca.runs.console import typed_in
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.records import CHECKPOINT_NAME
-from nca.training.checked import choice, flag, integer, number, read_section
+from nca.training.checked import choice, flag, integer, later, number, read_section
+from nca.training.packing import MAX_PACK, pack_size
 from nca.training.placement import Placement, place
 from nca.training.settings import MAX_EPOCHS, Settings
 from nca.training.start import load_start
@@ -28,6 +31,11 @@ FIXED_TRAINER_ARGUMENTS = {
     "enable_model_summary": False,
 }
 _OWN_KEYS = ("recipe", "experiment", "trainer", "callbacks", "logger", "sweep", "ckpt_path")
+_OWN_TRAINER_KEYS = {"accelerator", "devices", "precision", "max_steps", "log_every_n_steps"}
+_OWN_CALLBACKS = (
+    "evaluation.callbacks.verdict.VerdictCallback",
+    "nca.training.command.checkpoint.CheckpointCallback",
+)
 _ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
 _PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
 
@@ -47,6 +55,7 @@ class _CheckpointKeys:
 @dataclass(frozen=True)
 class _SweepKeys:
     runs_per_job: int = integer(1, MAX_RULES)
+    pack: int | None = later(integer(1, MAX_PACK), None)
 
 
 @dataclass(frozen=True)
@@ -59,10 +68,34 @@ class Request:
     start: Path | None = None
     placement: Placement | None = None
 
-    def devices(self, workers: int = 1) -> Placement:
-        """The `placement` that a sweep gave it, else the best for one of `workers` runs at once."""
+    def devices(self, workers: int = 1, runs: int = 1) -> Placement:
+        """The `placement` that a sweep gave it, else the best for `workers` that share `runs`."""
         trainer, engine = self.config["trainer"], self.config["callbacks"]["verdict"]["engine"]
-        return self.placement or place(self.settings, trainer, engine, workers=workers)
+        most = (self.config["sweep"].get("pack") or MAX_PACK) if self._packable() else 1
+        seeds = min(most, math.ceil(runs / workers))
+        return self.placement or place(self.settings, trainer, engine, workers=workers, seeds=seeds)
+
+    def pack_size(self) -> int:
+        """How many runs like this one a worker of a sweep trains at once."""
+        if not self._packable():
+            return 1
+        asked = self.config["sweep"].get("pack")
+        return int(asked or pack_size(self.settings, self.devices().accelerator.name))
+
+    def _packable(self) -> bool:
+        """A user's callback or argument of the Trainer may need the run to itself, or mix seeds.
+
+        So may half precision, which skips a step for all when one gradient overflows.
+        """
+        trainer, callbacks = self.config["trainer"], self.config["callbacks"]
+        targets = {released_path(keys["_target_"]) for keys in callbacks.values()}
+        return (
+            targets == set(map(released_path, _OWN_CALLBACKS))
+            and len(callbacks) == len(_OWN_CALLBACKS)
+            and trainer.keys() <= _OWN_TRAINER_KEYS
+            and not str(trainer["precision"]).startswith("16")
+            and self.start is None
+        )
 
 
 def read_request(config: Config) -> Request:

@@ -1,7 +1,8 @@
 """train.py -m: plan the runs, and make those that have not ended."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,12 @@ from typing import Any, Self
 from omegaconf import DictConfig, OmegaConf
 
 from nca.engines.gpus import worker_environments
-from nca.errors import InputError
+from nca.errors import InputError, first_line
 from nca.rules.named import MAX_RULES
 from nca.runs.commands.jobs import Callbacks
 from nca.runs.commands.launch import Launch
 from nca.runs.commands.overrides import key_of
-from nca.runs.console import note, place
+from nca.runs.console import debugging, note, place
 from nca.runs.identity import folder_name, plain_config
 from nca.runs.ownership import PLAN_NAME, ended_result, locked, require_own, stored_result
 from nca.runs.sweeps.gathering import gather
@@ -50,7 +51,8 @@ class TrainingPlan(Plan):
         return {variant: self.request(run) for variant, run in runs.items()}
 
     def placed(self, workers: int) -> tuple[Self, list[dict[str, str]]]:
-        chosen = {name: request.devices(workers) for name, request in self.requests().items()}
+        runs = Counter(run.variant for run in self.runs)
+        chosen = {name: one.devices(workers, runs[name]) for name, one in self.requests().items()}
         for line in dict.fromkeys(map(str, chosen.values())):
             note(line)
         used = {choice.name for one in chosen.values() for choice in (one.accelerator, one.engine)}
@@ -58,6 +60,31 @@ class TrainingPlan(Plan):
             isinstance(one["trainer"]["devices"], list) for one in self.configs.values()
         )
         return replace(self, placements=chosen), worker_environments(workers, used, spread=spread)
+
+    def pack_size(self, run: PlannedRun) -> int:
+        return 1 if run.replaces else self.request(run).pack_size()
+
+    def prepare(self, runs: Sequence[PlannedRun], sweep: Path, notify: Notify) -> None:
+        """Train the runs as a pack. If that fails, each meets its own error when it is made."""
+        from nca.training.command.packs import PackedRun, train_together  # loads torch
+
+        placement = self.request(runs[0]).devices()
+        with ExitStack() as stack:
+            packed = [
+                PackedRun(
+                    replace(self.request(run), placement=placement),
+                    sweep / run.folder,
+                    stack.enter_context(reporting(sweep / run.folder)),
+                )
+                for run in runs
+                if not run.replaces
+            ]
+            try:
+                train_together(packed)
+            except Exception as error:
+                if debugging():
+                    raise
+                notify(f"A pack of seeds failed ({first_line(error)}); they went on one by one.")
 
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
         request = self.request(run)

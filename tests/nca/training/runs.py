@@ -1,5 +1,6 @@
 """Training runs built from the shipped configs, without the command around them."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -60,3 +61,9 @@ def train(settings, epochs, **options):
 
 def weights(module):
     return torch.cat([weight.detach().ravel() for weight in module.network.parameters()])
+
+
+def members(recipe, seeds, values=None):
+    """A small module for each seed, as a pack takes them."""
+    settings = small(recipe, values)
+    return [MemoryTraining(replace(settings, seed=seed)) for seed in seeds]

@@ -15,7 +15,8 @@ from torch.utils._pytree import tree_leaves
 
 from nca.training import lattice, tables
 from nca.training.module import MemoryTraining
-from tests.nca.training.runs import RECIPES, small, trainer
+from nca.training.pack import PackTraining
+from tests.nca.training.runs import RECIPES, members, small, trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
 
@@ -90,3 +91,12 @@ def test_every_operation_of_a_recipe_has_a_kernel_on_mps(recipe, values):
     with Recorder() as recorder:
         trainer(2, log_every_n_steps=1).fit(module)
     assert "mm" in recorder.names and not recorder.faults()
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_every_operation_of_a_stack_has_a_kernel_on_mps(recipe, monkeypatch):
+    monkeypatch.setattr(PackTraining, "_adam", lambda _, weights: torch.optim.Adam(weights))
+    pack = PackTraining(members(recipe, [0, 1], OPTIONS), stacked=True)
+    with Recorder() as recorder:
+        trainer(2, log_every_n_steps=1).fit(pack)
+    assert "bmm" in recorder.names and not recorder.faults()

@@ -5,7 +5,7 @@ import pytest
 
 from nca import InputError
 from nca.engines.choice import Choice
-from nca.training import placement, timing
+from nca.training import packing, placement, timing
 from nca.training.placement import place
 from tests.nca.engines.machines import machine  # noqa: F401
 from tests.nca.training.runs import CONF, small
@@ -20,17 +20,17 @@ def host(machine, monkeypatch):  # noqa: F811
     """Its GPU trains three times as fast as its CPU, and wins the engines' trial too."""
     machine.seconds, machine.timed = {"cpu": 3.0, "cuda": 1.0, "mps": 1.0}, []
 
-    def seconds(settings, epochs, *, accelerator, precision):
+    def seconds(settings, epochs, *, accelerator, precision, pack):
         machine.timed.append(accelerator)
-        return machine.seconds[accelerator]
+        return machine.seconds[accelerator] / (1 if accelerator == "cpu" else pack)
 
     monkeypatch.setattr(timing, "epoch_seconds", seconds)
     monkeypatch.setattr(placement, "choose_engine", lambda n: Choice(n.replace("auto", "triton")))
     return machine
 
 
-def placed(values=None, engine="auto", workers=1, **trainer):
-    found = place(small("discrete", values), trainer, engine, workers=workers)
+def placed(values=None, engine="auto", workers=1, seeds=1, **trainer):
+    found = place(small("discrete", values), trainer, engine, workers=workers, seeds=seeds)
     return found.accelerator.name, found.engine.name
 
 
@@ -46,6 +46,11 @@ def test_in_a_sweep_the_gpus_must_beat_all_the_workers(host):
     assert [placed(workers=count)[0] for count in (2, 8)] == ["cuda", "cpu"]
     host.gpus = 4
     assert placed(workers=8)[0] == "cuda"
+
+
+def test_a_sweep_times_the_gpu_on_a_pack(host, monkeypatch):
+    monkeypatch.setattr(packing, "_gpu_bytes", lambda _: 10**10)
+    assert [placed(workers=8, seeds=count)[0] for count in (2, 3)] == ["cpu", "cuda"]
 
 
 def test_training_on_the_cpu_keeps_verdicts_off_the_gpu_unless_they_ask_for_it(host):

@@ -23,6 +23,7 @@ from tests.training import (
 )
 
 SWEEP = ("seed=range(3)", *WITH_FAULTS, "hydra.sweep.dir=out")
+PROGRESS = ("Runs:", "Train", "At this pace", "The report so far")
 ON_TWO_CORES = ("-m", "hydra.launcher.n_jobs=2")
 
 
@@ -64,9 +65,7 @@ def test_a_killed_sweep_leaves_no_worker_and_goes_on_to_the_same_rules(number):
         if number == signal.SIGINT:
             os.killpg(process.pid, number)  # as a terminal does
             assert process.wait(60) == 130
-            said = [
-                line for line in process.stderr if not line.startswith(("Sweep", "Runs", "Train"))
-            ]
+            said = [line for line in process.stderr if not line.startswith(("Sweep", *PROGRESS))]
             assert said == ["Interrupted. What was saved is kept.\n"]
         else:
             process.kill()
@@ -101,6 +100,4 @@ def test_a_worker_keeps_its_size_and_says_nothing():
         _, said = process.communicate(timeout=900)
     for growth, limit in zip(map(int.__sub__, *sizes[::-1]), (30e6, 10, 10), strict=True):
         assert growth < limit
-    assert all(
-        line.startswith(("Sweep in", "wandb is", "Runs:", "Train")) for line in said.splitlines()
-    )
+    assert all(line.startswith(("Sweep in", "wandb is", *PROGRESS)) for line in said.splitlines())

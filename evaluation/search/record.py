@@ -14,6 +14,7 @@ from nca import InputError, Rule
 from nca.engines import UPDATES
 from nca.errors import require_choice, require_choices, require_flag, require_integer
 from nca.progress import Progress, silent
+from nca.rules.composite import require_binary_table
 
 MAX_STARTS = 100
 _STALL, _GAIN = 3, 0.001  # a climb ends when this many rounds have gained less than this
@@ -47,8 +48,8 @@ def _require_search(starts: Sequence[Rule], symmetries: Sequence[str], monotone:
     require_choices("symmetries", symmetries, SYMMETRIES, example="[none]")
     if not 1 <= len(starts) <= MAX_STARTS:
         raise InputError(f"there are {len(starts)} rules to start from; give 1 to {MAX_STARTS}")
-    if not all(isinstance(start, Rule) and start.channels == 1 for start in starts):
-        raise InputError("the search flips entries of one-channel tables; give such rules")
+    for start in starts:
+        require_binary_table(start, "the search")
     if monotone and not all(symmetrized(*pair).monotone for pair in product(starts, symmetries)):
         raise InputError(
             "monotone=true needs starts that are monotone, also once symmetric; "

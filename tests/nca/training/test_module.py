@@ -40,7 +40,7 @@ def test_the_discrete_recipe_finds_a_memory():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hidden", "curriculum", "monotone", "partial_updates"])
+@pytest.mark.parametrize("name", ["hidden", "curriculum", "monotone", "partial_updates", "dual_rail", "three_symbols", "blinking"])
 def test_each_experiment_finds_a_memory(name):
     assert decide(train_shipped(f"experiment={name}", seed=0).rule(), windows=False).memory
 
@@ -70,6 +70,19 @@ def test_a_resumed_run_equals_an_unbroken_one(recipe, precision, tmp_path):
     assert resumed.losses == unbroken.losses
     assert torch.equal(weights(resumed), weights(unbroken))
     assert torch.equal(resumed.pool.states, unbroken.pool.states)
+
+
+def test_a_cycle_that_starts_from_a_rule_resumes_and_loads(tmp_path, monkeypatch):
+    monkeypatch.setattr("nca.training.imitation._LESSONS", 3)
+    values = {"model.symbols": 3, "model.period": 2, "model.start": "A", "pool.fresh": 1}
+    settings, path = small("discrete", values | {"rollout.fused": False}), tmp_path / "last.ckpt"
+    unbroken, resumed = train(settings, 4, callbacks=[SaveAt(2, path)]), MemoryTraining(settings)
+    trainer(4).fit(resumed, ckpt_path=path, weights_only=True)
+    assert torch.equal(weights(resumed), weights(unbroken))
+    loaded = MemoryTraining.load_from_checkpoint(path)
+    assert loaded.settings == settings
+    assert loaded.rule() == Rule.parse(str(path)) != unbroken.rule()
+    assert (len(loaded.rule().parts), loaded.rule().symbols) == (2, 3)
 
 
 @each_recipe

@@ -16,3 +16,7 @@ noise:
 
 rollout:
   min_steps: 15  # odd lengths too, as after an even one no blinking shows
+
+callbacks:
+  verdict:
+    checks: 0  # no verdicts during training, which are slow for these rules

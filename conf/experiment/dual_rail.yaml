@@ -26,3 +26,7 @@ rollout:
 
 loss:
   hidden: 1.0  # a site that holds no codeword counts as wrong
+
+callbacks:
+  verdict:
+    checks: 0  # no verdicts during training, which are slow for these rules

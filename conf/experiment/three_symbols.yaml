@@ -13,3 +13,7 @@ noise:
 
 rollout:
   min_steps: 15  # other lengths too, or the rule may learn to blink
+
+callbacks:
+  verdict:
+    checks: 0  # no verdicts during training, which are slow for these rules

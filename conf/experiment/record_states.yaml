@@ -4,7 +4,7 @@ defaults:
   - override /recipe: discrete
 
 trainer:
-  max_steps: 2000  # epochs
+  max_steps: 800  # epochs
 
 model:
   states: 4  # a visible spin and a hidden one
@@ -14,15 +14,10 @@ model:
   width: 32  # units in a hidden layer; the tie doubles them
 
 noise:
-  p_max: 0.22  # the highest p, once the curriculum is over
+  p_max: 0.17  # the highest p
   p_floor: 0.8  # the lowest p, as a share of p_max
-  curriculum_epochs: 1400  # epochs over which p_max is reached
-  curriculum_start: 0.75  # the share of p_max at which the curriculum starts
   worst_share: 1.0  # the share of lattices whose noise writes one state
   worst_any: 0.3  # the share of them in which it need not read wrong
-
-patches:
-  spare: 0.2  # the share of lattices whose patch holds a state that is no codeword
 
 rollout:
   min_steps: 31  # odd lengths too, or the rule may learn to blink
@@ -34,7 +29,7 @@ loss:
 
 optimizer:
   learning_rate: 4.0e-3  # of Adam
-  decay_epochs: [1000, 1700]  # after each of these the rate drops
+  decay_epochs: [600]  # after this the rate drops
 
 callbacks:
   verdict:

@@ -1,5 +1,5 @@
 # @package _global_
-# Four states against the worst noise, from `checkered`. Seed 0 gives the catalogue's rule.
+# Four states against the worst noise, from `checkered`.
 defaults:
   - override /recipe: discrete
 

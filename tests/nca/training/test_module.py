@@ -40,7 +40,18 @@ def test_the_discrete_recipe_finds_a_memory():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hidden", "curriculum", "monotone", "partial_updates", "dual_rail", "three_symbols", "blinking"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "hidden",
+        "curriculum",
+        "monotone",
+        "partial_updates",
+        "dual_rail",
+        "three_symbols",
+        "blinking",
+    ],
+)
 def test_each_experiment_finds_a_memory(name):
     assert decide(train_shipped(f"experiment={name}", seed=0).rule(), windows=False).memory
 

@@ -39,17 +39,19 @@ def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
 
 def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
     # The bytewise kernels read a copy of each table.
-    parts = local_rules(ensembles)
-    needed, largest = sum(part.table.size for part in parts if isinstance(part, Rule)), 0
+    needed = sum(rule.table.size for rule in local_rules(ensembles) if isinstance(rule, Rule))
+    largest = spare = 0
     for member in ensembles:
         kind, replicas = _kind(member, scheme), int(member.replicas)
         capacity = min(kind.capacity(member.shape, scheme), replicas)
         each = kind.bytes_needed(member.shape, scheme, capacity) + _CHUNK_OVERHEAD
         needed, largest = needed + each * -(-replicas // capacity), max(largest, each)
+        joins = kind is InterleavedChunk and scheme.update == "sync"  # three cells in four bytes
+        spare = max(spare, 4 * each if joins else each)
     replicas, (size_x, size_y) = sum(int(one.replicas) for one in ensembles), ensembles[0].shape
     what = f"running {replicas:,} replicas of {size_x}×{size_y}"
     # Packing a chunk, and each thread's spare lattice, take room for a while.
-    passing = (3 + thread_count()) * largest
+    passing = 3 * largest + thread_count() * spare
     require_memory(needed + passing, what, "ask for fewer replicas or a smaller lattice")
 
 

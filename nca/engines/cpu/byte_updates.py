@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.entries import LANES, look_up
-from nca.engines.cpu.fates import FatePlan, fill_fates
+from nca.engines.cpu.fates import fill_fates
 from nca.engines.cpu.network import Network, network_output
 from nca.engines.cpu.vectors import inlined
 
@@ -27,8 +27,8 @@ class Dynamics(NamedTuple):
     indices: NDArray[np.unsignedinteger]
     states: int = 2
     turns: Any = None
-    plan: FatePlan | Any = None
-    draws: Any = None
+    plan: Any = None  # a `FatePlan`
+    draws: Any = None  # scratch bytes, two a fate
     triples: Any = None  # each cell joined with its neighbours along y; a row more at each end
 
 

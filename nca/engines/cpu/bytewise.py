@@ -48,7 +48,8 @@ class BytewiseChunk:
         self._lattices = Lattices(rows, (*member.shape, width), readout)
         self._by_replica = cells.reshape(-1, *member.shape, width).transpose(0, 3, 1, 2)
         self._by_replica[...] = member.start_cells(replicas).reshape(self._by_replica.shape)
-        self.step_cost = -(-size // (8 if width == 1 else 32))
+        alone = width == 1 and scheme.update == "async"
+        self.step_cost = -(-size // (1 if self._joined.networks else 8 if alone else 32))
 
     def expect(self, steps: int) -> None:
         """Nothing here is compiled for one rule."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, store
+from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, splat, store
 
 STREAMS = 9  # eight for the words of a vector, then one for single words
 
@@ -40,17 +40,29 @@ def fill_words(state: NDArray[np.uint64], words: NDArray[np.uint64], count: int)
     state[32], state[33], state[34], state[35] = a, b, c, counter
 
 
-@inner
-def fill_vectors(state: NDArray[np.uint64], room: NDArray, vectors: int) -> None:
-    """Fill the start of `room` with random vectors from the eight streams."""
-    a, b, c, counter = load(state, 0), load(state, 64), load(state, 128), load(state, 192)
-    for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
-        vector, a, b, c, counter = sfc64(a, b, c, counter)
-        store(room, at, vector)
+@inlined
+def load_streams(state: NDArray[np.uint64]) -> tuple[Any, Any, Any, Any]:
+    """The eight streams, for `sfc64`. They count alike, and one counter saves vector registers."""
+    return load(state, 0), load(state, 64), load(state, 128), state[24]
+
+
+@inlined
+def store_streams(state: NDArray[np.uint64], a: Any, b: Any, c: Any, counter: np.uint64) -> None:
+    """Put back what `load_streams` gave."""
     store(state, 0, a)
     store(state, 64, b)
     store(state, 128, c)
-    store(state, 192, counter)
+    store(state, 192, splat(counter))
+
+
+@inner
+def fill_vectors(state: NDArray[np.uint64], room: NDArray, vectors: int) -> None:
+    """Fill the start of `room` with random vectors from the eight streams."""
+    a, b, c, counter = load_streams(state)
+    for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+        vector, a, b, c, counter = sfc64(a, b, c, counter)
+        store(room, at, vector)
+    store_streams(state, a, b, c, counter)
 
 
 @inlined

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nca.engines.cpu.generator import fill_words, sfc64, uniform
+from nca.engines.cpu.generator import fill_words, load_streams, sfc64, store_streams, uniform
 from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, splat, store
 
 BLOCK = 32  # vectors a mask
@@ -77,7 +77,7 @@ def fill_masks(
     vectors: int,
 ) -> None:
     """Make the first `vectors` vectors of both masks; the second starts at MASK_BYTES."""
-    a, b, c, counter = load(state, 0), load(state, 64), load(state, 128), load(state, 192)
+    a, b, c, counter = load_streams(state)
     for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
         first = second = splat(0)
         for digit in range(len(plan.digits)):
@@ -86,10 +86,7 @@ def fill_masks(
             second = (second & word) | ((second | word) & plan.digits[digit, 1])
         store(masks, at, first)
         store(masks, MASK_BYTES + at, second)
-    store(state, 0, a)
-    store(state, 64, b)
-    store(state, 128, c)
-    store(state, 192, counter)
+    store_streams(state, a, b, c, counter)
     for which in range(2):
         _scatter(plan, which, state, words, masks)
         if plan.inverted[which]:

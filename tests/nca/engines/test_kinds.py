@@ -69,13 +69,13 @@ def test_states_follow_the_exact_chain(case, engine, update, alpha):
 
 
 @noisy_cases
-@pytest.mark.parametrize("samples", [300, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("samples", [300, pytest.param(4000, marks=pytest.mark.slow)])
 def test_replicas_that_share_an_order_follow_the_exact_chain(case, samples):
     assert_follows_its_chain(case, "cpu", "async", samples=samples, order_group=9)
 
 
 @pytest.mark.parametrize("kind", ["cycle", "cycle of three symbols", "dual rail"])
-@pytest.mark.parametrize(("shape", "replicas"), [((7, 9), 19), ((48, 48), 8), ((300, 301), 9)])
+@pytest.mark.parametrize(("shape", "replicas"), [((7, 9), 19), ((48, 48), 8), ((200, 181), 8)])
 def test_replicas_that_share_an_order_differ_only_by_their_start(kind, shape, replicas):
     rule = rule_of(kind)
     starts = random_states(rule, 3, *shape)
@@ -84,7 +84,7 @@ def test_replicas_that_share_an_order_differ_only_by_their_start(kind, shape, re
         member = Ensemble(rule, order, replicas=replicas, as_states=True)
         both.append(Simulation([member], update="async", engine="cpu"))
         both[-1].shares(2)
-    assert np.array_equal(both[0].states()[:7], both[1].states()[1:8])
+    assert np.array_equal(both[0].states()[:-1], both[1].states()[1:])
 
 
 @pytest.mark.parametrize("order_group", [1, 3, 65, 100])

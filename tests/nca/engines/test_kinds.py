@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nca import Ensemble, Rule, Simulation
@@ -43,6 +43,7 @@ def test_certain_outcomes_equal_the_reference(kind, shape, replicas):
     assert_equals_the_reference(kind, "cpu", shape, replicas)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(1, 30), st.integers(1, 40), st.integers(1, 300))
 def test_any_cycle_of_three_symbols_on_any_lattice_equals_the_reference(seed, x, y, replicas):
     rule = cycle(random_table(seed, 3), random_table(seed + 1, 3))

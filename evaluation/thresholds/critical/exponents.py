@@ -16,7 +16,7 @@ from evaluation.thresholds.critical.continuity import (
     Continuity,
     continuity,
 )
-from evaluation.thresholds.critical.curves import Curve
+from evaluation.thresholds.critical.curves import METHODS, Curve
 from evaluation.thresholds.critical.plan import Plan, make_plan
 from evaluation.thresholds.critical.runs import CriticalRuns, NoCriticalPointError
 from evaluation.thresholds.critical.sampling import Equilibration, sample
@@ -109,7 +109,9 @@ def critical_exponents(
                 found = replace(found, continuity=continuity(runs.as_pilot(), sizes[-1], fixed))
                 _require_critical(found)
             plan = make_plan(runs.as_pilot(), sizes, fixed, settle, part(progress, 0, 5))
-            found = _measured(found, runs, plan, groups, lambda done: progress(0.2 + 0.8 * done))
+            curves, checks = sample(runs, plan, groups, lambda done: progress(0.2 + 0.8 * done))
+            found = replace(found, equilibration=checks, readings=tuple(_readings(curves)))
+            found = _fitted(found, curves, plan)
     except NoCriticalPointError as reason:
         jumps = found.continuity and found.continuity.transition == FIRST_ORDER
         found = replace(found, transition=FIRST_ORDER if jumps else UNDECIDED, notes=(str(reason),))
@@ -149,16 +151,14 @@ def _require_critical(found: CriticalPoint) -> None:
         raise NoCriticalPointError(f"the order may vanish with a jump: {seen}; give larger sizes")
 
 
-def _measured(
-    found: CriticalPoint, runs: CriticalRuns, plan: Plan, groups: int, progress: Progress
-) -> CriticalPoint:
-    curves, checks = sample(runs, plan, groups, progress)
-    found = replace(found, equilibration=checks, readings=tuple(_readings(curves)))
+def _fitted(found: CriticalPoint, curves: Sequence[Curve], plan: Plan) -> CriticalPoint:
     scaling = fit_exponents(curves)
     estimates, falls = scaling.estimates, scaling.estimates["beta_over_nu"]
     if falls.value < 2 * falls.error:
-        cause = "m is not seen to fall with the size, so the order may vanish with a jump"
-        return replace(found, notes=(f"{cause}; give larger sizes or more groups",))
+        raise NoCriticalPointError(
+            "m is not seen to fall with the size, so the order may vanish with a jump; "
+            "give larger sizes or more groups"
+        )
     if found.eta is None:
         estimates = estimates | {"eta_c": _critical_bias(plan, estimates["p_c"])}
     found = replace(found, estimates=estimates, by_method=scaling.by_method, misfit=scaling.misfit)
@@ -188,6 +188,8 @@ def _doubts(found: CriticalPoint, plan: Plan) -> Iterator[str]:
         yield f"not in the steady state at L={', '.join(map(str, unsettled))}; raise settle"
     if any(check.skewness > _MOST_SKEWNESS for check in found.equilibration):
         yield "the tuned bias still favours a symbol, so the errors may be too small"
+    if len(found.by_method) < len(METHODS):
+        yield "a method does not fit alone, so the two could not be compared; give more sizes"
     lowest, *_, highest = plan.windows[-1].strengths
     if not lowest < found.estimates["p_c"].value < highest:
         yield "p_c lies outside the noises of the largest lattice; give larger sizes"

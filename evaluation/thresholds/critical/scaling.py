@@ -9,6 +9,7 @@ The curves share p_c, ν, β/ν and z, which fix each one's power. The amplitude
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -78,7 +79,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Scaling:
-    """The `estimates` of all curves together, those of each method alone, and χ² per freedom."""
+    """The `estimates` of all curves together, of each method that fits alone, and χ²/dof."""
 
     estimates: dict[str, Estimate]
     by_method: dict[str, dict[str, Estimate]]
@@ -87,12 +88,13 @@ class Scaling:
 
 def fit_exponents(curves: Sequence[Curve]) -> Scaling:
     """p_c, nu, beta, beta_over_nu, z, and binder, the critical cumulant."""
-    alone = {
-        method: _estimates([curve for curve in curves if curve.name in names], {})[0]
-        for method, names in METHODS.items()
-    }
-    first, second = alone.values()
-    apart = {name: _disagreement(first[name], second[name]) / 2 for name in second}
+    alone, apart = {}, {}
+    for method, names in METHODS.items():
+        with suppress(NoCriticalPointError):  # a few sizes or times may not determine the fit
+            alone[method] = _estimates([curve for curve in curves if curve.name in names], {})[0]
+    if len(alone) == len(METHODS):
+        first, second = alone.values()
+        apart = {name: _disagreement(first[name], second[name]) / 2 for name in second}
     estimates, misfit = _estimates(curves, apart)
     return Scaling(estimates, alone, misfit)
 
@@ -127,7 +129,9 @@ class _Fit:
         middle = float(np.median(curves[0].p))
         bounds = ([middle / 2, 0.2, -1, 0.5], [middle * 2, 5, 2, 6])
         scales = [middle / 100, 0.1, 0.01, 0.1]
-        solved = least_squares(self._residuals, [middle, 1, 0, 2], bounds=bounds, x_scale=scales)
+        solved = least_squares(
+            self._residuals, [middle, 1, 0, 2], bounds=bounds, x_scale=scales, max_nfev=60
+        )
         if not solved.success or solved.active_mask.any():
             raise NoCriticalPointError("the curves do not scale; give larger sizes or more groups")
         self._best, self._jacobian = solved.x, solved.jac

@@ -1,5 +1,7 @@
 """The fits, on made-up groups whose exponents belong to no known class."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -63,6 +65,14 @@ def test_the_error_covers_another_correction_to_scaling(omega):
 def test_methods_that_disagree_widen_the_error():
     z = fit_exponents(made_up_curves(2, noise=0.02, relaxation_z=Z + 0.2)).estimates["z"]
     assert z.method_error == pytest.approx(0.1, abs=0.01) and z.error > z.method_error
+
+
+def test_a_method_that_does_not_fit_alone_is_not_compared():
+    curves = made_up_curves(3)
+    # Relaxation alone takes z from the growth of the variance; here it has none.
+    curves[-1] = replace(curves[-1], value=0 * curves[-1].value, error=1e3 * curves[-1].error)
+    found = fit_exponents(curves)
+    assert list(found.by_method) == ["finite_size"] and found.estimates["z"].method_error == 0
 
 
 @pytest.mark.parametrize("seeds", [12, pytest.param(300, marks=pytest.mark.slow)])

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import permutations, product
+from itertools import combinations, permutations, product
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from nca.engines import Simulation
 from nca.errors import InputError
 from nca.rules import AnyRule, Rule
 from nca.rules.composite import LocalRule, flip_symmetric, schedule_of
+from nca.rules.neighbourhood import OFFSETS
 
 _MOST_STATES = 4  # larger tables, and networks, are only tried under the plain spin flip
 # In the order of `Rule.symmetries`.
@@ -73,6 +75,30 @@ class OrderParameter:
     def _read(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
         return 2 * self.stored.shares(simulation, records, every)[..., 1] - 1
 
+    def connected_size(self, size: int) -> int:
+        """The next side from `size` on which the lattice is one system; else `size` itself.
+
+        A rule that reads only every second site splits an even lattice into independent copies.
+        Their signs differ, so that m would show no order.
+        """
+        links = self._links()
+        for side in range(size, size + 4):
+            pairs = combinations([*links, (side, 0), (0, side)], 2)
+            # The index of the sublattice that these vectors span is the gcd of their cell areas.
+            if math.gcd(*(a * d - b * c for (a, b), (c, d) in pairs)) == 1:
+                return side
+        return size
+
+    def _links(self) -> set[tuple[int, int]]:
+        """The vectors between sites whose values meet in one update."""
+        scheme, links = self.stored.scheme, set()
+        for turn in schedule_of(self.stored.rule):
+            read = {cell for part in turn for cell in (part.support() if _small(part) else OFFSETS)}
+            if scheme.update == "async" or scheme.alpha < 1:
+                read.add((0, 0))  # a site may keep its value
+            links |= {(x - u, y - v) for (x, y), (u, v) in combinations(read, 2)}
+        return links
+
     def symmetry(self, eta: float = 0.0) -> Symmetry | None:
         """The simplest symmetry that reverses m under the paper's noise of bias `eta`, if any.
 
@@ -103,6 +129,10 @@ def _invariances(rule: AnyRule, span: int) -> tuple[Symmetry, ...]:
     return tuple(sorted(found, key=lambda one: (one.delay, bool(one.move))))
 
 
+def _small(part: LocalRule) -> TypeGuard[Rule]:
+    return isinstance(part, Rule) and part.states <= _MOST_STATES
+
+
 def _exchanges(rule: AnyRule) -> Iterator[tuple[int, ...]]:
     """The renamings of the states that exchange the two codewords and reverse every reading."""
     states = range(rule.states)
@@ -116,7 +146,7 @@ def _exchanges(rule: AnyRule) -> Iterator[tuple[int, ...]]:
 
 def _images(part: LocalRule, renamed: tuple[int, ...] | None) -> tuple[LocalRule | None, ...]:
     """The part with its states renamed, under each move; None where that is not known."""
-    if not isinstance(part, Rule) or part.states > _MOST_STATES:
+    if not _small(part):
         flips = renamed == tuple(reversed(range(part.states))) and flip_symmetric(part)
         return (part if renamed is None or flips else None, *[None] * (len(_MOVES) - 1))
     if renamed is None:

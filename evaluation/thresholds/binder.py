@@ -85,6 +85,7 @@ def binder_threshold(
             f"the Binder cumulant needs spin-flip symmetry, and {cause}; "
             "use method=erasure or method=plog"
         )
+    sizes = checked_sizes([order.connected_size(size) for size in sizes], least=3)
     points: dict[tuple[int, float], Cumulant] = {}
 
     def disorder(size: int, p: float) -> tuple[float, float] | None:

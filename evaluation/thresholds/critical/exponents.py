@@ -94,6 +94,7 @@ def critical_exponents(
     order = OrderParameter(setting.stored)
     symmetry = order.symmetry(bias)
     sizes = _checked_sizes(default_sizes(rule, bool(symmetry)) if sizes is None else sizes)
+    sizes = checked_sizes([order.connected_size(size) for size in sizes], least=4)
     require_integer("groups", groups, 4, 4096)
     require_number("settle", settle, 1, 32)
     if group % 2:

@@ -9,6 +9,7 @@ from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.sampling.uniform_runs import UniformRuns
 from evaluation.search.twisted_symmetry import symmetrized
 from evaluation.thresholds.binder import binder_threshold, cumulant
+from evaluation.thresholds.erasure import erasure_threshold
 from nca import InputError, Noise, Rule, Scheme, Simulation
 from nca.rules.neighbourhood import index_states
 
@@ -62,6 +63,21 @@ def test_codes_of_two_channels():
     assert order_of(side_by_side(toom, c, codewords=(2, 3))).symmetry().flip
 
 
+@pytest.mark.parametrize(
+    ("rule", "update", "side"),
+    [
+        ("toom", "sync", 8),
+        ("R2", "async", 8),
+        ("R2", "sync", 9),
+        ("R2_sync", "sync", 9),
+        ("R3_sync", "sync", 8),
+        ("maj[(0,0),(1,1),(1,-1)]", "async", 9),
+    ],
+)
+def test_a_size_that_falls_into_sublattices_is_raised(rule, update, side):
+    assert order_of(rule, update).connected_size(8) == side
+
+
 def test_blinking_is_undone():
     order = order_of("blinking_A")
     ensemble = order.stored.ensemble(np.ones((4, 4), dtype=int), Noise(), 2, 0)
@@ -72,6 +88,18 @@ def test_the_bias_of_a_cycles_single_steps_is_not_taken_for_order():
     runs = UniformRuns(Rule.parse("R2_sync"), 0, "sync", 1, 32, 0, "reference", Counts())
     found = cumulant(runs, 8, 0.6, 0.25, 1)
     assert found.cumulant == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "update"), [("R2", "async"), ("R2_sync", "sync"), ("blinking_A", "sync")]
+)
+def test_the_binder_threshold_of_a_mix_a_cycle_and_a_blinker(name, update):
+    rule = Rule.parse(name)
+    found = binder_threshold(rule, update=update).threshold
+    islands = erasure_threshold(rule, eta=0, update=update)
+    print(name, found.in_full(), found.sizes, islands)
+    assert found.p_c == pytest.approx(islands.p_c, abs=2 * np.hypot(found.error, islands.error))
 
 
 def test_more_than_two_symbols_are_refused():

@@ -114,7 +114,7 @@ def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: in
     every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
 
     def draw(batch: Batch) -> Tally:
-        simulation = runs.simulation(batch, _GROUPS)
+        simulation = runs.simulation(batch, _GROUPS // len(runs.signs))
         simulation.advance(every * _RECORDS // 2)
         squares = OrderParameter(runs.stored).trace(simulation, _RECORDS, every) ** 2
         early, late = squares.reshape(2, _RECORDS // 2, -1).mean(axis=1)

@@ -14,6 +14,9 @@ RESULTS = {
     "PlogEstimate": lambda: evaluation.plog_threshold(TOOM, failures=100, **SMALL),
     "BinderEstimate": lambda: evaluation.binder_threshold(TOOM, **SMALL),
     "FailureCurves": lambda: evaluation.failure_curves(TOOM, p=[0.2, 0.3], failures=50, **SMALL),
+    "CriticalPoint": lambda: evaluation.critical_exponents(
+        TOOM, sizes=[5, 7, 9, 12], groups=4, group=128
+    ),
     "Lifetimes": lambda: evaluation.lifetimes(TOOM, p=[0.3], horizon=50, **SMALL),
     "PhaseDiagram": lambda: evaluation.phase_diagram(TOOM, size=16, p_step=0.1, eta_step=1),
     "MeanField": lambda: evaluation.mean_field(TOOM),

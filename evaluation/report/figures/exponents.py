@@ -20,6 +20,7 @@ _COLLAPSES = {
     "reversal_time": (_SIZE_DISTANCE, r"$\tau\,L^{-z}$", "L"),
     "order": (_TIME_DISTANCE, r"$\langle m\rangle\,t^{\beta/\nu z}$", "t"),
 }
+_BY_SIZE = "$L$ = {}"
 Place = Callable[[Reading], tuple[float, float, float]]  # x, y and the error of y
 
 
@@ -36,14 +37,9 @@ def exponents_figure(name: str, found: CriticalPoint) -> Figure:
         factor = float(fitted.length(at.quantity, scale) ** -fitted.power(at.quantity))
         return float(fitted.distance(at.quantity, scale, p)), at.value * factor, at.error * factor
 
-    p_c, by_size = found.estimates["p_c"], "$L$ = {}"
-    crossing.axvspan(p_c.value - p_c.error, p_c.value + p_c.error, color="0.9", linewidth=0)
-    crossing.axvline(p_c.value, color="0.3", linestyle="--", linewidth=1, label="$p_c$")
+    draw_crossing(crossing, found)
     cumulants = of("disorder")
-    _draw(crossing, cumulants, lambda at: (at.p, ORDERED - at.value, at.error), by_size)
-    _draw(collapse, cumulants, lambda at: (scaled(at)[0], ORDERED - at.value, at.error), by_size)
-    crossing.set(xlabel="noise strength $p$", ylabel="Binder cumulant $U$")
-    crossing.locator_params("x", nbins=5)
+    _draw(collapse, cumulants, lambda at: (scaled(at)[0], ORDERED - at.value, at.error), _BY_SIZE)
     collapse.set(xlabel=_SIZE_DISTANCE, ylabel="Binder cumulant $U$")
     for axis, quantity in zip((square, time, order), _COLLAPSES, strict=True):
         along, label, scale = _COLLAPSES[quantity]
@@ -56,6 +52,21 @@ def exponents_figure(name: str, found: CriticalPoint) -> Figure:
     decay.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     set_title(crossing, name, found.update, found.alpha, found.eta)
     return figure
+
+
+def draw_crossing(axis: Axes, found: CriticalPoint) -> None:
+    """The Binder cumulants and p_c; or, if nothing was measured, the reason."""
+    if p_c := found.estimates.get("p_c"):
+        axis.axvspan(p_c.value - p_c.error, p_c.value + p_c.error, color="0.9", linewidth=0)
+        axis.axvline(p_c.value, color="0.3", linestyle="--", linewidth=1, label="$p_c$")
+    cumulants = [at for at in found.readings if at.quantity == "disorder"]
+    if not cumulants:
+        axis.text(
+            0.5, 0.5, "; ".join(found.notes), ha="center", wrap=True, transform=axis.transAxes
+        )
+    _draw(axis, cumulants, lambda at: (at.p, ORDERED - at.value, at.error), _BY_SIZE)
+    axis.set(xlabel="noise strength $p$", ylabel="Binder cumulant $U$")
+    axis.locator_params("x", nbins=5)
 
 
 def _draw(

@@ -13,6 +13,7 @@ from evaluation.analysis.mean_field import MeanField
 from evaluation.analysis.mutations import Mutations
 from evaluation.analysis.synchronicity import Synchronicity
 from evaluation.report.figures.convergence import draw_convergence
+from evaluation.report.figures.exponents import draw_crossing
 from evaluation.report.figures.history import draw_states
 from evaluation.report.figures.landscape import draw_distances
 from evaluation.report.figures.lifetime import draw_lifetimes
@@ -24,6 +25,7 @@ from evaluation.report.figures.plog import draw_failure_rates
 from evaluation.report.figures.synchronicity import draw_takeovers
 from evaluation.report.figures.threshold import draw_threshold
 from evaluation.thresholds.binder import BinderEstimate
+from evaluation.thresholds.critical.exponents import CriticalPoint
 from evaluation.thresholds.lifetime import Lifetimes
 from evaluation.thresholds.phase_diagram import PhaseDiagram
 from evaluation.thresholds.plog import FailureCurves
@@ -60,6 +62,7 @@ DRAWINGS: dict[type, Callable[[Axes, Any], None]] = {
     BinderEstimate: lambda axis, found: draw_threshold(axis, found.threshold, found.points),
     PlogEstimate: lambda axis, found: draw_threshold(axis, found.threshold, found.points),
     FailureCurves: lambda axis, found: draw_failure_rates(axis, found.points),
+    CriticalPoint: draw_crossing,
     Lifetimes: draw_lifetimes,
     PhaseDiagram: draw_phase_diagram,
     MeanField: lambda axis, theory: draw_branches(axis, theory.branches(0)),

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.order_parameter import OrderParameter
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
@@ -43,7 +44,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class CriticalPoint:
+class CriticalPoint(Plottable):
     """What is known of a transition, which is "continuous", "first-order" or "undecided".
 
     Only a continuous one has `estimates`: p_c, nu, beta, beta_over_nu, z, the critical cumulant

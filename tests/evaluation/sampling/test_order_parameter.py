@@ -96,8 +96,8 @@ def test_the_bias_of_a_cycles_single_steps_is_not_taken_for_order():
 )
 def test_the_binder_threshold_of_a_mix_a_cycle_and_a_blinker(name, update):
     rule = Rule.parse(name)
-    found = binder_threshold(rule, update=update).threshold
-    islands = erasure_threshold(rule, eta=0, update=update)
+    found = binder_threshold(rule, update=update, sizes=(7, 11, 15)).threshold
+    islands = erasure_threshold(rule, eta=0, update=update, sizes=(48, 96), groups=2)
     print(name, found.in_full(), found.sizes, islands)
     assert found.p_c == pytest.approx(islands.p_c, abs=2 * np.hypot(found.error, islands.error))
 

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test test-slow lint benchmark setup
+.PHONY: run test test-slow lint benchmark docs setup
 
 run: $(READY)
 	$(BIN)/python train.py recipe=discrete
@@ -22,7 +22,15 @@ lint: $(READY)
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks
 
+docs: .venv/.docs-installed
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is in site/index.html"
+
 setup: $(READY)
+
+.venv/.docs-installed: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
+	touch $@
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -10,7 +10,7 @@ from nca.runs.commands.help import with_defaults
 from nca.runs.commands.jobs import CONFIG_PACKAGE
 
 MARK = re.compile(r"<!-- keys: (.+?) -->")
-_KEY = re.compile(r"(?P<indent> *)(?P<key>[\w/]+):(?P<value>.*?)(?: +# (?P<meaning>.*))?$")
+_KEY = re.compile(r"(?P<indent> *)(?P<key>[\w/.]+):(?P<value>.*?)(?: +# (?P<meaning>.*))?$")
 _NOT_SETTINGS = ("_target_", "name", "defaults")
 
 

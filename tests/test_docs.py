@@ -18,6 +18,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_COMMANDS = [page for page in PAGES if "```" in page.read_text(encoding="utf-8")]
 BLOCK = re.compile(
     r"(?:^<!-- (test|run by|untested): ([^\n]*?) -->\n+)?^```(bash|python)\n(.*?)^```", re.M | re.S
 )
@@ -39,7 +40,7 @@ def test_overrides_replace_and_join_those_of_a_command():
     assert reduced(script, ["seed=1", "a=2"]) == "python train.py -m seed=1 a=2\nls\n"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
@@ -52,7 +53,7 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.name)
 def test_the_commands_run(page, tmp_path):
     for name in ("train.py", "evaluate.py", "benchmarks", "scripts"):
         (tmp_path / name).symlink_to(ROOT / name)

@@ -6,11 +6,11 @@ defaults:
 
 hydra:
   sweeper:
-    direction: maximize
-    n_trials: 40
+    direction: maximize # of the threshold
+    n_trials: 40 # runs in all
     n_jobs: 2 # trials at once
     sampler:
       seed: 0 # so that the same command asks for the same runs, and resumes
     params:
-      noise.p_max: interval(0.05, 0.2)
-      optimizer.learning_rate: tag(log, interval(0.003, 0.03))
+      noise.p_max: interval(0.05, 0.2) # the range that is searched
+      optimizer.learning_rate: tag(log, interval(0.003, 0.03)) # the range that is searched

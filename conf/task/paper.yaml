@@ -2,5 +2,5 @@
 _target_: evaluation.tasks.paper.measure_alone
 name: paper
 preset: full # full, or quick: smaller lattices and fewer samples
-parts: [exact, verdicts, table1, figure1, figure2, figure3]
+parts: [exact, verdicts, table1, figure1, figure2, figure3] # what is remade
 authors: null # the authors' ca_rules.json; without it the claims about their 37 rules are skipped

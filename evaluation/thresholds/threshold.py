@@ -58,10 +58,11 @@ class Threshold(Displayed, Plottable):
         """The noise in a few words."""
         if self.eta is None and not self.written:
             return "the worst noise" if self.noise == "worst" else "the worst η"
-        words = described(self.eta, self.written if self.eta is None else ())
+        words = described(self.eta, self.written)
         if self.noise == "worst":
-            return f"the worst noise, {words}"
-        return f"the worst η, {words}" if self.worst_bias else words
+            bias = "" if self.eta is None else f" ({described(self.eta)})"
+            return f"the worst noise, {words}{bias}"
+        return f"the paper's noise at its worst, {words}" if self.worst_bias else words
 
     def __str__(self) -> str:
         if self.p_c is None:

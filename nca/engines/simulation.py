@@ -111,15 +111,17 @@ def simulate(
     """Take `steps` steps from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
 
     With probability `p` an updated site is set at random, to +1 with probability (1+`eta`)/2.
-    `update="sync"` updates each site with probability `alpha`; "async" sweeps site by site.
+    `update="sync"` updates each site with probability `alpha`, and noise hits updated sites only;
+    an "async" step is X·Y updates of single sites, drawn with replacement. `engine` is "cpu",
+    "triton" (a GPU), "reference" (the definition in NumPy) or "auto", the faster of the first two.
     The same `seed` and `engine` give the same spins.
 
     A rule of more than two symbols takes and gives their numbers 0, 1, … in place of ±1. `writes`
     replaces `eta` by the chance of each state, or by a list of those that the steps take in turn.
 
-    Replicas have independent noise. In a large asynchronous run, blocks of 512 replicas share the
-    order of their updates, so error bars come from blocks; `order_group=1` gives every replica an
-    order of its own, and is slower.
+    Replicas have independent noise. In an asynchronous run of over 3·10⁷ updates, blocks of 512
+    replicas share the order of their updates, so error bars come from blocks; `order_group=1`
+    gives every replica an order of its own, and is slower.
     """
     ensemble = Ensemble(rule, np.asarray(start), p, eta, replicas, seed, checked_writes(writes))
     require_integer("steps", steps, 0, MAX_STEPS)

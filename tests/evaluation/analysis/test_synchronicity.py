@@ -68,5 +68,5 @@ def test_patterns_lie_on_both_sides():
 
 
 def test_a_network_cannot_be_primed():
-    with pytest.raises(InputError, match="only a table"):
+    with pytest.raises(InputError, match="only one table"):
         synchronicity(network(4))

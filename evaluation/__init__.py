@@ -11,6 +11,7 @@ from evaluation.analysis.synchronicity import Synchronicity, synchronicity
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.splitting import Splitting
 from evaluation.search.record import Climb, search_record
 from evaluation.thresholds.binder import BinderEstimate, binder_threshold
 from evaluation.thresholds.critical.exponents import CriticalPoint, critical_exponents
@@ -52,6 +53,7 @@ __all__ = [
     "PhaseDiagram",
     "PlogEstimate",
     "ScalingFit",
+    "Splitting",
     "Synchronicity",
     "Threshold",
     "Verdict",

@@ -9,3 +9,8 @@ sizes: ${default:evaluation.thresholds.lifetime.lifetimes,sizes} # sides of the 
 p: null  # a list of noise strengths; null takes five, down from where the largest lattice often fails
 horizon: ${default:evaluation.thresholds.lifetime.lifetimes,horizon} # steps or sweeps after which a run that still holds the bit is censored
 runs: ${default:evaluation.thresholds.lifetime.lifetimes,runs} # the least number of runs from each start
+sampling: ${default:evaluation.sampling.splitting.Splitting,sampling} # plain, splitting, or auto: splitting where plain runs see too few failures
+population: ${default:evaluation.sampling.splitting.Splitting,population} # for splitting: the replicas of one population
+populations: ${default:evaluation.sampling.splitting.Splitting,populations} # for splitting: the independent populations of a point
+portions: ${default:evaluation.sampling.splitting.Splitting,portions} # for splitting: how often in a step replicas are copied and thinned out
+coordinate: ${default:evaluation.sampling.splitting.Splitting,coordinate} # for splitting: what ranks the replicas; extent, survival or share

@@ -39,6 +39,19 @@ def student_widening(freedom: float) -> float:
     return float(stdtrit(freedom, 1 - TAIL)) / Z
 
 
+def skewed_interval(mean: float, error: float) -> Interval:
+    """The 95% interval of the mean of positive samples, whose rare large ones may be unseen.
+
+    It is that of as many exponential samples as give this relative error: wide upward where they
+    are few, and normal where they are many.
+    """
+    if error == 0:
+        return mean, mean
+    events = (mean / error) ** 2
+    fewest, most = poisson_interval(events)
+    return mean * events / most, mean * events / fewest
+
+
 def poisson_interval(events: float) -> Interval:
     """The exact 95% interval of the mean of a Poisson count, which may be an effective one."""
     from scipy.special import gammaincinv

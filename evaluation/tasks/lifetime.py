@@ -5,9 +5,10 @@ from dataclasses import asdict
 
 from evaluation.report.figures.lifetime import lifetime_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.splitting import Splitting
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
-from evaluation.tasks.two_noises import conditions, other_noise_lines
+from evaluation.tasks.uniform_starts import conditions, other_noise_lines, splitting_lines
 from evaluation.thresholds.lifetime import Lifetime, lifetimes
 from nca.rules import NamedRule
 
@@ -24,6 +25,11 @@ def measure(
     horizon: int,
     runs: int,
     noise: str = "paper",
+    sampling: str = Splitting.sampling,
+    population: int = Splitting.population,
+    populations: int = Splitting.populations,
+    portions: int = Splitting.portions,
+    coordinate: str = Splitting.coordinate,
 ) -> Findings:
     """The findings on one rule; `lifetimes` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
@@ -41,6 +47,7 @@ def measure(
             counts=counts,
             progress=context.progress,
             noise=noise,
+            splitting=Splitting(sampling, population, populations, portions, coordinate),
         )
     numbers = {"lifetime": asdict(found)}
     if not found.points:
@@ -51,7 +58,12 @@ def measure(
         curve = [at for at in found.points if at.p == strength]
         ends = dict.fromkeys([curve[0], curve[-1]])
         lines.append(f"p={strength:.3g}: {'; '.join(map(_described, ends))}")
-    lines += other_noise_lines(named.rule, found)
+    if unsteady := sum(at.steady is False for at in found.points):
+        lines.append(
+            f"At {unsteady} points a loss takes much of the horizon to come about, so that the "
+            "lifetime reads high; raise task.horizon."
+        )
+    lines += splitting_lines(found) + other_noise_lines(named.rule, found)
     tables = {"lifetime": [asdict(at) for at in found.points]}
     findings = Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
     return with_pooled_seeds(findings, counts.pooled_seeds)
@@ -60,4 +72,5 @@ def measure(
 def _described(at: Lifetime) -> str:
     mean = f"{at.mean:.3g} ({at.low:.3g} to {at.high:.3g})" if at.mean else f"over {at.low:.3g}"
     censored = f", {at.censored} of {at.runs} runs censored" if at.censored else ""
-    return f"{mean} at L={at.size}{censored}"
+    remark = ", by splitting" if at.sampling == "splitting" else censored
+    return f"{mean} at L={at.size}{remark}"

@@ -5,12 +5,14 @@ from dataclasses import asdict
 
 from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.splitting import Splitting
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
-from evaluation.tasks.two_noises import conditions, other_noise_lines
+from evaluation.tasks.uniform_starts import conditions, other_noise_lines, splitting_lines
 from evaluation.thresholds.plog import failure_curves
 from evaluation.thresholds.plog_fit import (
     LEAST_FAILURES,
+    LEAST_SPLIT_FAILURES,
     POOR_FIT,
     ScalingFit,
     fit_scaling,
@@ -33,6 +35,11 @@ def measure(
     shots: int,
     fit_below: float,
     noise: str = "paper",
+    sampling: str = Splitting.sampling,
+    population: int = Splitting.population,
+    populations: int = Splitting.populations,
+    portions: int = Splitting.portions,
+    coordinate: str = Splitting.coordinate,
 ) -> Findings:
     """The findings on one rule; `failure_curves` and `fit_scaling` explain the keys."""
     require_below(fit_below)
@@ -52,6 +59,7 @@ def measure(
             counts=counts,
             progress=context.progress,
             noise=noise,
+            splitting=Splitting(sampling, population, populations, portions, coordinate),
         )
     fit = fit_scaling(curves.points, below=fit_below)
     numbers = {"plog": asdict(curves) | {"fit": asdict(fit) if fit else None}}
@@ -64,7 +72,7 @@ def measure(
         f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
-    lines += other_noise_lines(named.rule, curves)
+    lines += splitting_lines(curves) + other_noise_lines(named.rule, curves)
     tables = {"plog": [asdict(at) for at in curves.points]}
     findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
     return with_pooled_seeds(findings, counts.pooled_seeds)
@@ -74,7 +82,8 @@ def _fit_lines(fit: ScalingFit | None, below: float) -> list[str]:
     if fit is None:
         return [
             f"No fit of (p/p_c)^(λL): it needs two sizes with two rates each below {below:g}, of "
-            f"{LEAST_FAILURES} failures or more, whose lines meet at a p below 1."
+            f"{LEAST_FAILURES} failures or more ({LEAST_SPLIT_FAILURES} by splitting), "
+            "whose lines meet at a p below 1."
         ]
     slopes = ", ".join(f"{at.exponent:.2f} ± {at.error:.2f} (L={at.size})" for at in fit.slopes)
     verdict = "The law does not fit within the errors, which are widened for that. "

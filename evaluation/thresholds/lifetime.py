@@ -6,18 +6,23 @@ censoring this is the plain mean. With some it assumes only that the rate is ste
 not, as the usual exposure/losses does, that it is steady from the first step.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Tally
-from evaluation.sampling.intervals import poisson_interval
+from evaluation.sampling.intervals import poisson_interval, skewed_interval
 from evaluation.sampling.ladder import noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.rare_losses import is_steady, split_losses
+from evaluation.sampling.reading import is_lost
+from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, creeping, split_interval
 from evaluation.sampling.stored_symbols import StoredSymbols, Written
 from evaluation.sampling.uniform_runs import (
     BLINKS,
@@ -32,7 +37,7 @@ from evaluation.thresholds.plog import STRIDE, knee_rung
 from nca.engines import Simulation
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import require_integer
-from nca.progress import Progress, silent
+from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
 
 MAX_HORIZON = 10**9
@@ -46,7 +51,9 @@ class Lifetime:
     """The mean from the shortest-lived `start`, in steps or sweeps, in `low`..`high` at 95%.
 
     Where runs are censored and none was lost late, there is only the bound `low`. Under the worst
-    noise, `written` has the states that it writes in turn.
+    noise, `written` has the states that it writes in turn. If the `sampling` is "splitting",
+    `runs` and `censored` count populations, which were `watched` for this many steps. If that was
+    too short for the rate of losses to be `steady`, the mean reads high.
     """
 
     size: int
@@ -58,6 +65,9 @@ class Lifetime:
     runs: int
     censored: int
     written: Written = ()
+    sampling: str = "plain"
+    watched: int | None = None
+    steady: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,7 @@ def lifetimes(
     counts: Counts | None = None,
     progress: Progress = silent,
     noise: str = "paper",
+    splitting: Splitting = PLAIN,
 ) -> Lifetimes:
     """The mean time until a symbol is lost, from `runs` runs of up to `horizon` steps a point.
 
@@ -112,9 +123,18 @@ def lifetimes(
         noises = tuple(noise_at(knee - 2 * STRIDE * step) for step in reversed(range(5)))
     points = [(size, strength) for size in reversed(sizes) for strength in noises]
     found = []
-    for size, strength in points:
-        found.append(_shortest(setting, partial(_sampled, size, strength, horizon, runs)))
-        progress(len(found) / len(points))
+    for number, point in enumerate(points):
+        report = part(progress, number, len(points))
+        tick = creeping(report)
+        found.append(
+            splitting.estimate(
+                partial(_shortest, setting, partial(_sampled, *point, horizon, runs, tick)),
+                # Only the losses of the second half count.
+                lambda at: not at.censored or at.runs - at.censored >= 2 * FEW_FAILURES,
+                partial(_shortest_split, setting, *point, horizon, splitting, tick),
+            )
+        )
+        report(1.0)
     return replace(blank, points=tuple(sorted(found, key=lambda at: at.size)))
 
 
@@ -128,7 +148,39 @@ def _shortest(setting: UniformRuns, measure: Callable[[UniformRuns], list[Lifeti
     return replace(worst, low=min(at.low for at in [worst, *rivals]), high=high)
 
 
-def _sampled(size: int, p: float, horizon: int, runs: int, setting: UniformRuns) -> list[Lifetime]:
+def _shortest_split(
+    setting: UniformRuns,
+    size: int,
+    p: float,
+    horizon: int,
+    splitting: Splitting,
+    progress: Progress,
+) -> Lifetime | None:
+    """The shortest lifetime by splitting; None if no replica was lost late."""
+
+    def lifetime(start: int, tally: Tally) -> Lifetime:
+        runs = int(tally["groups"])
+        if not tally["late_losses"]:
+            return Lifetime(size, p, None, math.inf, None, start, runs, runs)
+        mean, error = _mean_and_error(tally)
+        slowest, fastest = split_interval(1, error / mean)
+        return Lifetime(size, p, mean, mean / fastest, mean / slowest, start, runs, runs)
+
+    def measure(case: UniformRuns) -> list[Lifetime]:
+        span, tallies = split_losses(case, size, p, horizon, splitting, progress)
+        shared: dict[str, Any] = {"written": case.written, "sampling": "splitting", "watched": span}
+        return [
+            replace(lifetime(start, tally), steady=is_steady(tally, span), **shared)
+            for start, tally in zip(case.signs, tallies, strict=True)
+        ]
+
+    found = _shortest(setting, measure)
+    return found if found.mean else None
+
+
+def _sampled(
+    size: int, p: float, horizon: int, runs: int, progress: Progress, setting: UniformRuns
+) -> list[Lifetime]:
     """The lifetime from each start, by plain sampling."""
     symbols = setting.rule.symbols
 
@@ -144,7 +196,7 @@ def _sampled(size: int, p: float, horizon: int, runs: int, setting: UniformRuns)
     def done(tally: Tally) -> float:
         return of_start(setting.signs[0], tally, symbols)["replicas"] / runs
 
-    [tally] = setting.collect("lifetime", [(size, p)], draw, done, silent, horizon=horizon)
+    [tally] = setting.collect("lifetime", [(size, p)], draw, done, progress, horizon=horizon)
     found = [mean_lifetime(size, p, s, of_start(s, tally, symbols)) for s in setting.signs]
     return [replace(at, written=setting.written) for at in found]
 
@@ -167,13 +219,6 @@ def loss_times(
     return times
 
 
-def is_lost(shares: NDArray, symbols: NDArray | int) -> NDArray[np.bool_]:
-    """Whether, in `shares` (…, replicas, symbols), another is as common as a replica's own."""
-    own = shares[..., np.arange(shares.shape[-2]), symbols]
-    # Symbol by symbol, as NumPy is slow to sum along a short last axis.
-    return np.greater(sum(share >= own for share in np.moveaxis(shares, -1, 0)), 1)
-
-
 def survival_sums(times: NDArray, horizon: int, group: int) -> Tally:
     """The tally of these loss times, from which `mean_lifetime` follows."""
     watched = np.minimum(times, horizon)
@@ -194,16 +239,13 @@ def mean_lifetime(size: int, p: float, sign: int, tally: Tally) -> Lifetime:
         shortest_wait = tally["late_time"] / poisson_interval(0)[1]
         low = (tally["time"] + censored * shortest_wait) / runs
         return Lifetime(size, p, None, low, None, sign, runs, censored)
+    mean, error = _mean_and_error(tally)
+    return Lifetime(size, p, mean, *skewed_interval(mean, error), sign, runs, censored)
+
+
+def _mean_and_error(tally: Tally) -> tuple[float, float]:
+    censored, losses = tally["censored"], tally["late_losses"]
     wait, per_loss = (tally["late_time"] / losses, censored / losses) if censored else (0, 0)
-    mean = (tally["time"] + censored * wait) / runs
+    mean = (tally["time"] + censored * wait) / tally["replicas"]
     gradient = {"time": 1, "censored": wait, "late_time": per_loss, "late_losses": -per_loss * wait}
-    error = Scatter.of(tally, gradient).error
-    if error == 0:
-        return Lifetime(size, p, mean, mean, mean, sign, runs, censored)
-    # As many Poisson events as give this relative error: exact where losses are few, and
-    # normal where they are many.
-    events = (mean / error) ** 2
-    fewest, most = poisson_interval(events)
-    return Lifetime(
-        size, p, mean, mean * events / most, mean * events / fewest, sign, runs, censored
-    )
+    return mean, Scatter.of(tally, gradient).error

@@ -10,13 +10,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import binomial_interval
 from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.population import Population
+from evaluation.sampling.reading import misread
+from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, creeping, split_interval
 from evaluation.sampling.stored_symbols import Written
 from evaluation.sampling.uniform_runs import (
     BLINKS,
@@ -37,6 +39,7 @@ MAX_SHOTS = 10**10
 MAX_SWEEPS_PER_SIZE = 1000
 KNEE = 0.25  # the rate by which scans find their place: half of that of a coin
 STRIDE = 4  # rungs between the points of a scan
+_SPLIT_EVERY = 4  # points of a scan; splitting is dear, and the rates that it finds lie far apart
 _FIRST_GROUPS = 8  # enough to see the scatter between groups
 
 
@@ -45,7 +48,8 @@ class FailureRate:
     """`failures` in `shots` from the worst `start`; p_log lies in `low`..`high` at 95%.
 
     With no failures p_log is 0 and only `high` says anything. Under the worst noise, `written` has
-    the states that it writes in turn.
+    the states that it writes in turn. If the `sampling` is "splitting", `shots` counts the
+    replicas of all populations, and `failures` is the number that would give the same `error`.
     """
 
     size: int
@@ -58,6 +62,7 @@ class FailureRate:
     failures: int
     shots: int
     written: Written = ()
+    sampling: str = "plain"
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,7 @@ def failure_curves(
     counts: Counts | None = None,
     progress: Progress = silent,
     noise: str = "paper",
+    splitting: Splitting = PLAIN,
 ) -> FailureCurves:
     """p_log after `c`·L sweeps, on lattices of these `sizes` and at each noise strength in `p`.
 
@@ -101,7 +107,7 @@ def failure_curves(
     it has `failures` failures or `shots` runs from each start; `group` runs share their order of
     asynchronous updates. Samples are kept in `counts`. `eta`, `update`, `alpha`, `seed` and
     `engine` are those of `nca.simulate`. The `noise` "worst" takes the place of `eta`: it writes
-    whichever state harms the stored symbol most.
+    whichever state harms the stored symbol most. `Splitting()` reaches rates too small for `shots`.
     """
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
     sizes = checked_sizes(sizes)
@@ -110,13 +116,18 @@ def failure_curves(
     blank = FailureCurves(eta, update, alpha, c, (), "", noise, runs.stored.period)
     if runs.illegible():
         return replace(blank, note=BLINKS)
+    sparse = noises is None and splitting.sampling == "auto"
     if noises is None:
         knee = knee_rung(runs, sizes[-1], c)
         rungs = range(knee - OCTAVE + STRIDE, min(0, knee + 3 * STRIDE) + 1, STRIDE)
         noises = tuple(noise_at(rung) for rung in rungs)
     # The largest lattice goes first: if it does not fit in memory, that shows at once.
     points = [(size, strength) for size in reversed(sizes) for strength in noises]
-    rates = failure_rates(runs, points, c, failures, shots, progress)
+    rates = []
+    for number, point in enumerate(points):
+        way = PLAIN if sparse and noises.index(point[1]) % _SPLIT_EVERY else splitting
+        report = part(progress, number, len(points))
+        rates += failure_rates(runs, [point], c, failures, shots, report, way)
     return replace(blank, points=tuple(sorted(rates, key=lambda at: at.size)))
 
 
@@ -147,12 +158,20 @@ def failure_rates(
     failures: int,
     shots: int,
     progress: Progress,
+    splitting: Splitting = PLAIN,
 ) -> list[FailureRate]:
     """p_log at each (size, p)."""
     rates = []
     for number, (size, p) in enumerate(points):
         report = part(progress, number, len(points))
-        rates.append(_worst(runs, partial(_sampled, size, p, c, failures, shots)))
+        tick = creeping(report)
+        rates.append(
+            splitting.estimate(
+                partial(_worst, runs, partial(_sampled, size, p, c, failures, shots, tick)),
+                lambda at: at.failures >= min(failures, FEW_FAILURES),
+                partial(_worst_split, runs, size, p, c, splitting, tick),
+            )
+        )
         report(1.0)
     return rates
 
@@ -164,8 +183,35 @@ def _worst(runs: UniformRuns, measure: Callable[[UniformRuns], list[FailureRate]
     return replace(worst, low=low, high=max(at.high for at in [worst, *rivals]))
 
 
+def _worst_split(
+    runs: UniformRuns, size: int, p: float, c: int, splitting: Splitting, progress: Progress
+) -> FailureRate | None:
+    """The worst rate by splitting; None if no replica has failed."""
+
+    def watch(population: Population) -> dict[str, float]:
+        for _ in range(runs.scheme.steps(c * size)):
+            population.step()
+        return {"failed": population.weights @ misread(population.shares, population.symbol)}
+
+    def rate(case: UniformRuns, start: int, tally: Tally) -> FailureRate:
+        mean, error = tally["failed"] / tally["groups"], Scatter.of(tally, {"failed": 1}).error
+        shots = int(tally["groups"]) * splitting.population
+        failures = max(1, round((mean / error) ** 2)) if error else shots * bool(mean)
+        # Weights wander, so that a rate near 1 may be estimated above it.
+        p_log, low, high = (min(1.0, value) for value in (mean, *split_interval(mean, error)))
+        figures = p_log, error, low, high, start, failures, shots
+        return FailureRate(size, p, *figures, case.written, "splitting")
+
+    def measure(case: UniformRuns) -> list[FailureRate]:
+        tallies = splitting.collect(case, "plog", (size, p), watch, progress, c=c)
+        return [rate(case, *pair) for pair in zip(case.signs, tallies, strict=True)]
+
+    found = _worst(runs, measure)
+    return found if found.failures else None
+
+
 def _sampled(
-    size: int, p: float, c: int, failures: int, shots: int, runs: UniformRuns
+    size: int, p: float, c: int, failures: int, shots: int, progress: Progress, runs: UniformRuns
 ) -> list[FailureRate]:
     """The rate from each start, by plain sampling."""
 
@@ -178,7 +224,7 @@ def _sampled(
         starts = _by_start(runs, tally)
         return max(max(one["failed"] / failures, one["replicas"] / shots) for one in starts)
 
-    [tally] = runs.collect("plog", [(size, p)], draw, done, silent, **_deadline(runs, c))
+    [tally] = runs.collect("plog", [(size, p)], draw, done, progress, **_deadline(runs, c))
     return [
         replace(_rate(size, p, start, own), written=runs.written)
         for start, own in zip(runs.signs, _by_start(runs, tally), strict=True)
@@ -205,12 +251,6 @@ def _shots(runs: UniformRuns, batch: Batch, groups: int) -> Tally:
         sums = moment_sums({"failed": failed}, runs.shared_order)
         tally |= for_start(start, sums, runs.rule.symbols)
     return tally
-
-
-def misread(shares: NDArray, symbol: int) -> NDArray[np.float64]:
-    """The chance that a lattice with these `shares` (…, symbols) is not read as `symbol`."""
-    leading = shares == shares.max(axis=-1, keepdims=True)
-    return 1 - leading[..., symbol] / leading.sum(axis=-1)
 
 
 def _rate(size: int, p: float, sign: int, tally: Tally) -> FailureRate:

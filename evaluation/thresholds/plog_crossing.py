@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.crossing import Crossing, crossings
+from evaluation.sampling.splitting import PLAIN, Splitting
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.thresholds.crossing_threshold import crossing_threshold
 from evaluation.thresholds.plog import FailureRate, failure_rates, knee_rung, require_effort
@@ -44,6 +45,7 @@ def plog_threshold(
     counts: Counts | None = None,
     progress: Progress = silent,
     noise: str = "paper",
+    splitting: Splitting = PLAIN,
 ) -> PlogEstimate:
     """The p at which the failure rates of lattices of these `sizes` cross.
 
@@ -56,7 +58,7 @@ def plog_threshold(
     points: dict[tuple[int, float], FailureRate] = {}
 
     def disorder(size: int, p: float) -> tuple[float, float] | None:
-        [at] = failure_rates(runs, [(size, p)], c, failures, shots, silent)
+        [at] = failure_rates(runs, [(size, p)], c, failures, shots, silent, splitting)
         points[size, p] = at
         if min(at.failures, at.shots - at.failures) < _LEAST_FAILURES:
             return None

@@ -12,6 +12,7 @@ from evaluation.thresholds.plog import FailureRate
 from nca.errors import require_number
 
 LEAST_FAILURES = 10  # with fewer, the logarithm of a rate is far from normal
+LEAST_SPLIT_FAILURES = 2  # a rate from splitting is near to normal in its logarithm
 POOR_FIT = 0.01  # the chance of so large a χ² below which the law is said not to hold
 
 
@@ -55,7 +56,8 @@ def require_below(below: float) -> None:
 def fitted_points(points: Sequence[FailureRate], below: float) -> list[FailureRate]:
     """The rates under `below` that have enough failures to be fitted."""
     require_below(below)
-    return [at for at in points if at.failures >= LEAST_FAILURES and at.p_log < below]
+    least = {"plain": LEAST_FAILURES, "splitting": LEAST_SPLIT_FAILURES}
+    return [at for at in points if at.failures >= least[at.sampling] and at.p_log < below]
 
 
 def fit_scaling(points: Sequence[FailureRate], *, below: float = 0.05) -> ScalingFit | None:

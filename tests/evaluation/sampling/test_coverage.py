@@ -7,12 +7,14 @@ from scipy import stats
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.intervals import Z
 from evaluation.sampling.moments import Scatter, moment_sums
+from evaluation.sampling.splitting import Splitting
 from evaluation.sampling.uniform_runs import UniformRuns
 from evaluation.thresholds.binder import cumulant
 from evaluation.thresholds.lifetime import lifetimes
 from evaluation.thresholds.plog import failure_curves
 from nca import Rule
 from nca.engines.islands import uniform
+from tests.evaluation.sampling import exact
 from tests.markov import Chain
 
 TOOM = Rule.parse("toom")
@@ -20,16 +22,7 @@ SEEDS = [100, pytest.param(1000, marks=pytest.mark.slow)]
 
 
 def exact_failure_rate(rule, size, steps, **noise):
-    chain = Chain(rule, (size, size), **noise)
-    wrong = {sign: (1 - np.sign(sign * chain.magnetization)) / 2 for sign in (1, -1)}
-    return max(chain.distribution(uniform(size, s), steps) @ wrong[s] for s in wrong)
-
-
-def exact_lifetime(p, eta, update):
-    chain = Chain(TOOM, (3, 3), p, eta, update)
-    held = np.flatnonzero(chain.magnetization < 0)
-    staying = np.array([chain.step(row)[held] for row in np.eye(512)[held]])
-    return np.linalg.solve(np.eye(len(held)) - staying, np.ones(len(held)))[0]
+    return max(exact.exact_failure_rate(rule, size, steps, symbol, **noise) for symbol in (0, 1))
 
 
 def assert_covers(truth, intervals, most=0.95):
@@ -52,6 +45,19 @@ def test_failure_rates(update, p, eta, failures, most, seeds):
     assert_covers(truth, [(at.low, at.high) for at in found], most)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("update", ["sync", "async"])
+def test_failure_rates_by_splitting(update):
+    noise = {"p": 5e-4, "eta": 1, "update": update}
+    effort = {"sizes": [3], "c": 1, "splitting": Splitting("splitting", 256, portions=3)}
+    found = [failure_curves(TOOM, seed=seed, **effort, **noise).points[0] for seed in range(100)]
+    truth = exact_failure_rate(TOOM, 3, 3, **noise)
+    rates = np.array([at.p_log for at in found]) / truth
+    print(f"{truth:.2e} times {rates.mean():.3f} ± {stats.sem(rates):.3f}")
+    assert rates.mean() == pytest.approx(1, abs=4 * stats.sem(rates))
+    assert_covers(truth, [(at.low, at.high) for at in found], 0.995)
+
+
 @pytest.mark.parametrize("seeds", SEEDS)
 @pytest.mark.parametrize(
     ("update", "horizon", "most"), [("sync", 1000, 0.95), ("sync", 8, 0.95), ("async", 8, 0.98)]
@@ -64,7 +70,9 @@ def test_lifetimes(update, horizon, most, seeds):
         for seed in range(seeds)
     ]
     assert (found[0].censored > found[0].runs / 2) == (horizon == 8)
-    assert_covers(exact_lifetime(**noise), [(at.low, at.high) for at in found], most)
+    assert_covers(
+        exact.exact_lifetime(TOOM, 3, 0, **noise), [(at.low, at.high) for at in found], most
+    )
 
 
 @pytest.mark.parametrize("seeds", SEEDS)

@@ -27,8 +27,12 @@ def labels(figure):
 @pytest.mark.parametrize(
     ("task", "changes", "shown"),
     [
-        ("plog", {"sizes": [4, 8], "shots": 8000}, "fit"),
-        ("lifetime", {"sizes": [4, 12], "p": [0.02, 0.2], "horizon": 50}, "lower bound"),
+        ("plog", {"sizes": [4, 8], "shots": 8000, "sampling": "plain"}, "fit"),
+        (
+            "lifetime",
+            {"sizes": [4, 12], "p": [0.02, 0.2], "horizon": 50, "sampling": "plain"},
+            "lower bound",
+        ),
         ("phase_diagram", COARSE, "mean-field boundary"),
         ("threshold", {"eta": 1, "sizes": [16, 24], "shapes": ["disc"]}, "p_c"),
         ("threshold", {"method": "plog", "sizes": [4, 6, 9], "failures": 1000}, "p_c"),
@@ -42,6 +46,15 @@ def test_a_task_gives_numbers_tables_and_a_figure(tmp_path, task, changes, shown
     assert findings.tables and all(csv_text(rows) for rows in findings.tables.values())
     assert findings.numbers["thresholds" if task == "threshold" else task]
     assert any((tmp_path / "counts").iterdir())
+
+
+@pytest.mark.parametrize(("task", "effort"), [("plog", {"c": 1}), ("lifetime", {"horizon": 4})])
+def test_a_task_turns_to_splitting_by_itself_and_says_so(task, effort):
+    keys = {"sizes": [3], "p": [0.001, 0.3], "eta": 1, "population": 256, "populations": 4}
+    findings = run(task, "toom", **keys | effort)
+    assert [row["sampling"] for row in findings.tables[task]] == ["splitting", "plain"]
+    assert "1 of 2 points come from splitting." in findings.lines
+    assert ("raise task.horizon" in " ".join(findings.lines)) == (task == "lifetime")
 
 
 @pytest.mark.parametrize("method", ["erasure", "plog", "binder"])

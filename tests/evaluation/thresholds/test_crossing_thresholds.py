@@ -1,5 +1,6 @@
 import pytest
 
+from evaluation.sampling.splitting import Splitting
 from evaluation.thresholds.binder import binder_threshold
 from evaluation.thresholds.plog_crossing import plog_threshold
 from nca import InputError, Rule
@@ -65,3 +66,11 @@ def test_binder_gives_the_known_thresholds(name, update, expected):
 def test_the_failure_rates_of_a_cross_where_the_papers_do():
     found = plog_threshold(Rule.parse("A"), update="async")
     assert [round(100 * crossing.p) for crossing in found.crossings] == [27, 26]
+
+
+@pytest.mark.slow
+def test_splitting_follows_the_curves_to_where_plain_runs_no_longer_fail():
+    effort = {"eta": 1, "sizes": (6, 8, 10), "failures": 300, "shots": 4096}
+    found = plog_threshold(Rule.parse("A"), splitting=Splitting(portions=1), **effort)
+    print(found.threshold, found.crossings)
+    assert any(at.sampling == "splitting" and at.high < 3 / 4096 for at in found.points)

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.sampling.counts import Counts
+from evaluation.sampling.reading import is_lost, misread
 from evaluation.sampling.uniform_runs import UniformRuns
 from evaluation.sampling.worst_start import worst_start
-from evaluation.thresholds.lifetime import is_lost, lifetimes
-from evaluation.thresholds.plog import failure_curves, misread
+from evaluation.thresholds.lifetime import lifetimes
+from evaluation.thresholds.plog import failure_curves
 from nca import InputError, Rule
 from nca.rules.neighbourhood import index_states
 from tests.evaluation.sampling.exact import exact_failure_rate, exact_lifetime

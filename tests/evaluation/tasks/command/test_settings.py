@@ -54,6 +54,7 @@ def accept(*arguments, **keywords):
 @pytest.fixture(autouse=True)
 def no_simulation(monkeypatch):
     monkeypatch.setattr(Simulation, "trace", accept)
+    monkeypatch.setattr(Simulation, "shares", accept)
 
 
 def defaults(task, *overrides):

@@ -1,4 +1,4 @@
-"""How task=plog and task=lifetime say which noise a figure is for, and where the other one is."""
+"""What task=plog and task=lifetime both say of their noise and their sampling."""
 
 from evaluation.sampling.stored_symbols import StoredSymbols, described
 from evaluation.thresholds.lifetime import Lifetimes
@@ -6,12 +6,28 @@ from evaluation.thresholds.plog import FailureCurves
 from nca import Scheme
 from nca.rules import AnyRule
 
+_ROUGH = 10
+
 
 def conditions(found: FailureCurves | Lifetimes) -> str:
     """The scheme, the noise and the blinking, in a few words."""
     noise = "the worst noise" if found.noise == "worst" else f"η={found.eta:g}"
     blinking = f", read through a blinking of period {found.period}" if found.period > 1 else ""
     return f"{found.update}, {noise}{blinking}"
+
+
+def splitting_lines(found: FailureCurves | Lifetimes) -> list[str]:
+    """How many points come from splitting, and a warning if few populations carry one."""
+    split = [at for at in found.points if at.sampling == "splitting"]
+    if not split:
+        return []
+    lines = [f"{len(split)} of {len(found.points)} points come from splitting."]
+    if rough := sum(at.high is None or at.high > _ROUGH * at.low for at in split):
+        lines.append(
+            f"The intervals of {rough} of them span over a factor of {_ROUGH}. Such figures tend "
+            "to flatter the memory; raise task.population and task.populations."
+        )
+    return lines
 
 
 def other_noise_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str]:

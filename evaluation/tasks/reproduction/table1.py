@@ -1,11 +1,14 @@
 """Table I by two estimators, and the Binder crossing where the rule's symmetry allows it."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 from evaluation.tasks.reproduction.claims import Claim, Part, matches, outcome
 from evaluation.tasks.reproduction.study import Study, task_keys
 from evaluation.thresholds.binder import binder_threshold
 from evaluation.thresholds.erasure import erasure_threshold
 from evaluation.thresholds.plog_crossing import plog_threshold
-from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.threshold import EdgeAtSize, Threshold
 from nca.rules import catalogue
 
 _BIASES = (1, 0, -1)
@@ -73,10 +76,21 @@ def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> lis
 
 
 def _matches(percent: int, threshold: Threshold) -> bool | None:
-    """A miss counts only where the figure holds still as sizes grow, to half a printed digit."""
+    """A miss counts only where the figure holds still as sizes grow, to half a printed digit.
+
+    It also counts where the edge is under the paper's at the largest size, and falls at every step.
+    """
     found = matches(percent / 100, 0.01, threshold.p_c, threshold.error)
     settled = threshold.size_error is not None and threshold.size_error <= 0.005
+    if not found and _falls_away(percent / 100, threshold.by_size):
+        return False
     return None if found is False and not settled else found
+
+
+def _falls_away(printed: float, edges: Sequence[EdgeAtSize]) -> bool:
+    if len(edges) < 3 or any(large.p >= small.p for small, large in pairwise(edges)):
+        return False
+    return edges[-1].p < printed and matches(printed, 0.01, edges[-1].p, edges[-1].error) is False
 
 
 def _row(name: str, percent: int, threshold: Threshold) -> dict[str, object]:

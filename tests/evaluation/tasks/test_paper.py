@@ -10,7 +10,7 @@ from evaluation.tasks.paper import PARTS, measure_alone
 from evaluation.tasks.reproduction import exact, figure2, figure3, table1
 from evaluation.tasks.reproduction.claims import if_settled, matches, outcome
 from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories
-from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.threshold import EdgeAtSize, Threshold
 from nca import InputError
 from nca.runs.commands.arguments import protect
 from nca.runs.commands.launch import open_launch
@@ -85,6 +85,22 @@ def test_table_1_says_which_estimator_matches(monkeypatch):
     ]
     first, second, *_ = table1.side_by_side(found.tables["table1"])
     assert (first["erasure"], first["plog"], second["plog"]) == ("4.0 ± 0.1", "none", "26.0 ± 0.1")
+
+
+@pytest.mark.parametrize(
+    ("edges", "word"),
+    [
+        ((0.26, 0.22, 0.19), "none"),
+        ((0.3, 0.26, 0.222), "undecided"),
+        ((0.1, 0.2, 0.19), "undecided"),
+    ],
+)
+def test_an_edge_that_falls_on_below_the_papers_refutes_it(monkeypatch, edges, word):
+    by_size = tuple(EdgeAtSize(48 << step, p, 0.002, 4) for step, p in enumerate(edges))
+    unsettled = Threshold("erasure", "async", 0, 0.17, 0.03, size_error=0.03, by_size=by_size)
+    monkeypatch.setattr(table1, "_estimates", lambda *_: [unsettled])
+    monkeypatch.setattr(table1, "_UNBIASED", {})
+    assert table1.run(QUICK).claims[1].ours.split(" / ")[1] == word  # B async, printed as 22
 
 
 def test_figure_2_resumes_from_its_counts(tmp_path):

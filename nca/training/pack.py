@@ -115,6 +115,10 @@ class PackTraining(EpochLoop):
         """Give the members their last losses."""
         self.read_losses()
 
+    def teardown(self, stage: str) -> None:
+        """Free the device's memory for the next pack."""
+        self._stack = None
+
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Scale the gradient of each member's weight tensors, if the settings ask for it."""
         self._normalize(optimizer.param_groups[0]["params"], stacked=self._stack is not None)
@@ -124,7 +128,7 @@ class PackTraining(EpochLoop):
         self.read_losses()
         member, (adam,) = self.members[index], checkpoint["optimizer_states"]
         count = len([*member.parameters()])
-        if self._stack:
+        if self._stacks():
             moments = [
                 {key: (value[index] if value.ndim else value).clone() for key, value in one.items()}
                 for one in adam["state"].values()

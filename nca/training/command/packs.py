@@ -4,6 +4,7 @@ Each run then goes on from that checkpoint as any run does: with no epochs left,
 logged and stored. So a pack that is stopped, or fails, loses no more than a single run would.
 """
 
+import gc
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -56,6 +57,7 @@ def train_together(runs: Sequence[PackedRun]) -> None:
                 continue
             except torch.OutOfMemoryError:
                 pass  # the halves start after this block, when the error lets go of the tensors
+            gc.collect()
             train_together(group[::2])
             train_together(group[1::2])
 

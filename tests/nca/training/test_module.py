@@ -13,8 +13,9 @@ from nca import InputError, Rule
 from nca.rules.formats.storage import from_arrays
 from nca.training.divergence import DivergenceError
 from nca.training.module import MemoryTraining
+from nca.training.pack import PackTraining
 from nca.training.settings import Settings
-from tests.nca.training.runs import CONF, RECIPES, config, small, train, trainer, weights
+from tests.nca.training.runs import CONF, RECIPES, config, members, small, train, trainer, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
 RELEASED = CONF.parent / "tests/fixtures/format1/run"
@@ -179,8 +180,11 @@ def test_every_weight_tensor_trains(recipe, channels, precision):
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @each_recipe
 def test_a_gpu_starts_as_the_cpu_does(recipe):
-    on_cpu, on_gpu = (train(small(recipe), 3, accelerator=name) for name in ("cpu", "cuda"))
+    first, second = members(recipe, [0, 1], {"pool.fresh": 4})
+    on_cpu, on_gpu = (train(second.settings, 3, accelerator=name) for name in ("cpu", "cuda"))
+    trainer(3, accelerator="cuda").fit(PackTraining([first, second]))
     assert on_gpu.losses == pytest.approx(on_cpu.losses, abs=0.01)
+    assert second.losses == pytest.approx(on_cpu.losses, abs=0.01)
 
 
 def test_the_learning_rate_drops_after_each_listed_epoch():

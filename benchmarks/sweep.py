@@ -32,7 +32,9 @@ class SweepCost:
 def measure(checkout: Path, seeds: int, overrides: list[str]) -> SweepCost:
     """Sweep with one worker, with verdicts, thresholds, reports and wandb offline."""
     environment = os.environ | thread_limits(1) | {"WANDB_MODE": "offline"}
-    command = [sys.executable, str(checkout.resolve() / "train.py"), "-m", "recipe=discrete"]
+    # Another checkout needs its own installation, through which it finds its configs.
+    python = sys.executable if checkout == _ROOT else checkout.resolve() / ".venv/bin/python"
+    command = [str(python), str(checkout.resolve() / "train.py"), "-m", "recipe=discrete"]
     command += [f"seed=range({seeds})", "trainer.accelerator=cpu", "hydra.launcher.n_jobs=1"]
     before, megabytes = sum(os.times()[2:4]), {}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as said:
@@ -54,9 +56,11 @@ def measure(checkout: Path, seeds: int, overrides: list[str]) -> SweepCost:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.sweep", description=__doc__)
     parser.add_argument("--seeds", type=int, default=64)
-    parser.add_argument("--against", type=Path, help="the folder of another checkout")
+    parser.add_argument("--against", type=Path, help="another checkout, with its own .venv")
     parser.add_argument("overrides", nargs="*", help="further keys for train.py")
     arguments = parser.parse_args()
+    if arguments.against and not (arguments.against / ".venv/bin/python").exists():
+        parser.error(f"{arguments.against} has no .venv; run `make run` there first")
     seconds = []
     for checkout in filter(None, (_ROOT, arguments.against)):
         measure(checkout, 1, arguments.overrides)  # compiles the kernels

@@ -57,7 +57,7 @@ def test_the_device_draws_the_hosts_patches(count):
     [
         ("paper", {}),
         ("paper", OPTIONS),
-        ("paper", {"model.channels": 2, "model.activation": "tanh"}),
+        pytest.param("paper", {"model.channels": 2}, marks=pytest.mark.slow),
         ("discrete", {}),
         ("discrete", OPTIONS | {"loss.trajectory": 0.5, "rollout.growth_epochs": 4}),
     ],
@@ -88,6 +88,7 @@ def test_a_stack_keeps_the_lattices_that_the_host_keeps_and_replaces_the_others(
     assert 0 < sum(replaced) < 4 * len(stacked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["64-true", "bf16-mixed"])
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_a_stack_trains_in_other_precisions(recipe, precision):

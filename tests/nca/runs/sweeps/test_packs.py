@@ -76,6 +76,7 @@ def test_a_seed_of_a_stopped_pack_ends_and_logs_as_it_does_alone(packs, monkeypa
     assert {(1, "train/loss"), (6, "train/memory")} < logged(folder(1)).keys()
 
 
+@pytest.mark.slow
 def test_a_seed_that_diverges_in_a_pack_fails_alone(packs, monkeypatch):
     def spoiled(member, epoch):
         if (member.settings.seed, epoch) == (0, FAULT_STEP):

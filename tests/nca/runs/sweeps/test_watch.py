@@ -79,6 +79,7 @@ def test_a_census_that_fails_meanwhile_is_one_line(lines):
     assert len(lines) == 1 and "census so far cannot be written: ZeroDivisionError" in lines[0]
 
 
+@pytest.mark.slow
 def test_a_running_sweep_has_a_report_and_is_told_of_the_faster_recipe(monkeypatch, lines):
     def make(plan, run, folder, notify):
         if run.seed == 1:

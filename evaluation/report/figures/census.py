@@ -35,7 +35,7 @@ def census_figure(key: str, curves: Mapping[str, Curve]) -> Figure:
         axis.set_title(trait.title, fontsize=10)
         if trait.in_paper is not None:
             axis.axhline(trait.in_paper / PAPER_RUNS, color=COLOURS[-1], lw=0.8, ls=":")
-    for_distance.set(ylabel="entries: median and range", ylim=(0, None))
+    for_distance.set(ylabel="median and range", ylim=(0, None))
     for_distance.set_title("distance from majority9", fontsize=10)
     for axis in axes.flat:
         _label_values(axis, key, sorted({x for curve in curves.values() for x, _ in curve}))

@@ -29,7 +29,7 @@ from nca.training.command.request import Request, read_request
 from nca.training.command.run import record_failure, revision, train
 from nca.training.placement import Placement
 
-DISCRETE_SECONDS = 3  # of one core for a seed with its verdict; docs/sweeps.md has the measurement
+DISCRETE_SECONDS = 4  # of one core for a seed with its verdict; docs/discovery.md measures it
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ nav:
       - exponents.md
       - discovery.md
       - reproduction.md
+      - census.md
       - performance.md
       - architecture.md
   - Reference:

@@ -1,5 +1,5 @@
 # @package _global_
-# Four states against the worst noise, from `checkered`.
+# Four states against the worst noise, from `checkered`. Seed 0 gives the catalogue's rule.
 defaults:
   - override /recipe: discrete
 

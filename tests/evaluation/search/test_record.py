@@ -12,11 +12,16 @@ from evaluation.tasks.findings import Context
 from evaluation.tasks.record import measure_set
 from evaluation.thresholds.erasure import quick_thresholds
 from evaluation.thresholds.erasure_trial import erases
-from evaluation.verdict.decision import classify
-from nca import InputError, Rule
+from evaluation.verdict.decision import classify, decide
+from nca import InputError, Noise, Rule
 from nca.rules import load_rules
 
 RECORDS = {"record": "sync", "record_certified": "sync", "record_async": "async"}
+WORST_NOISE = [
+    ("record_hidden", 0.125, 0.15),
+    ("record_z3", 0.125, 0.15),
+    ("record_states", 0.16, 0.2),
+]
 
 
 def worst(rule):
@@ -99,3 +104,18 @@ def test_a_record_erases_large_islands_far_above_the_published_rules(name):
 def test_no_published_rule_comes_near_the_record(authors_rules):
     for rule in authors_rules.values():
         assert not erases(rule, [(0.1, 1), (0.1, -1)], shapes=SHAPES).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "kept", "lost"), WORST_NOISE)
+def test_a_record_of_more_states_is_a_memory_up_to_its_threshold(name, kept, lost):
+    rule = Rule.parse(name)
+    assert decide(rule, windows=False).memory
+    for p, passes in ((kept, True), (lost, False)):
+        noises = [Noise.writing(p, [state], rule.states) for state in range(rule.states)]
+        assert erases(rule, noises, seed=99).all() == passes
+
+
+def test_the_dual_rail_record_erases_islands_at_every_bias():
+    points = [(0.38, eta) for eta in (-1, -0.5, 0, 0.5, 1)]
+    assert erases(Rule.parse("record_hidden"), points, size=48, replicas=1, seed=99).all()

@@ -63,7 +63,7 @@ def measure(
             f"At {unsteady} points a loss takes much of the horizon to come about, so that the "
             "lifetime reads high; raise task.horizon."
         )
-    lines += splitting_lines(found) + other_noise_lines(named.rule, found)
+    lines += splitting_lines(named.rule, found) + other_noise_lines(named.rule, found)
     tables = {"lifetime": [asdict(at) for at in found.points]}
     findings = Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
     return with_pooled_seeds(findings, counts.pooled_seeds)

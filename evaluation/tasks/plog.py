@@ -72,7 +72,7 @@ def measure(
         f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
-    lines += splitting_lines(curves) + other_noise_lines(named.rule, curves)
+    lines += splitting_lines(named.rule, curves) + other_noise_lines(named.rule, curves)
     tables = {"plog": [asdict(at) for at in curves.points]}
     findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
     return with_pooled_seeds(findings, counts.pooled_seeds)

@@ -5,6 +5,7 @@ from evaluation.thresholds.lifetime import Lifetimes
 from evaluation.thresholds.plog import FailureCurves
 from nca import Scheme
 from nca.rules import AnyRule
+from nca.rules.composite import schedule_of
 
 _ROUGH = 10
 
@@ -16,8 +17,8 @@ def conditions(found: FailureCurves | Lifetimes) -> str:
     return f"{found.update}, {noise}{blinking}"
 
 
-def splitting_lines(found: FailureCurves | Lifetimes) -> list[str]:
-    """How many points come from splitting, and a warning if few populations carry one."""
+def splitting_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str]:
+    """How many points come from splitting, and warnings where they may read low."""
     split = [at for at in found.points if at.sampling == "splitting"]
     if not split:
         return []
@@ -26,6 +27,11 @@ def splitting_lines(found: FailureCurves | Lifetimes) -> list[str]:
         lines.append(
             f"The intervals of {rough} of them span over a factor of {_ROUGH}. Such figures tend "
             "to flatter the memory; raise task.population and task.populations."
+        )
+    if found.alpha < 1 or any(len(turn) > 1 for turn in schedule_of(rule)):
+        lines.append(
+            "For a mix, or with alpha below 1, splitting can miss the likeliest way to fail, and "
+            "so can its interval. Take these figures as the best case."
         )
     return lines
 

@@ -123,3 +123,12 @@ def test_the_summary_keeps_the_doubt_of_an_undecided_verdict(monkeypatch):
     assert all("undecided" in note for note in notes[:3]) and notes[3:] == ["no memory"] * 3
     assert sum("it is undecided whether" in line for line in findings.lines) == 3
     assert len(findings.tables["convergence"]) == 6
+
+
+@pytest.mark.parametrize(
+    ("rule", "alpha", "warned"), [("toom", 1, False), ("toom", 0.5, True), ("R3", 1, True)]
+)
+def test_splitting_says_where_it_is_known_to_read_low(rule, alpha, warned):
+    small = {"sizes": [3], "p": [0.05], "population": 64, "populations": 4, "portions": 1}
+    lines = run("plog", rule, sampling="splitting", alpha=alpha, **small).lines
+    assert any("best case" in line for line in lines) == warned

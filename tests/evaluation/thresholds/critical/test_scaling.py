@@ -84,8 +84,7 @@ def test_the_sampling_error_is_the_scatter_between_independent_data(seeds):
         pulls.append([(values[name] - TRUTH[name]) / errors[name] for name in TRUTH])
     spread = np.sqrt(np.mean(np.square(pulls), axis=0))
     print(dict(zip(TRUTH, spread.round(2), strict=True)), np.mean(np.abs(pulls) < 1.96))
-    # Where χ² is high by chance the errors are widened, which makes them some 5% too large.
-    assert spread == pytest.approx(0.95, abs=3.5 / np.sqrt(2 * seeds))
+    assert spread == pytest.approx(1, abs=3.5 / np.sqrt(2 * seeds))
 
 
 def test_a_quantity_that_drowns_in_its_noise_is_not_fitted():

@@ -11,7 +11,8 @@ from nca.rules.neighbourhood import lattice_indices
 from nca.rules.network import ACTIVATIONS
 from nca.training.continuous import eager_step
 from nca.training.lattice import index_spins, neighbourhoods, spread_to_neighbours, table_indices
-from nca.training.module import MemoryTraining, _one_torch_thread
+from nca.training.loop import one_torch_thread
+from nca.training.module import MemoryTraining
 from nca.training.network import Network
 from tests.nca.training.runs import small
 
@@ -75,7 +76,7 @@ def test_a_caveat_names_exactly_the_networks_that_are_linear(architecture, activ
         said = any("linear" in line for line in model.caveats())
         # A small network may be linear by chance, when a unit never opens.
         rngs = map(np.random.default_rng, range(2 if said else 30))
-        with _one_torch_thread():
+        with one_torch_thread():
             assert said == all(is_affine(Network(model, rng)) for rng in rngs), model
 
 

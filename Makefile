@@ -11,7 +11,7 @@ test: $(READY)
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 
 test-slow: $(READY)
-	$(BIN)/python -m pytest -m slow
+	$(BIN)/python -m pytest -m "slow or extended"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-# The critical point and its exponents ν, β and z, by finite-size scaling and by relaxation.
+# The critical point and its exponents ν, β and z. They come by finite-size scaling and by relaxation.
 _target_: evaluation.tasks.exponents.measure
 name: exponents
 eta: null  # noise bias; null is 0 where a symmetry makes the two symbols alike, and is tuned otherwise

@@ -1,4 +1,4 @@
-# The edge of the memory phase under one noise, by erasure, p_log or the Binder cumulant.
+# The edge of the memory phase under one noise, by one of three estimators.
 _target_: evaluation.tasks.threshold.measure
 name: threshold
 method: erasure  # erasure, plog or binder; docs/measurements.md says which to choose

@@ -40,6 +40,7 @@ def test_distances_against_counting_each_pair():
         assert found.up_to_symmetry[kind].counts.tolist() == expected
 
 
+@pytest.mark.extended
 def test_more_rules_than_are_compared_at_once():
     rules = [C.mutated(20, seed) for seed in range(300)]
     tables = np.array([rule.table for rule in rules])

@@ -24,6 +24,7 @@ def entry(rule, sync=True, asynchronous=True, needs_noise=()):
     }
 
 
+@pytest.mark.extended
 def test_rules_from_no_sweep_are_judged_first():
     Path("rules.txt").write_text("A\nB\n")
     census = evaluate("rule=rules.txt", "task=census").result["census"]

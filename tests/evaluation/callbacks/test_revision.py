@@ -27,6 +27,7 @@ def edit(run, **changes):
 
 
 @pytest.mark.parametrize("age", [{"verdict_version": 0}, {"thresholds": OLD_EDGES}])
+@pytest.mark.extended
 def test_a_resumed_sweep_judges_old_rules_again_without_training(age, monkeypatch):
     arguments = ("seed=0,1", *WITH_FAULTS, "hydra.sweep.dir=out")
     first = sweep(*arguments).result
@@ -57,6 +58,7 @@ def test_a_single_run_is_judged_again_too():
     assert (again.out, starts()) == (first.out, [0])
 
 
+@pytest.mark.extended
 def test_a_census_ranks_one_version_and_says_what_it_left_out():
     shutil.copytree(ROOT / "tests/fixtures/format1/sweep", "out")
     old, new = sorted(Path("out").glob("*/seed?"))

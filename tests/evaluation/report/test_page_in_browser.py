@@ -75,6 +75,7 @@ def test_rows_curves_and_points_lead_to_their_rule(open_report):
     assert running_rule(page) == names(page)[0]
 
 
+@pytest.mark.extended
 def test_a_sweep_of_1000_runs_opens_at_the_rule_in_the_address(open_report):
     page = open_report(sweep(1000), address="#rule-999")
     last = page.text_content("#leaderboard tbody tr:last-child a")

@@ -45,6 +45,7 @@ def test_monotone_moves_are_exactly_the_flips_that_keep_a_rule_monotone():
     assert open_moves(rule, orbits("none"), monotone=True) == expected
 
 
+@pytest.mark.extended
 def test_polishing_raises_the_threshold_and_can_keep_the_proof():
     start = Rule.parse("B")
     found = search_record([start], monotone=True, sizes=[32], rounds=2)[-1].rule
@@ -53,6 +54,7 @@ def test_polishing_raises_the_threshold_and_can_keep_the_proof():
     assert after.p_c - before.p_c > 5 * np.hypot(before.error, after.error)
 
 
+@pytest.mark.extended
 def test_the_task_reports_its_best_climb_and_repeats_itself():
     keys = {"update": "sync", "monotone": True, "symmetries": ["quarter_turn"], "sizes": [12]}
     keys |= {"kicks": 1, "rounds": 3, "final_sizes": [16]}

@@ -75,6 +75,7 @@ def test_history(run):
     assert entry["history"]["permanent_islands"]["found"] > 0
 
 
+@pytest.mark.extended
 def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
     rules = {"$x^$": "B", "again": "B", "vote": "toom", "stuck": "majority9"}
     entries = {name: {"code": str(Rule.parse(rule))} for name, rule in rules.items()}

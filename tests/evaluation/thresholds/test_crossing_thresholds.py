@@ -39,6 +39,7 @@ def test_no_memory_gives_no_number(name, reason):
     assert str(found).startswith(reason)
 
 
+@pytest.mark.extended
 def test_a_reentrant_rule_has_both_edges():
     found = plog_threshold(
         Rule.parse("D"), eta=0.6, sizes=(4, 6, 9), failures=300, shots=20_000

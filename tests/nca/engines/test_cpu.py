@@ -76,6 +76,7 @@ def test_a_scan_of_many_rules_compiles_none(monkeypatch):
 
 
 @pytest.mark.parametrize(("channels", "symmetric"), [(2, False), (4, False), (7, True)])
+@pytest.mark.extended
 def test_hidden_channels_equal_the_reference(channels, symmetric):
     rng = np.random.default_rng(channels)
     rule = Rule(rng.integers(4, size=2**18)) if channels == 2 else None

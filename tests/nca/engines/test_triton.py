@@ -23,7 +23,13 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.skipif(interpreting(), reason="these tests then run in this process")
-@pytest.mark.parametrize("chosen", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "chosen",
+    [
+        pytest.param("not slow", marks=pytest.mark.extended),
+        pytest.param("slow", marks=pytest.mark.slow),
+    ],
+)
 def test_the_kernels_pass_their_tests_in_the_interpreter(chosen):
     """Triton reads TRITON_INTERPRET when it is imported, so they need a process of their own."""
     files = [HERE / "test_triton_kernels.py", HERE / "test_triton_races.py"]

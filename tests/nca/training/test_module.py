@@ -36,6 +36,7 @@ def train_shipped(*choices, seed):
     return train(Settings.from_config(chosen), chosen["trainer"]["max_steps"])
 
 
+@pytest.mark.extended
 def test_the_discrete_recipe_finds_a_memory():
     assert decide(train_shipped("recipe=discrete", seed=0).rule(), windows=False).memory
 
@@ -57,6 +58,7 @@ def test_each_experiment_finds_a_memory(name):
     assert decide(train_shipped(f"experiment={name}", seed=0).rule(), windows=False).memory
 
 
+@pytest.mark.extended
 def test_the_papers_recipe_learns():
     losses = train(small("paper", {"model.width": 128}), 200).losses
     assert np.mean(losses[-40:]) < 0.6 * np.mean(losses[:5])

@@ -51,6 +51,7 @@ def test_the_options_of_a_group_are_valid_and_distinct(group):
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.extended
 def test_every_key_refuses_nonsense_in_one_line_that_names_it(recipe):
     nonsense = ["text", None, -1, 10**400, 1e300, math.nan, math.inf, [[1]], {"a": 1}]
     for key in ["seed", *SECTIONS, *keys(recipe)]:

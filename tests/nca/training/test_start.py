@@ -16,6 +16,7 @@ def model(start, **keys):
     return small("discrete", {"model.start": start, **values}).model
 
 
+@pytest.mark.extended
 def test_a_network_with_spare_states_starts_as_the_rule_on_what_they_read_as():
     chosen, rng = model("A", states=3, readout=[0, 1, 1], width=32), np.random.default_rng(0)
     network = make_network(chosen, rng)

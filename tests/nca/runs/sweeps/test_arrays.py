@@ -41,6 +41,7 @@ def composed(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["train", "evaluate"])
+@pytest.mark.extended
 def test_no_array_is_larger_than_slurm_allows(command, composed):
     shared = ("seed=range(501)", "hydra/launcher=slurm", "hydra.sweep.dir=out")
     if command == "train":

@@ -47,6 +47,7 @@ def folder(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_seed_of_a_stopped_pack_ends_and_logs_as_it_does_alone(packs, monkeypatch):
     monkeypatch.setattr("evaluation.callbacks.verdict.MIN_EPOCHS_BETWEEN_CHECKS", 1)
     settings = ("callbacks.verdict.checks=1", "trainer.log_every_n_steps=2", "logger=wandb")

@@ -2,6 +2,8 @@ import csv
 import json
 from pathlib import Path
 
+import pytest
+
 from nca.rules import load_rules
 from nca.runs.results import read_result
 from tests.offline_wandb import read_runs
@@ -63,6 +65,7 @@ def test_more_seeds_reuse_those_that_have_ended():
     assert weights(run_folders(grown)[2]) == weights(train("seed=2").folder)
 
 
+@pytest.mark.extended
 def test_more_values_reuse_too_and_each_has_its_census():
     first = sweep("model.width=8,16", *WITH_FAULTS)
     grown = sweep("model.width=8,16,32", *WITH_FAULTS)
@@ -81,6 +84,7 @@ def test_more_values_reuse_too_and_each_has_its_census():
     assert grown.result["config"]["model"]["channels"] == 1
 
 
+@pytest.mark.extended
 def test_changed_settings_reuse_nothing_even_in_the_same_folder():
     (before,) = run_folders(sweep(*IN_OUT))
     (after,) = run_folders(sweep("noise.p_max=0.02", *IN_OUT))
@@ -90,6 +94,7 @@ def test_changed_settings_reuse_nothing_even_in_the_same_folder():
     assert "earlier commands in this folder, which are not counted: 1" in later.out
 
 
+@pytest.mark.extended
 def test_a_failing_seed_stops_nothing_and_is_tried_again():
     cue("bug", seed=0)
     outcome = sweep("seed=range(2)", *IN_OUT)
@@ -103,6 +108,7 @@ def test_a_failing_seed_stops_nothing_and_is_tried_again():
     assert not list(Path("out").glob("**/traceback.txt"))
 
 
+@pytest.mark.extended
 def test_a_diverged_seed_is_a_finding_and_is_not_tried_again():
     arguments = ("recipe=paper", "pool.size=8", "optimizer.learning_rate=1e30,1e-3", *IN_OUT)
     for _ in range(2):
@@ -111,6 +117,7 @@ def test_a_diverged_seed_is_a_finding_and_is_not_tried_again():
         assert starts() == [0, 0]
 
 
+@pytest.mark.extended
 def test_a_full_disk_stops_the_sweep_and_fails_no_seed():
     cue("full disk", seed=1)
     outcome = sweep("seed=range(3)", *IN_OUT)
@@ -121,6 +128,7 @@ def test_a_full_disk_stops_the_sweep_and_fails_no_seed():
     assert [starts(seed) for seed in range(3)] == [[0], [0, FAULT_STEP], [0]]
 
 
+@pytest.mark.extended
 def test_files_that_are_cut_short_are_made_again():
     first = sweep(*IN_OUT)
     (run,), census = run_folders(first), first.result["census"]
@@ -129,6 +137,7 @@ def test_files_that_are_cut_short_are_made_again():
     assert sweep(*IN_OUT).result["census"] == census
 
 
+@pytest.mark.extended
 def test_a_sweep_of_a_newer_release_is_kept():
     newer = json.dumps(sweep(*IN_OUT).result | {"format": 2})
     Path("out/result.json").write_text(newer)
@@ -136,6 +145,7 @@ def test_a_sweep_of_a_newer_release_is_kept():
     assert Path("out/result.json").read_text() == newer
 
 
+@pytest.mark.extended
 def test_runs_and_sweeps_keep_out_of_each_others_folders():
     assert train("hydra.run.dir=run").status == sweep("hydra.sweep.dir=out").status == 0
     assert "is kept" in sweep("hydra.sweep.dir=run").refusal

@@ -135,6 +135,7 @@ def test_a_server_lost_at_the_finish(fault, server, notices, sync, impatient):
         *(slow("training", fault) for fault in (429, HANG)),
     ],
 )
+@pytest.mark.extended
 def test_artifacts_that_the_server_does_not_take_are_synced_later(
     fault, kind, server, opened, notices, sync, impatient, monkeypatch
 ):

@@ -32,6 +32,7 @@ def test_a_callback_that_needs_a_logger_says_so_in_one_line():
 
 
 @pytest.mark.parametrize("folder", ["longer", "short"])
+@pytest.mark.extended
 def test_an_ended_run_goes_on_to_the_weights_of_an_unbroken_one(folder):
     train(*WITH_FAULTS, "hydra.run.dir=short")
     more = (*WITH_FAULTS, "trainer.max_steps=16", "ckpt_path=short", f"hydra.run.dir={folder}")

@@ -45,6 +45,7 @@ def test_an_interrupted_run_goes_on_to_the_same_end(recipe, monkeypatch):
     assert logged == losses[1::2]
 
 
+@pytest.mark.extended
 def test_a_full_disk_at_any_write_loses_nothing(monkeypatch):
     expected = findings(train())
     for writes in itertools.count():

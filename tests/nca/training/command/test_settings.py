@@ -34,10 +34,11 @@ def changed(config, key, value):
 
 def test_every_key_refuses_what_is_impossible(config):
     keys = [key for key in flatten(config, ".") if key.startswith(("trainer", "callb", "sweep"))]
-    assert len(keys) == 12
+    assert len(keys) == 13
     may_be_zero = ("callbacks.verdict.checks", "callbacks.checkpoint.every_seconds")
     for key in keys:
-        values = [-1, 10**30, float("nan"), None, [1, 2], {"a": 1}]
+        values = [-1, 10**30, float("nan"), [1, 2], {"a": 1}]
+        values += [] if key == "sweep.pack" else [None]
         values += [] if key in may_be_zero else [0]
         values += [] if key.endswith("_target_") else ["many"]
         for value in values:
@@ -53,7 +54,7 @@ def test_every_setting_that_shapes_the_result_changes_the_folder(config):
     }
     assert {key for key in free if not key.startswith("logger.")} == {
         *("seed", "recipe", "experiment"),  # the last two only name the files that were composed
-        *("trainer.log_every_n_steps", "sweep.runs_per_job"),
+        *("trainer.log_every_n_steps", "sweep.runs_per_job", "sweep.pack"),
         *("callbacks.checkpoint._target_", "callbacks.checkpoint.every_seconds"),
     }
 

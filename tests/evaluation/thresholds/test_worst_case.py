@@ -11,7 +11,7 @@ from evaluation import (
     worst_bias_threshold,
     worst_noise_threshold,
 )
-from nca import InputError, Rule
+from nca import InputError, Rule, simulate
 from nca.rules.neighbourhood import index_states
 from tests.running import evaluate, sandbox  # noqa: F401
 
@@ -91,6 +91,18 @@ def test_one_score_comes_with_the_other(keys, noises):
 )
 def test_noises_that_do_not_fit_are_refused(keys, cause):
     assert cause in evaluate("task=threshold", "rule=A", *keys).refusal
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("written", [1, 2])
+def test_the_record_of_three_symbols_erases_islands_of_two_wrong_ones(written):
+    x, y = np.mgrid[-20:20, -20:20] + 0.5
+    parts = [x < 0, y < 0, x < y, x + y < 0, x * y < 0, np.maximum(abs(x), abs(y)) < 12]
+    starts = np.pad([*(1 + np.array(parts)), *(2 - np.array(parts))], [(0, 0), (60, 60), (60, 60)])
+    noise = {"p": 0.135, "writes": np.eye(3)[written], "replicas": len(starts)}
+    ends, seas = (simulate(Rule.parse("record_z3"), s, 1280, **noise) for s in (starts, 0 * starts))
+    excess = (ends != 0).mean(axis=(1, 2)) - (seas != 0).mean()
+    assert excess.max() < 5 * (seas != 0).mean(axis=(1, 2)).std() < (starts[0] != 0).mean() / 2
 
 
 @pytest.mark.slow

@@ -72,6 +72,12 @@ def measure(
         f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
+    if seen := [at for at in curves.points if at.failures]:
+        least = min(seen, key=lambda at: at.p_log)
+        lines.append(
+            f"The smallest rate is {least.p_log:.2g} (95% interval {least.low:.2g} to "
+            f"{least.high:.2g}), at L={least.size} and p={least.p:.3g}."
+        )
     lines += splitting_lines(named.rule, curves) + other_noise_lines(named.rule, curves)
     tables = {"plog": [asdict(at) for at in curves.points]}
     findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})

@@ -132,3 +132,9 @@ def test_splitting_says_where_it_is_known_to_read_low(rule, alpha, warned):
     small = {"sizes": [3], "p": [0.05], "population": 64, "populations": 4, "portions": 1}
     lines = run("plog", rule, sampling="splitting", alpha=alpha, **small).lines
     assert any("best case" in line for line in lines) == warned
+
+
+def test_a_single_failure_rate_is_printed():
+    findings = run("plog", "toom", sizes=[4], p=[0.2], sampling="plain")
+    (point,) = findings.numbers["plog"]["points"]
+    assert f"The smallest rate is {point['p_log']:.2g} " in " ".join(findings.lines)

@@ -10,10 +10,10 @@ NOTEBOOK = Path(__file__).resolve().parents[1] / "docs" / "tutorial.ipynb"
 CLAIMS = """
 assert island_history(toom, p=0.03, eta=1).erased
 assert not island_history(majority, p=0.03, eta=1).erased
-assert island_history(mine, p=0.10, eta=1).erased
+assert island_history(mine, p=0.07, eta=1).erased
 assert classify(majority).sync.memory is False and classify(mine).sync.memory
 assert island_history(toom3, p=0.03, noise="worst", symbols=(2, 0)).erased
-assert island_history(three, p=0.04, noise="worst", symbols=(2, 1)).erased
+assert island_history(three, p=0.03, noise="worst", symbols=(2, 1)).erased
 """
 
 

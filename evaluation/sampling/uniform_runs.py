@@ -20,6 +20,7 @@ from nca.errors import InputError, require_choice, require_integer, require_numb
 from nca.progress import Progress
 from nca.rules import AnyRule
 from nca.rules.composite import flip_symmetric, schedule_of
+from nca.rules.neighbourhood import uniform_index
 
 MAX_SIZE = 1024
 STARTS = {1: "plus", -1: "minus"}
@@ -98,9 +99,9 @@ class UniformRuns:
         """Whether, step after step, the noise is sure to write what the rule gives anyway."""
         chances, turns = self.noise_at(1).chances(self.rule.states), schedule_of(self.rule)
         orbit = [states[symbol] for states in self.stored.orbit.states]
-        all_alike = sum(self.rule.states**position for position in range(9))
         for time in range(math.lcm(len(chances), len(turns), len(orbit))):
-            index, after = all_alike * orbit[time % len(orbit)], orbit[(time + 1) % len(orbit)]
+            index = uniform_index(orbit[time % len(orbit)], self.rule.states)
+            after = orbit[(time + 1) % len(orbit)]
             outputs = {int(part.outputs(np.array([index]))[0]) for part in turns[time % len(turns)]}
             if outputs != {after} or chances[time % len(chances), after] < 1:
                 return False

@@ -30,6 +30,11 @@ def index_states(indices: NDArray[np.integer], states: int) -> NDArray[np.int64]
     return np.asarray(indices, dtype=np.int64)[..., None] // states ** np.arange(9) % states
 
 
+def uniform_index(state: int, states: int) -> int:
+    """The index of the block whose nine cells all hold `state`, one of this many `states`."""
+    return state * sum(states**position for position in range(9))
+
+
 def cell_values(offsets: Iterable[Offset]) -> NDArray[np.uint8]:
     """The value of the cell at each offset (columns) in each of the 512 neighbourhoods (rows)."""
     return index_bits(np.arange(512))[:, [OFFSETS.index(offset) for offset in offsets]]

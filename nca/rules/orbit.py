@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from nca.rules.composite import MAX_PERIOD, AnyRule, schedule_of
+from nca.rules.neighbourhood import uniform_index
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,11 @@ def orbit_of(rule: AnyRule) -> Orbit:
     It is `at_rest` unless, in every step of a cycle of at most 16, the symbols can be told apart.
     """
     schedule = schedule_of(rule)
-    all_alike = sum(rule.states**position for position in range(9))
     visited: dict[tuple[int, tuple[int, ...]], int] = {}
     states, time = rule.codewords, 0
     while (time % len(schedule), states) not in visited:
         visited[time % len(schedule), states] = time
-        indices = all_alike * np.array(states, dtype=np.int64)
+        indices = np.array([uniform_index(state, rule.states) for state in states])
         outcomes = {tuple(one.outputs(indices).tolist()) for one in schedule[time % len(schedule)]}
         if len(outcomes) > 1 or time > rule.states * MAX_PERIOD:
             return at_rest(rule)

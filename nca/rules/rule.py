@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nca.errors import InputError, require_integer
 from nca.rules.code import Code, Coded
-from nca.rules.neighbourhood import MAX_TABLE_STATES, OFFSETS, Offset
+from nca.rules.neighbourhood import MAX_TABLE_STATES, OFFSETS, Offset, uniform_index
 
 STATES_BY_SIZE = {states**9: states for states in range(2, MAX_TABLE_STATES + 1)}
 
@@ -129,7 +129,7 @@ class Rule(Coded):
         code = self.code.dual()
         return Rule(self.states - 1 - self.table[::-1], code.codewords, code.readout)
 
-    @property
+    @cached_property
     def self_dual(self) -> bool:
         """Whether the rule treats +1 and −1 alike."""
         return self == self.dual()
@@ -137,7 +137,7 @@ class Rule(Coded):
     def primed(self) -> Rule:
         """The paper's A′, B′, …: the all −1 neighbourhood maps to +1."""
         table = self.table.copy()
-        table[self.codewords[0] * (table.size - 1) // (self.states - 1)] = self.codewords[-1]
+        table[uniform_index(self.codewords[0], self.states)] = self.codewords[-1]
         return self.with_table(table)
 
     def symmetries(self) -> tuple[Rule, ...]:

@@ -7,7 +7,7 @@ from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.erasure import QUICK_GROUPS, default_sizes
 from evaluation.thresholds.threshold import Threshold
-from evaluation.thresholds.worst_case import worst_bias_threshold, worst_noise_threshold
+from evaluation.thresholds.worst_case import erasure_estimator
 from nca import Scheme
 from nca.rules import AnyRule
 
@@ -32,11 +32,9 @@ def with_other_score(
     """
     if StoredSymbols(rule, scheme).paper_is_worst:
         return findings
-    estimate = worst_bias_threshold if shown == "worst" else worst_noise_threshold
+    _, estimate = erasure_estimator(scheme, "worst", "paper" if shown == "worst" else "worst")
     other = estimate(
         rule,
-        update=scheme.update,
-        alpha=scheme.alpha,
         sizes=sorted(sizes or default_sizes(update=scheme.update, channels=rule.channels))[:2],
         groups=QUICK_GROUPS,
         seed=context.seed,

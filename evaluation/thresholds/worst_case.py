@@ -172,4 +172,5 @@ def quick_scores(rule: AnyRule, *, seed: int = 0, engine: str = "auto") -> list[
     if stored.paper_is_worst:
         return found
     shared |= {"sizes": default_sizes(channels=rule.channels)[:2], "groups": QUICK_GROUPS}
+    shared["counts"] = Counts()  # both scores try η = ±1, and so share those trials
     return [worst_noise_threshold(rule, **shared), worst_bias_threshold(rule, **shared), *found]

@@ -5,22 +5,41 @@ from numpy.typing import NDArray
 
 from nca.engines.cpu.caching import cached_kernel
 from nca.engines.cpu.vectors import inner
-from nca.rules.neighbourhood import OFFSETS
 from nca.training.borders import fold_border, wrap_border
+from nca.training.lanes import QUAD, add_scaled_quad
 
 _kernel = cached_kernel(error_model="numpy")
 
 
 @inner
-def _add_to_indices(bits: NDArray, channel: int, channels: int, indices: NDArray) -> None:
+def _add_to_indices(
+    bits: NDArray, channel: int, channels: int, columns: NDArray, indices: NDArray
+) -> None:
+    """Three cells along y make a column, and three columns the block."""
     wrap_border(bits)
-    for x in range(len(indices)):
-        for y in range(indices.shape[1]):
-            index = 0
-            for position in range(9):
-                dx, dy = OFFSETS[position]
-                index |= bits[np.uint64(x + 1 + dx), np.uint64(y + 1 + dy)] << channels * position
-            indices[x, y] |= index << channel
+    one, two, three, six = (
+        np.int32(channels),
+        np.int32(2 * channels),
+        np.int32(3 * channels),
+        np.int32(6 * channels),
+    )
+    size_y = bits.shape[1] - 2
+    for x in range(len(bits)):
+        line, column = bits[x], columns[x * size_y :]
+        for y in range(size_y):
+            column[y] = line[y] | line[y + 1] << one | line[y + 2] << two
+    here, below = columns[size_y:], columns[2 * size_y :]
+    for site in range(len(indices)):
+        indices[site] |= np.int32(columns[site] | here[site] << three | below[site] << six) << channel
+
+
+@inner
+def _put_inside(spins: NDArray, padded: NDArray) -> None:
+    size_y = padded.shape[1] - 2
+    for x in range(len(padded) - 2):
+        source, target = spins[x * size_y :], padded[x + 1, 1:]
+        for y in range(size_y):
+            target[y] = source[y] > 0
 
 
 @_kernel
@@ -35,49 +54,47 @@ def sample(
 ) -> tuple[NDArray[np.int64], NDArray[np.int8]]:
     """The indices (K, B, X, Y) and spins (K, B, c, X, Y) of a rollout from start (B, c, X, Y)."""
     steps, count, channels, size_x, size_y = spin_draws.shape
-    indices = np.zeros(site_draws.shape, np.int64)
+    indices = np.empty(site_draws.shape, np.int64)
     history = np.empty(spin_draws.shape, np.int8)
-    padded = np.empty((channels, size_x + 2, size_y + 2), np.int32)
-    updated = np.float32(alpha)
+    bits = np.empty((size_x + 2, size_y + 2), np.int32)
+    columns = np.empty((size_x + 2) * size_y, np.int32)
+    by_rule, updated = np.empty(size_x * size_y, chances.dtype), np.float32(alpha)
     for b in range(count):
         noisy, noise_up = updated * p[b], (np.float32(1) + eta[b]) / np.float32(2)
-        for channel in range(channels):
-            for x in range(size_x):
-                for y in range(size_y):
-                    padded[channel, x + 1, y + 1] = start[b, channel, x, y] > 0
+        before = start[b].reshape(channels, -1)
         for step in range(steps):
-            seen, sites = indices[step, b], site_draws[step, b]
+            seen, sites = indices[step, b].ravel(), site_draws[step, b].ravel()
+            after = history[step, b].reshape(channels, -1)
+            seen[:] = 0
             for channel in range(channels):
-                _add_to_indices(padded[channel], channel, channels, seen)
+                _put_inside(before[channel], bits)
+                _add_to_indices(bits, channel, channels, columns, seen)
             for channel in range(channels):
-                bits, table = padded[channel], chances[channel]
-                draws, after = spin_draws[step, b, channel], history[step, b, channel]
-                for x in range(size_x):
-                    for y in range(size_y):
-                        site, by_rule = sites[x, y], table[np.uint64(seen[x, y])]
-                        up = draws[x, y] < (noise_up if site < noisy else by_rule)
-                        old = bits[x + 1, y + 1]
-                        bit = np.int32(up) if site < updated else old
-                        bits[x + 1, y + 1] = bit
-                        after[x, y] = 2 * bit - 1
+                table, draws = chances[channel], spin_draws[step, b, channel].ravel()
+                for site in range(len(seen)):  # apart, so that the next loop runs in vectors
+                    by_rule[site] = table[np.uint64(seen[site])]
+                old, new = before[channel], after[channel]
+                for site in range(len(seen)):
+                    fate, obeying, kept = sites[site], by_rule[site], old[site]
+                    up = draws[site] < (noise_up if fate < noisy else obeying)
+                    new[site] = np.int8(2 * up - 1) if fate < updated else kept
+            before = after
     return indices, history
 
 
 @inner
 def _pass_to_inputs(slopes: NDArray, rows: NDArray, upstream: NDArray, padded: NDArray) -> None:
-    """Add upstream (X, Y) × slopes (n, 3, 3) of each site's row to its neighbours in `padded`."""
+    """Add upstream (X, Y) × slopes (n, 3, QUAD) of each site's row to its neighbours.
+
+    `padded` has y as its first axis, so the three neighbours along x take one addition.
+    """
     size_x, size_y = rows.shape
+    line = padded.shape[1]
     for x in range(size_x):
-        for dx in range(3):
-            # The sums for this y and the next stay in registers until they are whole.
-            line = padded[x + dx]
-            here, ahead = line[0], line[1]
-            for y in range(size_y):
-                row, value = np.uint64(rows[x, y]), upstream[x, y]
-                line[y] = here + value * slopes[row, dx, 0]
-                here = ahead + value * slopes[row, dx, 1]
-                ahead = line[y + 2] + value * slopes[row, dx, 2]
-            line[size_y], line[size_y + 1] = here, ahead
+        for y in range(size_y):
+            first, value = rows[x, y] * 3 * QUAD, upstream[x, y]
+            for dy in range(3):
+                add_scaled_quad(padded, (y + dy) * line + x, value, slopes, first + dy * QUAD)
 
 
 @_kernel
@@ -89,10 +106,15 @@ def table_gradient(
     `slopes` has the shape (c outputs, c inputs, n, 3, 3).
     """
     steps, count, size_x, size_y = rows.shape
-    channels = len(slopes)
-    gradient = np.zeros((slopes.shape[2], channels), slopes.dtype)
+    channels, entries = len(slopes), slopes.shape[2]
+    quads = np.zeros((channels, channels, entries, 3, QUAD), slopes.dtype)
+    turned, given = quads.reshape(-1, 3, QUAD), slopes.reshape(-1, 3, 3)
+    for row in range(len(given)):
+        for position in range(9):
+            turned[row, position % 3, position // 3] = given[row, position // 3, position % 3]
+    gradient = np.zeros((entries, channels), slopes.dtype)
     through_rule = np.empty((channels, size_x, size_y), slopes.dtype)
-    padded = np.empty((channels, size_x + 2, size_y + 2), slopes.dtype)
+    padded = np.empty((channels, size_y + 2, size_x + QUAD - 1), slopes.dtype)
     kept = slopes.dtype.type(resting)
     for b in range(count):
         padded[:] = 0
@@ -100,16 +122,16 @@ def table_gradient(
             used = rows[step, b]
             for channel in range(channels):
                 field, source, share = padded[channel], sources[step, b, channel], obeyed[b]
-                fold_border(field)
+                fold_border(field.T[: size_x + 2])
                 for x in range(size_x):
                     for y in range(size_y):
-                        upstream = field[x + 1, y + 1] + source
+                        upstream = field[y + 1, x + 1] + source
                         through_rule[channel, x, y] = share * upstream
                         gradient[np.uint64(used[x, y]), channel] += share * upstream
-                        field[x + 1, y + 1] = kept * upstream
+                        field[y + 1, x + 1] = kept * upstream
             for output in range(channels if step else 0):
                 for channel in range(channels):
                     _pass_to_inputs(
-                        slopes[output, channel], used, through_rule[output], padded[channel]
+                        quads[output, channel], used, through_rule[output], padded[channel]
                     )
     return gradient

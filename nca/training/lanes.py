@@ -11,6 +11,7 @@ from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, broadcast
 
 NUMBER_BYTES = 4
 LANES = VECTOR_BYTES // NUMBER_BYTES
+QUAD = 4  # numbers in the short vector of `add_scaled_quad`
 _NUMBERS = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
 
@@ -67,3 +68,23 @@ def push_sign(_typing: Any, bits: Any, vector: Any) -> Any:
         return builder.bitcast(pushed, VECTOR)
 
     return bits(bits, vector), emit
+
+
+@intrinsic
+def add_scaled_quad(
+    _typing: Any, target: Any, at: Any, factor: Any, source: Any, first: Any
+) -> Any:
+    """target[at : at + 4] += factor × source[first : first + 4], in flat arrays of any precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        quad = ir.VectorType(args[2].type, QUAD)
+
+        def pointer(which: int) -> Any:
+            array = context.make_array(signature.args[which])(context, builder, args[which])
+            return builder.bitcast(builder.gep(array.data, [args[which + 1]]), quad.as_pointer())
+
+        scaled = builder.fmul(broadcast(builder, args[2], quad), builder.load(pointer(3), align=1))
+        builder.store(builder.fadd(builder.load(pointer(0), align=1), scaled), pointer(0), align=1)
+        return context.get_dummy_value()
+
+    return types.none(target, types.int64, target.dtype, source, types.int64), emit

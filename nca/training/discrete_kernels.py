@@ -17,20 +17,15 @@ def _add_to_indices(
 ) -> None:
     """Three cells along y make a column, and three columns the block."""
     wrap_border(bits)
-    one, two, three, six = (
-        np.int32(channels),
-        np.int32(2 * channels),
-        np.int32(3 * channels),
-        np.int32(6 * channels),
-    )
     size_y = bits.shape[1] - 2
     for x in range(len(bits)):
         line, column = bits[x], columns[x * size_y :]
         for y in range(size_y):
-            column[y] = line[y] | line[y + 1] << one | line[y + 2] << two
+            column[y] = line[y] | line[y + 1] << channels | line[y + 2] << 2 * channels
     here, below = columns[size_y:], columns[2 * size_y :]
     for site in range(len(indices)):
-        indices[site] |= np.int32(columns[site] | here[site] << three | below[site] << six) << channel
+        block = columns[site] | here[site] << 3 * channels | below[site] << 6 * channels
+        indices[site] |= block << channel
 
 
 @inner

@@ -17,11 +17,11 @@ from torch.nn import functional
 
 from nca.capacity import thread_count
 from nca.training import fused_kernels
-from nca.training.gated_rows import UNIT_BLOCK
 from nca.training.network import Network
 from nca.training.noise import RolloutNoise
 from nca.training.outcome import Outcome
 from nca.training.pool import Batch
+from nca.training.row_pairs import UNIT_BLOCK
 from nca.training.settings import ContinuousLoss
 
 
@@ -122,13 +122,9 @@ def _kernel_weights(network: Network) -> tuple[Tensor, Tensor, Tensor]:
 
 def _fates(noise: RolloutNoise) -> NDArray[np.int8]:
     """What `noise.update` does to each site, as the kernels take it."""
-    sites, spins = noise.site_draws.numpy(), noise.spin_draws[..., 0].numpy()
-    hit = sites < (noise.alpha * noise.p).numpy()[:, None, None]
-    up = spins < ((1 + noise.eta) / 2).numpy()[:, None, None]
-    fates = hit.view(np.int8) * (2 * up.view(np.int8) - 1)
-    if noise.alpha < 1:
-        fates += np.int8(fused_kernels.STAYS) * (sites >= np.float32(noise.alpha))
-    return np.ascontiguousarray(fates.swapaxes(0, 1))
+    sites, spins, p, eta = _arrays(noise.site_draws, noise.spin_draws[..., 0], noise.p, noise.eta)
+    alpha = float(noise.alpha)
+    return fused_kernels.draw_fates(sites, spins, alpha * p, (1 + eta) / 2, alpha)
 
 
 def fused_rollout(

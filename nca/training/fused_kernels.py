@@ -1,8 +1,8 @@
 """Numba kernels that take each lattice through a whole noisy rollout, and its gradient back.
 
-`gated_rows` has the network's arithmetic, and says what `first`, `second` and the gates are. The
-fates (B, K, X, Y) say what becomes of each site in each step: FOLLOWS, STAYS, or the spin ±1 that
-the noise writes.
+`row_pairs` and `gated_rows` have the network's arithmetic; the first says what `first`, `second`
+and the gates are. The fates (B, K, X, Y) say what becomes of each site in each step: FOLLOWS,
+STAYS, or the spin ±1 that the noise writes.
 """
 
 import numpy as np
@@ -14,13 +14,12 @@ from nca.training.borders import fold_border, wrap_border
 from nca.training.gated_rows import (
     COLUMN,
     TABLE_ROWS,
-    UNIT_BLOCK,
     backward_row,
     drain_sums,
     fill_slopes,
-    forward_row,
 )
 from nca.training.lanes import LANES, NUMBER_BYTES
+from nca.training.row_pairs import TERMS, UNIT_BLOCK, fill_filters, forward_rows
 
 FOLLOWS, STAYS = 0, 2  # a site takes the network's output, or is not updated
 _ZERO = np.float32(0)
@@ -83,15 +82,19 @@ def roll_forward(
     count, steps, size_x, size_y = fates.shape
     # Lanes past the end of a row read on into the next, and into spare rows after the last.
     padded = np.zeros((size_x + 2 + LANES, size_y + 2), np.float32)[: size_x + 2]
-    row = np.empty(size_y + LANES, np.float32)
+    rows = _zero_vectors(2 * gates.shape[3]).reshape(2, -1)
+    filters, mixed = _zero_vectors(len(first)), _zero_vectors(TERMS)
+    fill_filters(first, second, filters)
     bias, spin = np.float32(offset), np.float32(magnitude)
     for b in range(count):
         for step in range(steps):
             old, new = history[b, step], history[b, step + 1]
             _pad(old, padded)
-            for x in range(size_x):
-                forward_row(padded, x, first, second, row, gates[b, step, x])
-                _settle(row, bias, spin, fates[b, step, x], old[x], new[x])
+            for pair in range(0, size_x, 2):
+                top = min(pair, size_x - 2)  # an odd lattice has one row twice
+                forward_rows(padded, top, filters, mixed, rows, gates[b, step])
+                for x in range(top, top + 2):
+                    _settle(rows[x - top], bias, spin, fates[b, step, x], old[x], new[x])
 
 
 @inner
@@ -173,6 +176,25 @@ def distances(
             totals[0] += overflows
             totals[1] += errors
     return totals / states.size
+
+
+@_kernel
+def draw_fates(
+    site_draws: NDArray, spin_draws: NDArray, noisy: NDArray, noise_up: NDArray, updated: float
+) -> NDArray[np.int8]:
+    """The fates that uniform draws (K, B, X, Y) give, where noisy[b] is αp and `updated` is α."""
+    steps, count, size_x, size_y = site_draws.shape
+    fates, alpha = np.empty((count, steps, size_x, size_y), np.int8), np.float32(updated)
+    for b in range(count):
+        hit, up = noisy[b], noise_up[b]
+        for step in range(steps):
+            sites, spins = site_draws[step, b].ravel(), spin_draws[step, b].ravel()
+            found = fates[b, step].ravel()
+            for site in range(len(found)):
+                written = np.int8(1) if spins[site] < up else np.int8(-1)
+                spared = np.int8(FOLLOWS) if sites[site] < alpha else np.int8(STAYS)
+                found[site] = written if sites[site] < hit else spared
+    return fates
 
 
 def one_quiet_step(shape: tuple[int, ...]) -> NDArray[np.int8]:

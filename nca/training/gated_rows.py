@@ -1,11 +1,8 @@
-"""A layer of ReLUs along one row of a lattice, forward and backward, in single precision.
+"""The backward pass of a layer of ReLUs along one row of a lattice, in single precision.
 
-The forward pass takes 16 sites at a time through all hidden units, and keeps one bit of each: its
-gate, whether the ReLU is open. Given the gates the network is linear, so the backward pass needs
-only sums over open units and over the sites that opened them. It makes those for eight units at
-once, in tables with a row for each value of a byte of gates (the method of Four Russians).
-
-`first` has a row of nine weights and a bias for each unit, and `second` the unit's output weight.
+Given the gates that `row_pairs` keeps, the network is linear, so the backward pass needs only sums
+over open units and over the sites that opened them. It makes those for eight units at once, in
+tables with a row for each value of a byte of gates (the method of Four Russians).
 """
 
 from typing import Any
@@ -15,9 +12,8 @@ from numpy.typing import NDArray
 
 from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, splat, store
 from nca.rules.neighbourhood import OFFSETS
-from nca.training.lanes import LANES, NUMBER_BYTES, add, multiply_add, push_sign, relu
+from nca.training.lanes import LANES, NUMBER_BYTES, add, multiply_add
 
-UNIT_BLOCK = 32  # the gates of this many units fill a lane; pad the layer to a multiple of it
 # A spare row, so that the same byte of different tables falls into different sets of the cache.
 TABLE_ROWS = 257
 # In the backward pass a vector holds one site's inputs. Each of its three columns takes four
@@ -25,52 +21,6 @@ TABLE_ROWS = 257
 COLUMN = 4
 _INPUT_LANES = (*(COLUMN * (y + 1) + x + 1 for x, y in OFFSETS), 3)
 _ZERO = np.float32(0)
-
-
-@inlined
-def _four_sums(padded: NDArray, corner: int, weights: NDArray) -> tuple:
-    """Four units share each load, and their sums do not wait for one another."""
-    inputs = load(padded, corner)
-    a = multiply_add(weights[0, 0], inputs, weights[0, 9])
-    b = multiply_add(weights[1, 0], inputs, weights[1, 9])
-    c = multiply_add(weights[2, 0], inputs, weights[2, 9])
-    d = multiply_add(weights[3, 0], inputs, weights[3, 9])
-    for k in range(1, 9):
-        inputs = load(padded, corner + k // 3 * padded.strides[0] + k % 3 * NUMBER_BYTES)
-        a = multiply_add(weights[0, k], inputs, a)
-        b = multiply_add(weights[1, k], inputs, b)
-        c = multiply_add(weights[2, k], inputs, c)
-        d = multiply_add(weights[3, k], inputs, d)
-    return a, b, c, d
-
-
-@inlined
-def _add_unit(output: Any, bits: Any, weight: float, summed: Any) -> tuple:
-    return multiply_add(weight, relu(summed), output), push_sign(bits, summed)
-
-
-@inner
-def forward_row(
-    padded: NDArray, x: int, first: NDArray, second: NDArray, outputs: NDArray, gates: NDArray
-) -> None:
-    """Fill the outputs and the gates of row x, from the lattice with its border."""
-    blocks = gates.shape[1]
-    for run in range(len(gates)):
-        corner = x * padded.strides[0] + run * VECTOR_BYTES
-        output = splat(0)
-        for block in range(blocks):
-            bits = splat(0)
-            for below_top in range(4, UNIT_BLOCK + 1, 4):
-                unit = np.uint64((block + 1) * UNIT_BLOCK - below_top)
-                a, b, c, d = _four_sums(padded, corner, first[unit:])
-                weights = second[unit:]
-                output, bits = _add_unit(output, bits, weights[3], d)
-                output, bits = _add_unit(output, bits, weights[2], c)
-                output, bits = _add_unit(output, bits, weights[1], b)
-                output, bits = _add_unit(output, bits, weights[0], a)
-                # Storing here keeps LLVM from holding all nine inputs, which overfills AVX2.
-                store(gates, (run * blocks + block) * VECTOR_BYTES, bits)
-        store(outputs, run * VECTOR_BYTES, output)
 
 
 @inner

@@ -23,14 +23,24 @@ def _numbers(builder: Any, value: Any) -> Any:
     return broadcast(builder, value, _NUMBERS)
 
 
-@intrinsic
-def add(_typing: Any, left: Any, right: Any) -> Any:
-    """The sum of two vectors, lane by lane."""
+def _opened(builder: Any, values: Any) -> Any:
+    """Where a lane is positive or NaN. `relu` and `push_sign` share this one comparison."""
+    return builder.fcmp_unordered(">", values, _NUMBERS(None))
 
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.fadd(*(_numbers(builder, arg) for arg in args)), VECTOR)
 
-    return left(left, right), emit
+def _lane_by_lane(instruction: str) -> Any:
+    @intrinsic
+    def apply(_typing: Any, left: Any, right: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            result = getattr(builder, instruction)(*(_numbers(builder, arg) for arg in args))
+            return builder.bitcast(result, VECTOR)
+
+        return left(left, right), emit
+
+    return apply
+
+
+add, subtract = _lane_by_lane("fadd"), _lane_by_lane("fsub")
 
 
 @intrinsic
@@ -50,9 +60,9 @@ def relu(_typing: Any, vector: Any) -> Any:
     """Negative lanes become zero. NaN stays NaN, as in torch."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        values, zero = _numbers(builder, args[0]), _NUMBERS(None)
-        negative = builder.fcmp_ordered("<", values, zero)
-        return builder.bitcast(builder.select(negative, zero, values), VECTOR)
+        values = _numbers(builder, args[0])
+        kept = builder.select(_opened(builder, values), values, _NUMBERS(None))
+        return builder.bitcast(kept, VECTOR)
 
     return vector(vector), emit
 
@@ -63,7 +73,7 @@ def push_sign(_typing: Any, bits: Any, vector: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         words = builder.bitcast(args[0], _WORDS)
-        positive = builder.fcmp_ordered(">", _numbers(builder, args[1]), _NUMBERS(None))
+        positive = _opened(builder, _numbers(builder, args[1]))
         pushed = builder.add(builder.add(words, words), builder.zext(positive, _WORDS))
         return builder.bitcast(pushed, VECTOR)
 
@@ -74,7 +84,7 @@ def push_sign(_typing: Any, bits: Any, vector: Any) -> Any:
 def add_scaled_quad(
     _typing: Any, target: Any, at: Any, factor: Any, source: Any, first: Any
 ) -> Any:
-    """target[at : at + 4] += factor × source[first : first + 4], in flat arrays of any precision."""
+    """target[at : at + 4] += factor × source[first : first + 4], in flat arrays of floats."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         quad = ir.VectorType(args[2].type, QUAD)

@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from nca.engines.cpu.caching import cached_kernel
 from nca.engines.noise import Noise as SiteNoise
 from nca.training.model_settings import ModelSettings
 from nca.training.settings import NoiseSettings, RolloutSettings
@@ -76,14 +77,19 @@ def _draw_strengths(
     return p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
 
 
+@cached_kernel()
+def _middles(levels: NDArray[np.uint16]) -> NDArray[np.float32]:
+    values = np.empty(len(levels), np.float32)
+    for place in range(len(levels)):
+        values[place] = (np.float32(levels[place]) + np.float32(0.5)) * np.float32(1 / LEVELS)
+    return values
+
+
 def _uniform(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
     """Uniform numbers on a grid of 2^16 levels; four from a word are much cheaper than floats."""
     count = math.prod(shape)
     words = rng.bit_generator.random_raw(-(-count // DRAWS_A_WORD))
-    values = words.view(np.uint16)[:count].astype(np.float32)
-    values += 0.5
-    values *= 1 / LEVELS
-    return values.reshape(shape)
+    return _middles(words.view(np.uint16)[:count]).reshape(shape)
 
 
 def draw_noise(

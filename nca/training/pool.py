@@ -46,7 +46,8 @@ class Pool(nn.Module):
             cells, targets = damaged_states(self.patches, self.model, shape, len(places), rng)
         else:
             cells, targets = damaged_lattices(self.patches, shape, len(places), rng)
-        self.states[places] = torch.from_numpy(cells[..., None]).to(self.states) * self.magnitude
+        states = torch.from_numpy(cells[..., None]).to(self.states) * self.magnitude
+        self.states.index_copy_(0, places, states.expand(-1, *self.states.shape[1:]))
         self.targets[places] = torch.from_numpy(targets).to(self.targets)
 
     def sample(self, rng: np.random.Generator) -> Batch:
@@ -54,13 +55,13 @@ class Pool(nn.Module):
         chosen = rng.choice(self.settings.size, self.settings.batch, replace=False)
         places = torch.from_numpy(chosen).to(self.states.device)
         self._reseed(places[: self.settings.fresh], rng)
-        return Batch(places, self.states[places], self.targets[places])
+        return Batch(places, self.states.index_select(0, places), self.targets[places])
 
     def write_back(self, batch: Batch, states: Tensor, rng: np.random.Generator) -> None:
         """Store the evolved states, and new ones for those that no longer read mostly right."""
         if self.settings.fresh == self.settings.batch:
             return  # nothing that is stored would be read again
-        self.states[batch.places] = states
+        self.states.index_copy_(0, batch.places, states)
         if self.model.one_hot:
             self.targets[batch.places] = batch.targets  # which blinking has moved on
             read = states.new_tensor(self.model.code.readout)[states[..., 0].long()]

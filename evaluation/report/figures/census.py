@@ -22,8 +22,9 @@ def census_figure(key: str, curves: Mapping[str, Curve]) -> Figure:
     """
     figure, axes = new_figure(2, 3, panel=(3.1, 2.5))
     *for_traits, for_distance = axes.flat
-    for curve, marker in zip(curves.values(), cycle(MARKERS)):
-        look = {"marker": marker}
+    for above, curve, marker in zip(range(len(curves))[::-1], curves.values(), cycle(MARKERS)):
+        # Intervals at one setting overlap, so those that lie underneath are drawn wider.
+        look: dict[str, Any] = {"marker": marker, "elinewidth": 1 + 4 * above / len(curves)}
         for axis, name in zip(for_traits, TRAITS, strict=True):
             found = [(x, census.shares[name]) for x, census in curve]
             draw_intervals(axis, [(x, one.share, *one.interval) for x, one in found], look)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from evaluation.sampling.counts_store import open_counts
+from evaluation.sampling.splitting import Splitting
 from nca import InputError, Rule
 from nca.errors import shown
 from nca.progress import Progress, part, silent
@@ -21,7 +22,7 @@ NEEDS_AUTHORS = "needs the authors' rules; give their ca_rules.json as task.auth
 
 @dataclass(frozen=True)
 class Effort:
-    """At full bias failures are rare, so `crossing_biased` keeps to smaller lattices.
+    """At full bias failures are rare, so `crossing_biased` takes smaller lattices and splitting.
 
     `sliver` is D's phase diagram, whose tip is too thin for the usual grid.
     """
@@ -42,7 +43,12 @@ PRESETS = {
     "full": Effort(
         erasure={},
         crossing={"sizes": (8, 16, 32)},
-        crossing_biased={"sizes": (8, 12, 16), "failures": 1000, "shots": 150_000},
+        crossing_biased={
+            "sizes": (8, 12, 16),
+            "failures": 1000,
+            "shots": 150_000,
+            "splitting": Splitting(portions=2),  # enough for the crossings, at rates over 1e-8
+        },
         binder={"sizes": (8, 16, 32)},
         plog={"sizes": (8, 16, 32)},
         phase_diagram={},

@@ -46,7 +46,7 @@ PRESETS = {
         crossing_biased={
             "sizes": (8, 12, 16),
             "failures": 1000,
-            "shots": 150_000,
+            "shots": 1_000_000,  # down to rates of 2e-5, plain runs are the more precise
             "splitting": Splitting(portions=2),  # enough for the crossings, at rates over 1e-8
         },
         binder={"sizes": (8, 16, 32)},

@@ -47,7 +47,7 @@ PRESETS = {
             "sizes": (8, 12, 16),
             "failures": 1000,
             "shots": 1_000_000,  # down to rates of 2e-5, plain runs are the more precise
-            "splitting": Splitting(portions=2),  # enough for the crossings, at rates over 1e-8
+            "splitting": Splitting(portions=2),  # few portions, as these rates lie over 1e-8
         },
         binder={"sizes": (8, 16, 32)},
         plog={"sizes": (8, 16, 32)},

@@ -7,6 +7,8 @@ channels: 1  # spins a site; the first is visible, the others are hidden
 init: uniform  # first weights: uniform in ±1/√inputs, or normal with variance 2/inputs
 init_scale: 1.0  # factor on the first weights
 output_scale: 1.0  # a further factor on the first weights and biases of the last layer; 0 is allowed
+bias_scale: null  # the first layer's biases start uniform in ±this/√inputs; null draws them like its weights
+output_bias: true  # false leaves the last layer without biases, even under model.bias=true
 monotone: false  # fix the weights' signs so that the rule is monotone
 symmetric: false  # use f(s) − f(−s), so that the rule commutes with a spin flip
 # With any key below, a network of recipe=discrete reads whole states and chooses one by a softmax.

@@ -22,6 +22,8 @@ _INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callb
 _LATER_KEYS: dict[str, Any] = {
     "ckpt_path": None,
     "model.output_scale": 1.0,
+    "model.bias_scale": None,
+    "model.output_bias": True,
     "model.states": None,
     "model.symbols": 2,
     "model.codewords": None,

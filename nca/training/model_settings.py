@@ -47,8 +47,12 @@ class ModelSettings:
     tie_states: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
     tie_lattice: str = later(choice(LATTICE_MAPS), "identity")
     start: str | None = later(text(), None)
+    bias_scale: float | None = later(number(0, 1e3), None)
+    output_bias: bool = later(flag(), True)
 
     def __post_init__(self) -> None:
+        if self.bias_scale is not None and not self.bias:
+            raise InputError("model.bias_scale needs a network with biases; set model.bias=true")
         if not self.one_hot:
             return
         for key, plain in {"delta": 1, "monotone": False, "symmetric": False}.items():

@@ -29,9 +29,14 @@ class Network(Layers):
             self._add_layer(trends, alternating, LayerKind(settings.activation, residual), rng)
             trends = alternating
         self._add_layer(trends, torch.ones(settings.outputs), LayerKind("identity", False), rng)
+        if not settings.output_bias:
+            self.layers[-1].bias = None
         with torch.no_grad():
             for weight in self.layers[-1].parameters():
                 weight.mul_(settings.output_scale)
+            if settings.bias_scale is not None and (biases := self.layers[0].bias) is not None:
+                limit = settings.bias_scale / math.sqrt(9 * settings.outputs)
+                biases.copy_(torch.from_numpy(rng.uniform(-limit, limit, len(biases))))
 
     def _add_layer(
         self, inputs: Tensor, outputs: Tensor, kind: LayerKind, rng: np.random.Generator

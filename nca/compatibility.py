@@ -1,4 +1,8 @@
-"""Keeps released import paths working, from the table in moved.toml."""
+"""Keeps released import paths working, from the tables in nca/moved/.
+
+A table's [modules] are whole modules that moved. Its [names] are single names that were renamed,
+or that left the rest of their module. A run's identity spells every `_target_` as it was released.
+"""
 
 import sys
 import tomllib
@@ -11,9 +15,13 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-_TABLE = tomllib.loads(files("nca").joinpath("moved.toml").read_text(encoding="utf-8"))
-_MODULES: dict[str, str] = _TABLE["modules"]
-_NAMES: dict[str, str] = _TABLE["names"]
+_TABLES = [
+    tomllib.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(files("nca").joinpath("moved").iterdir(), key=str)
+    if path.name.endswith(".toml")
+]
+_MODULES: dict[str, str] = {old: new for table in _TABLES for old, new in table["modules"].items()}
+_NAMES: dict[str, str] = {old: new for table in _TABLES for old, new in table["names"].items()}
 _LEFT_BEHIND = {*_MODULES, *(path.rpartition(".")[0] for path in _NAMES)}
 
 

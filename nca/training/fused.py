@@ -7,13 +7,12 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.nn import functional
 
 from nca.capacity import thread_count
 from nca.training import fused_kernels
@@ -21,8 +20,11 @@ from nca.training.network import Network
 from nca.training.noise import RolloutNoise
 from nca.training.outcome import Outcome
 from nca.training.pool import Batch
-from nca.training.row_pairs import UNIT_BLOCK
+from nca.training.row_pairs import UNIT_GROUP
 from nca.training.settings import ContinuousLoss
+
+_HEADROOM = 1.15  # how far the states may grow in a rollout before it is repeated with every unit
+_SMALLEST_LIFT = 1e-6
 
 
 @cache
@@ -50,8 +52,52 @@ def _arrays(*tensors: Tensor) -> list[NDArray]:
     return [tensor.detach().contiguous().numpy() for tensor in tensors]
 
 
+class _Layer(NamedTuple):
+    """offset + second · relu(first @ (block, 1)), padded with units of zeros.
+
+    `places` gives, for each unit of the network, the unit here that is open when it is; −1 if
+    it is never open.
+    """
+
+    first: NDArray[np.float32]
+    second: NDArray[np.float32]
+    offset: float
+    places: NDArray[np.int64]
+
+    @classmethod
+    def padded(cls, first: NDArray, second: NDArray, offset: float, places: NDArray) -> "_Layer":
+        count = len(first)
+        weights = np.zeros((count + -count % UNIT_GROUP, first.shape[1]), np.float32)
+        outputs = np.zeros(len(weights), np.float32)
+        weights[:count], outputs[:count] = first, second
+        return cls(weights, outputs, offset, places)
+
+
+def _within(limit: float, first: NDArray, second: NDArray, offset: float) -> _Layer:
+    """A smaller layer that gives the same outputs for all states from −`limit` to `limit`.
+
+    A unit whose bias outweighs its inputs is always closed or always open. The closed ones are
+    left out. The open ones are linear, so they add up to a single unit.
+    """
+    biases, reach = first[:, -1], limit * np.abs(first[:, :-1]).sum(1)
+    always_open = biases > reach
+    bending = ~(always_open | (biases < -reach))
+    total = (second[always_open, None] * first[always_open]).sum(0, dtype=np.float64)
+    lift = 2 * limit * np.abs(total[:-1]).sum() + _SMALLEST_LIFT  # which keeps that unit open
+    places = np.where(bending, bending.cumsum() - 1, np.where(always_open, bending.sum(), -1))
+    return _Layer.padded(
+        np.vstack([first[bending], [*total[:-1], lift]]),
+        np.append(second[bending], 1),
+        offset + total[-1] - lift,
+        places,
+    )
+
+
 class _Rollout(torch.autograd.Function):
-    """States (B, X, Y) after steps of offset + second · relu(first @ (neighbourhood, 1))."""
+    """States (B, X, Y) after steps of offset + second · relu(first @ (neighbourhood, 1)).
+
+    With `merge`, the units that cannot bend for states of about the present size are merged.
+    """
 
     @staticmethod
     def forward(
@@ -62,30 +108,46 @@ class _Rollout(torch.autograd.Function):
         offset: Tensor,
         fates: NDArray[np.int8],
         magnitude: float,
+        merge: bool,
     ) -> Tensor:
         count, steps, *lattice = fates.shape
-        history = states.new_empty((count, steps + 1, *lattice))
-        history[:, 0] = states
-        gates = torch.from_numpy(fused_kernels.empty_gates(fates.shape, len(first)))
-        constants = (*_arrays(first, second), float(offset), float(magnitude))
-        kernel = partial(fused_kernels.roll_forward, *constants)
-        _share_lattices(kernel, fates, *_arrays(history, gates))
-        ctx.save_for_backward(first, second, torch.from_numpy(fates), history, gates)
-        return history[:, -1].clone()
+        history = np.empty((count, steps + 1, *lattice), np.float32)
+        history[:, 0] = states.detach().numpy()
+
+        def roll(layer: _Layer) -> None:
+            gates = fused_kernels.empty_gates(fates.shape, len(layer.first))
+            units = layer.first, layer.second, float(layer.offset)
+            kernel = partial(fused_kernels.roll_forward, *units, float(magnitude))
+            _share_lattices(kernel, fates, history, gates)
+            ctx.layer, ctx.recorded = layer, (fates, history, gates)
+
+        weights = (*_arrays(first, second), float(offset))
+        if merge:
+            limit = _HEADROOM * max(_largest(history[:, 0]), magnitude)
+            roll(_within(limit, *weights))
+        if not merge or not _largest(history[:, :-1]) <= limit:
+            roll(_Layer.padded(*weights, np.arange(len(first))))
+        ctx.save_for_backward(first, second)
+        return torch.from_numpy(history[:, -1].copy())
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
-        first, second, *recorded = ctx.saved_tensors
+        (first, second), layer = ctx.saved_tensors, ctx.layer
         gradient = upstream[0].clone(memory_format=torch.contiguous_format)
-        moments = first.new_empty((len(gradient), *first.shape))
+        moments = first.new_empty((len(gradient), *layer.first.shape))
         to_offset = torch.zeros_like(gradient[:, 0])
         to_start = ctx.needs_input_grad[0]
-        kernel = partial(fused_kernels.roll_backward, *_arrays(first, second), to_start)
-        _share_lattices(kernel, *_arrays(*recorded, gradient, moments, to_offset))
+        kernel = partial(fused_kernels.roll_backward, layer.first, layer.second, to_start)
+        _share_lattices(kernel, *ctx.recorded, *_arrays(gradient, moments, to_offset))
         # A ReLU is linear where it is open, so one sum gives the gradients of both layers.
-        moment = moments.sum(0)
+        places = torch.from_numpy(layer.places)
+        moment = moments.sum(0)[places] * (places >= 0)[:, None]
         to_layers = second[:, None] * moment, (first * moment).sum(1), to_offset.sum()
-        return gradient if to_start else None, *to_layers, None, None
+        return gradient if to_start else None, *to_layers, None, None, None
+
+
+def _largest(states: NDArray) -> float:
+    return float(np.maximum(states.max(), -states.min()))
 
 
 class _Loss(torch.autograd.Function):
@@ -114,10 +176,7 @@ def _kernel_weights(network: Network) -> tuple[Tensor, Tensor, Tensor]:
     if network.symmetric:  # f(s) − f(−s) is a network with twice the units
         weight, bias = torch.cat([weight, -weight]), bias.repeat(2)
         second, offset = torch.cat([second, -second]), offset - offset
-    first = torch.column_stack([weight, bias])
-    if spare := -len(first) % UNIT_BLOCK:
-        first, second = functional.pad(first, (0, 0, 0, spare)), functional.pad(second, (0, spare))
-    return first, second, offset
+    return torch.column_stack([weight, bias]), second, offset
 
 
 def _fates(noise: RolloutNoise) -> NDArray[np.int8]:
@@ -132,7 +191,13 @@ def fused_rollout(
 ) -> Outcome:
     """`continuous_rollout` for a `fusable` network of one channel."""
     delta, start = network.settings.delta, batch.states[..., 0]
-    states = _Rollout.apply(start, *_kernel_weights(network), _fates(noise), delta)
+    states = _Rollout.apply(
+        start,
+        *_kernel_weights(network),
+        _fates(noise),
+        delta,
+        network.settings.bias_scale is not None,
+    )
     loss, (overflow, memory) = _Loss.apply(states, delta * batch.targets.float(), weights)
     return Outcome(loss, {"overflow": overflow, "memory": memory}, states.detach()[..., None])
 
@@ -142,6 +207,6 @@ def fused_step(network: Network) -> Callable[[Tensor], Tensor]:
 
     def step(states: Tensor) -> Tensor:
         fates = fused_kernels.one_quiet_step(states.shape[:-1])
-        return _Rollout.apply(states[..., 0], *_kernel_weights(network), fates, 0)[..., None]
+        return _Rollout.apply(states[..., 0], *_kernel_weights(network), fates, 0, False)[..., None]
 
     return step

@@ -31,7 +31,7 @@ def empty_gates(shape: tuple[int, ...], units: int) -> NDArray[np.uint8]:
     """Room for a bit of each unit at each site of states of shape (..., X, Y)."""
     *rows, size_y = shape
     runs = -(-size_y // LANES)
-    return np.empty((*rows, runs, units // UNIT_BLOCK, LANES, NUMBER_BYTES), np.uint8)
+    return np.empty((*rows, runs, -(-units // UNIT_BLOCK), LANES, NUMBER_BYTES), np.uint8)
 
 
 @_kernel

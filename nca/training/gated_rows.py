@@ -66,7 +66,8 @@ def _lay_out_columns(padded: NDArray, x: int, columns: NDArray) -> None:
 def _through_tables(gates: NDArray, upstream: NDArray, room: Any, passes_back: bool) -> None:
     """Add upstream × inputs to the sums; shares[y + 2] becomes the gradient of site y's inputs."""
     slopes, sums, shares, columns = room
-    blocks = len(sums) // (NUMBER_BYTES * TABLE_ROWS)
+    tables = len(sums) // TABLE_ROWS
+    blocks = -(-tables // NUMBER_BYTES)
     for y in range(len(upstream)):
         weighted = multiply_add(upstream[y], load(columns, y * COLUMN * NUMBER_BYTES), _ZERO)
         lane = y // LANES * blocks * VECTOR_BYTES + y % LANES * NUMBER_BYTES
@@ -74,6 +75,8 @@ def _through_tables(gates: NDArray, upstream: NDArray, room: Any, passes_back: b
         for block in range(blocks):
             part = splat(0)
             for byte in range(NUMBER_BYTES):
+                if block * NUMBER_BYTES + byte == tables:  # the last block need not be full
+                    break
                 opened = gates[np.uint64(lane + block * VECTOR_BYTES + byte)]
                 at = ((block * NUMBER_BYTES + byte) * TABLE_ROWS + opened) * VECTOR_BYTES
                 store(sums, at, add(load(sums, at), weighted))

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from nca.engines.cpu.vectors import VECTOR_BYTES, inlined, inner, load, splat, store
 from nca.training.lanes import NUMBER_BYTES, add, multiply_add, push_sign, relu, subtract
 
-UNIT_BLOCK = 32  # the gates of this many units fill a lane; pad the layer to a multiple of it
+UNIT_BLOCK = 32  # the gates of this many units fill a lane
+UNIT_GROUP = 8  # and those of this many a byte; pad the layer to a multiple of it
 TERMS = 12
 # A unit has a row of LANES filters: three for each of these four terms, then two more numbers.
 _UPPER, _M, _N, _LOWER, _BIAS, _OUTPUT = 0, 3, 6, 9, 12, 13
@@ -91,8 +92,10 @@ def forward_rows(
         store(outputs, below, splat(0))
         for block in range(blocks):
             at = x * gates.strides[0] + (run * blocks + block) * VECTOR_BYTES
-            for below_top in range(2, UNIT_BLOCK + 1, 2):
-                unit = (block + 1) * UNIT_BLOCK - below_top
+            store(gates, at, splat(0))
+            store(gates, at + gates.strides[0], splat(0))
+            top = min((block + 1) * UNIT_BLOCK, len(filters))  # the last block need not be full
+            for unit in range(top - 2, block * UNIT_BLOCK - 1, -2):
                 m = _add_term(mixed, filters, unit, _M, _of_both(filters, unit, _BIAS))
                 n = _add_term(mixed, filters, unit, _N, (splat(0), splat(0)))
                 upper = _add_term(mixed, filters, unit, _UPPER, (add(m[0], n[0]), add(m[1], n[1])))

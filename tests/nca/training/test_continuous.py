@@ -88,17 +88,26 @@ def test_a_fused_rollout_equals_the_eager_one(alpha, flags):
     assert_same_vector(gradient(fused.loss, network), gradient(eager.loss, network))
 
 
-def test_the_fused_rollout_keeps_no_hidden_layer():
-    settings = small("paper", {"model.width": 128, "pool.height": 32, "pool.width": 32})
-    network, batch, noise = epoch_parts(settings)
-
-    def largest_saved(fused):
-        sizes = []
-        with torch.autograd.graph.saved_tensors_hooks(lambda t: sizes.append(t.nbytes), id):
-            continuous_rollout(network, batch, noise, settings.loss, fused=fused)
-        return max(sizes) / batch.states.numel()
-
-    assert (largest_saved(True), largest_saved(False)) == (noise.steps * 128 / 8, 128 * 4)
+@pytest.mark.parametrize(("output_scale", "passes"), [(1, [True]), (40, [True, False])])
+def test_units_that_cannot_bend_are_merged_without_changing_the_rollout(
+    output_scale, passes, monkeypatch
+):
+    """Large outputs leave the range that the merging assumed, and the rollout is repeated."""
+    values = {"model.bias": True, "model.bias_scale": 1, "model.init_scale": 0.2}
+    settings = small("paper", values | {"model.output_scale": output_scale, "model.width": 128})
+    network, batch, noise = epoch_parts(settings, steps=5)
+    merged, roll = [], fused_kernels.roll_forward
+    monkeypatch.setattr(
+        fused_kernels, "roll_forward", lambda *a: (merged.append(len(a[0]) <= 64), roll(*a))
+    )
+    monkeypatch.setenv("NCA_THREADS", "1")
+    fused, eager = (
+        continuous_rollout(network, batch, noise, settings.loss, fused=flag)
+        for flag in (True, False)
+    )
+    assert merged == passes
+    assert_same_vector(fused.states, eager.states)
+    assert_same_vector(gradient(fused.loss, network), gradient(eager.loss, network))
 
 
 def test_the_result_does_not_depend_on_the_threads(monkeypatch):

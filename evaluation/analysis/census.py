@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from evaluation.analysis.traits import (
-    Entry,
     Share,
     Spread,
     majority_distances,
@@ -14,7 +13,7 @@ from evaluation.analysis.traits import (
 )
 from evaluation.sampling.intervals import binomial_interval
 from nca.rules.catalogue import voting_set
-from nca.runs.results import table_of
+from nca.runs.results import Entry, table_of
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,15 @@
 """What kind of rule a training ends at: the shares of all runs, as the paper counts them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from evaluation.sampling.intervals import binomial_interval
 from nca.rules import Rule
-from nca.runs.results import table_of
-
-Entry = Mapping[str, Any]  # a rule with its verdict, in the form that results hold
+from nca.runs.results import Entry, table_of
 
 _VOTES = np.array([index.bit_count() for index in range(512)])
 _MAJORITY = _VOTES >= 5

@@ -11,9 +11,9 @@ from omegaconf import DictConfig
 from evaluation.report.page import REPORT_NAME, write_report
 from evaluation.tasks.standings import standings
 from nca.runs.console import note, place, say
-from nca.runs.findings import ResultFolder
 from nca.runs.ownership import Result, stored_result
 from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.results.findings import ResultFolder
 from nca.runs.sweeps.gathering import Gathered, gather
 from nca.runs.sweeps.plan import Plan
 from nca.runs.tracking.destination import Destination

@@ -1,19 +1,26 @@
 """The table that compares the rules of a result. It has the columns that were measured."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from evaluation.report import wording
-from nca.runs.headline import blinking_period
-from nca.runs.scores import Scores, scored_by_full_bias, scores, searched
+from nca.runs.results import Entry, StoredThreshold, percent
+from nca.runs.results.columns import blinking_period
+from nca.runs.results.notation import threshold_text
+from nca.runs.results.ranking import (
+    VERDICT_RANKS,
+    Setting,
+    by_setting,
+    ranked,
+    ranking_settings,
+    scored_by_full_bias,
+    scores_under,
+)
 
-Entry = Mapping[str, Any]
 MAX_RULES = 2000  # in one page, where each takes 5 to 10 kB
 MAX_THRESHOLD_COLUMNS = 6
-_RANKS = {True: 2, None: 1, False: 0}
 
 
 class Cell(NamedTuple):
@@ -22,16 +29,6 @@ class Cell(NamedTuple):
     text: str = ""
     order: float | None = None
     tone: str = ""
-
-
-class Setting(NamedTuple):
-    """What two thresholds must share to stand in one column. `eta` is None if it was sought."""
-
-    method: str
-    update: str
-    eta: float | None
-    alpha: float
-    version: int = 1
 
 
 @dataclass(frozen=True)
@@ -53,23 +50,29 @@ class Row:
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """The rows are in falling order of the column `ranked_by`, or as given if that is None."""
+    """The rows are in the order of `ranked`, in which memories come first.
+
+    `ranked_by` is the column that orders the memories, if there is one. `left_out` counts the
+    rules, and `columns_left_out` the thresholds' columns, for which the table has no room.
+    """
 
     columns: list[Column]
     rows: list[Row]
     ranked_by: Column | None
     left_out: int
+    columns_left_out: int = 0
 
 
 def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
     """The table of these entries of a result, best first."""
-    thresholds = _threshold_columns(rules)
+    scores, biases = _threshold_columns(rules)
+    thresholds = scores[:MAX_THRESHOLD_COLUMNS] + biases[:MAX_THRESHOLD_COLUMNS]
     candidates = [
         *thresholds,
         Column("Memory", "sync", partial(_memory, "sync")),
         Column("Memory", "async", partial(_memory, "async")),
+        Column("Verdict by", "sync", _verdict_method),
         Column("Mean field", "threshold", _mean_field),
-        Column("Proved", "", partial(_flag, "certified")),
         Column("Monotone", "", partial(_flag, "monotone")),
         Column("Symmetric", "", partial(_flag, "self_dual")),
         Column("Remark", "", lambda entry: Cell("not measured" if entry.get("error") else "")),
@@ -77,49 +80,34 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
         Column("Overrides", "", partial(_overrides, _shared_overrides(rules))),
     ]
     columns = [one for one in candidates if any(one.cell(entry).text for entry in rules)]
-    rows = [Row(entry, [column.cell(entry) for column in columns]) for entry in rules]
-    ranked_by = next((column for column in thresholds if column in columns), None)
-    if ranked_by is not None:
-        # The next column decides only among rules that tie, or that have no figure.
-        rows.sort(key=lambda row: [(c.order is None, -(c.order or 0)) for c in row.cells[:2]])
-    return Leaderboard(columns, rows[:MAX_RULES], ranked_by, max(0, len(rows) - MAX_RULES))
+    shown = ranked(rules)[:MAX_RULES]
+    return Leaderboard(
+        columns,
+        rows=[Row(entry, [column.cell(entry) for column in columns]) for entry in shown],
+        ranked_by=next((column for column in thresholds if column in columns), None),
+        left_out=len(rules) - len(shown),
+        columns_left_out=len(scores) + len(biases) - len(thresholds),
+    )
 
 
-def _threshold_columns(rules: Sequence[Entry]) -> list[Column]:
-    counts = Counter(_setting(found) for entry in rules for found in entry.get("thresholds") or ())
-    # The newest estimator ranks the rules.
-    settings = sorted(dict(counts.most_common()), key=lambda setting: -setting.version)
-    given = [setting for setting, _ in counts.most_common() if setting.eta is not None]
+def _threshold_columns(rules: Sequence[Entry]) -> tuple[list[Column], list[Column]]:
+    """The columns of the scores, and those of single biases, in the order in which they rank."""
+    settings = ranking_settings(rules)
+    scored = [setting for setting in settings if setting.eta is None]
     biases = [
         Column(f"η = {wording.signed(one.eta)}", _detail(one), partial(_threshold, one))
         for one in settings
-        if one.eta is not None and one in given[:MAX_THRESHOLD_COLUMNS]
-    ]
-    schemes = [
-        scheme
-        for scheme in dict.fromkeys(setting._replace(eta=None) for setting in settings)
-        if any(any(_scores(scheme, entry)) for entry in rules)
+        if one.eta is not None
     ]
     if all(map(scored_by_full_bias, rules)):
         return [
-            Column("Worse bias", _detail(one), partial(_worst, one)) for one in schemes[:1]
-        ] + biases
-    schemes.sort(key=lambda scheme: (-scheme.version, scheme.update != "sync"))
+            Column("Worse bias", _detail(one), partial(_worst, one)) for one in scored[:1]
+        ], biases
     return [
-        Column(title, _detail(scheme), partial(cell, scheme))
-        for scheme in schemes[: MAX_THRESHOLD_COLUMNS // 2]
+        Column(title, _detail(setting), partial(cell, setting))
+        for setting in scored
         for title, cell in (("Worst noise", _worst), ("Paper’s, worst η", _paper))
-    ] + biases
-
-
-def _setting(threshold: Entry) -> Setting:
-    return Setting(
-        threshold.get("method", ""),
-        threshold.get("update", "sync"),
-        None if searched(threshold) else threshold.get("eta", 0.0),
-        threshold.get("alpha", 1.0),
-        threshold.get("version", 1),
-    )
+    ], biases
 
 
 def _detail(setting: Setting) -> str:
@@ -128,33 +116,24 @@ def _detail(setting: Setting) -> str:
 
 
 def _threshold(setting: Setting, entry: Entry) -> Cell:
-    measured = {_setting(found): found for found in entry.get("thresholds") or ()}
-    return _figure(measured.get(setting))
-
-
-def _scores(setting: Setting, entry: Entry) -> Scores:
-    alike = [
-        one for one in entry.get("thresholds") or () if _setting(one).version == setting.version
-    ]
-    return scores({**entry, "thresholds": alike}, setting.method, setting.update, setting.alpha)
+    return _figure(by_setting(entry).get(setting, {}))
 
 
 def _worst(setting: Setting, entry: Entry) -> Cell:
-    return _figure(_scores(setting, entry).worst)
+    return _figure(scores_under(setting, entry).worst)
 
 
 def _paper(setting: Setting, entry: Entry) -> Cell:
-    _, paper, worse_bias = _scores(setting, entry)
+    _, paper, worse_bias = scores_under(setting, entry)
     cell = _figure(paper or worse_bias)
     return cell._replace(text=f"{cell.text} (η = ±1 only)") if worse_bias else cell
 
 
-def _figure(found: Entry | None) -> Cell:
+def _figure(found: StoredThreshold) -> Cell:
     if not found:
         return Cell()
-    if wording.finite(found.get("p_c")) is None:
-        return Cell("none")
-    return Cell(wording.percent(found["p_c"], found.get("error")), found["p_c"])
+    text = threshold_text(found)
+    return Cell("none") if text is None else Cell(text, found["p_c"])
 
 
 def _memory(update: str, entry: Entry) -> Cell:
@@ -163,17 +142,26 @@ def _memory(update: str, entry: Entry) -> Cell:
         return Cell()
     answer = wording.answer(memory[update])
     period = blinking_period(entry, update)
-    return Cell(f"blinking, period {period}" if period else answer, _RANKS[memory[update]], answer)
+    return Cell(
+        f"blinking, period {period}" if period else answer, VERDICT_RANKS[memory[update]], answer
+    )
 
 
-def _flag(key: str, entry: Entry) -> Cell:
+def _verdict_method(entry: Entry) -> Cell:
+    """A proof may show that a rule is no memory, so "proved: yes" would mislead."""
+    if "certified" not in entry:
+        return Cell()
+    return Cell("proof" if entry["certified"] else "simulation", entry["certified"] * 1)
+
+
+def _flag(key: Literal["monotone", "self_dual"], entry: Entry) -> Cell:
     value = entry.get(key)
-    return Cell() if value is None else Cell(wording.answer(value), _RANKS[value])
+    return Cell() if value is None else Cell(wording.answer(value), VERDICT_RANKS[value])
 
 
 def _mean_field(entry: Entry) -> Cell:
     p_c = wording.mean_field_threshold(entry)
-    return Cell() if p_c is None else Cell(wording.percent(p_c), p_c)
+    return Cell() if p_c is None else Cell(percent(p_c), p_c)
 
 
 def _last_loss(entry: Entry) -> Cell:

@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
-from nca.runs.scores import searched
+from nca.runs.results import Entry, Result, StoredThreshold, percent
+from nca.runs.results.provenance import code_label
+from nca.runs.results.ranking import lacks_worst_noise as lacks_worst_noise
+from nca.runs.results.ranking import searched
 
 UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
 _CENSUS_NAMES = {
@@ -28,11 +31,6 @@ def finite(value: object) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
-def percent(value: float, error: float | None = None) -> str:
-    """A fraction, and its error if it has one, in percent."""
-    return f"{100 * value:.2f}%" if error is None else f"{100 * value:.2f} ± {100 * error:.2f}%"
-
-
 def estimator(method: str, version: int) -> str:
     """An estimator's name; one that a later version has corrected says so."""
     corrected = method == "erasure" and version < ERASURE_VERSION
@@ -44,22 +42,28 @@ def signed(value: float) -> str:
     return f"{value:+g}".replace("-", "−") if value else "0"
 
 
-def noise(threshold: Mapping[str, Any]) -> str:
+def noise(threshold: StoredThreshold) -> str:
     """The noise under which a threshold was measured."""
     eta, written = threshold.get("eta", 0), threshold.get("written")
     if searched(threshold) == "worst":
         return f"worst: writes state {', then '.join(map(str, written))}" if written else "worst"
     if searched(threshold) == "paper":
         return "paper’s, worst η" + ("" if eta is None else f" = {signed(eta)}")
-    return f"η = {signed(eta)}"
+    return f"η = {signed(eta or 0)}"
 
 
-def lacks_worst_noise(entry: Mapping[str, Any]) -> bool:
-    """Whether an entry has thresholds that could be taken for those of the worst noise."""
-    tricky = entry.get("channels", 1) > 1 or entry.get("blinking")
-    return bool(tricky and entry.get("thresholds")) and all(
-        searched(found) != "worst" for found in entry["thresholds"]
-    )
+def provenance_facts(result: Result) -> list[tuple[str, str]]:
+    """A title and a text for each thing that a result records of how it was made."""
+    found = result.get("provenance") or {}
+    libraries = ", ".join(f"{name} {one}" for name, one in (found.get("libraries") or {}).items())
+    facts = {
+        "Code": code_label(found),
+        "Commit": found.get("commit"),
+        "Rule trained by": code_label(found["trained_by"]) if "trained_by" in found else None,
+        "Command": found.get("command"),
+        "Libraries": libraries,
+    }
+    return [(title, text) for title, text in facts.items() if text]
 
 
 def answer(value: bool | None) -> str:
@@ -67,7 +71,7 @@ def answer(value: bool | None) -> str:
     return "undecided" if value is None else "yes" if value else "no"
 
 
-def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
+def title(result: Result, rules: Sequence[Entry]) -> str:
     """The heading of a result's page."""
     kind = result.get("kind")
     if kind == "sweep":
@@ -83,7 +87,7 @@ def title(result: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> str:
     return task_name(result) or "Results"
 
 
-def task_name(result: Mapping[str, Any]) -> str | None:
+def task_name(result: Result) -> str | None:
     """The task that made a result, if one did."""
     task = (result.get("config") or {}).get("task")
     return task.get("name") if isinstance(task, Mapping) else None
@@ -106,10 +110,10 @@ def headline(memory: Mapping[str, bool | None], period: int | None = None) -> st
     return f"{'; '.join(clauses).capitalize()}." if clauses else ""
 
 
-def properties(entry: Mapping[str, Any]) -> list[str]:
+def properties(entry: Entry) -> list[str]:
     """What is known of an entry's rule, in a few words each."""
     found = [
-        words if entry[key] else f"not {words}"
+        words if entry.get(key) else f"not {words}"
         for key, words in (("monotone", "monotone"), ("self_dual", "spin-flip symmetric"))
         if entry.get(key) is not None
     ]
@@ -128,7 +132,7 @@ def properties(entry: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def mean_field_threshold(entry: Mapping[str, Any]) -> float | None:
+def mean_field_threshold(entry: Entry) -> float | None:
     """An entry's mean-field p_c, if it has one."""
     return finite((entry.get("mean_field") or {}).get("p_c"))
 

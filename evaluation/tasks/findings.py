@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nca.progress import Progress, silent
-from nca.runs.findings import Findings
+from nca.runs.results.findings import Findings
 
 __all__ = ["Context", "Findings"]
 

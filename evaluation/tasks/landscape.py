@@ -16,9 +16,8 @@ from nca.errors import require_choice, require_flag
 from nca.progress import part
 from nca.rules import NamedRule
 from nca.rules.composite import is_binary_table, require_binary_table
-from nca.runs.headline import headline
-from nca.runs.results import RESULT_NAME, plain, read_result
-from nca.runs.scores import scores
+from nca.runs.results import RESULT_NAME, plain, read_result, scores
+from nca.runs.results.columns import headline
 
 
 def measure_set(

@@ -14,11 +14,10 @@ from evaluation.tasks.judgement import outdated
 from evaluation.tasks.swept_traits import trait_columns, trait_figures, trait_lines
 from nca.rules import NamedRule
 from nca.runs.console import table_lines
-from nca.runs.findings import Entry
-from nca.runs.headline import comparable
-from nca.runs.overview import overview_lines, overview_rows
-from nca.runs.results import table_of
-from nca.runs.scores import scored_by_full_bias, scores
+from nca.runs.results import Entry, ranked, scores, table_of
+from nca.runs.results.columns import overview_rows
+from nca.runs.results.overview import overview_lines
+from nca.runs.results.ranking import comparable, scored_by_full_bias
 from nca.runs.sweeps.gathering import Gathered
 
 LEADERS_SHOWN = 10
@@ -38,8 +37,8 @@ def standings(found: Gathered) -> Findings:
     Each combination of settings has its own census. Of several versions, only the newest counts.
     """
     found, caveats = _of_one_version(found)
-    ranked = sorted(found.entries, key=_merit, reverse=True)
-    memories = [entry for entry in ranked if entry["memory"]["sync"]]
+    best_first = ranked(found.entries)
+    memories = [entry for entry in best_first if entry["memory"]["sync"]]
     variants = _variants(found)
     census: Any = take_census(found.entries, failed=len(found.failures))
     lines = census.lines()
@@ -64,7 +63,7 @@ def standings(found: Gathered) -> Findings:
     numbers = {"census": census, "rules": found.entries, "failures": found.failures}
     if points := _points(memories):
         numbers["landscape"] = {"points": points}
-    tables = {"census": rows, "leaderboard": overview_rows(ranked)}
+    tables = {"census": rows, "leaderboard": overview_rows(best_first)}
     swept = [(_overrides(entries[0]), own) for own, entries in variants.values() if entries]
     return Findings(numbers, lines, tables, trait_figures(swept))
 
@@ -86,10 +85,6 @@ def _of_one_version(found: Gathered) -> tuple[Gathered, list[str]]:
 
 def _worst(entry: Entry) -> float | None:
     return scores(entry).worst.get("p_c")
-
-
-def _merit(entry: Entry) -> tuple[bool, float, float]:
-    return entry["memory"]["sync"] is True, *scores(entry).merit()
 
 
 def _leader(entry: Entry) -> Entry:

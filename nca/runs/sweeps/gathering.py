@@ -6,8 +6,8 @@ from pathlib import Path
 from nca.errors import InputError
 from nca.rules.named import MAX_NAME_LENGTH
 from nca.runs.commands.overrides import key_of, parsed
-from nca.runs.findings import Entry
 from nca.runs.ownership import stored_result
+from nca.runs.results import Entry
 from nca.runs.sweeps.plan import Plan, PlannedRun
 
 

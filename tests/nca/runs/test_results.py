@@ -10,10 +10,9 @@ from evaluation.tasks.standings import standings
 from evaluation.thresholds.threshold import Threshold
 from nca import Rule
 from nca.rules import NamedRule, cycle
-from nca.runs.flat import flatten
-from nca.runs.headline import headline, threshold_name
-from nca.runs.overview import MAX_PRINTED_COLUMNS, overview_lines
-from nca.runs.results import plain, read_result, rule_entry, write_result
+from nca.runs.results import flatten, plain, read_result, rule_entry, write_result
+from nca.runs.results.columns import headline, threshold_name
+from nca.runs.results.overview import MAX_PRINTED_COLUMNS, overview_lines
 from nca.runs.sweeps.gathering import Gathered
 from nca.runs.tracking.records import rule_id
 from tests.evaluation.report.samples import scored_entries
@@ -97,6 +96,8 @@ def test_every_kind_of_rule_is_known_by_its_digest():
 def test_a_wide_table_drops_the_columns_that_all_rules_share():
     shared = {f"setting{index}": 1 for index in range(12)}
     entries = [{"name": name, "task": shared | {"rate": ord(name)}} for name in "AB"]
-    header, *rows = (line.split() for line in overview_lines(entries))
+    *table, remark = overview_lines(entries)
+    header, *rows = map(str.split, table)
+    assert remark == "... and 4 more columns, in the CSV file"
     assert (header[0], header[-1], len(header)) == ("rule", "rate", MAX_PRINTED_COLUMNS)
     assert [row[-1] for row in rows] == ["65", "66"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from nca import Rule
 from nca.rules.formats.golly import map_string
 from nca.rules.named import named, uniquely_named
-from nca.runs.tables import csv_text, write_csv
+from nca.runs.results.tables import csv_text, write_csv
 from tests.nca.rules.strategies import loaded, rules
 
 C = Rule.parse("C")

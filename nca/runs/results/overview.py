@@ -1,13 +1,15 @@
-"""The one table of a batch of rules: all of it for CSV, and its gist for the terminal."""
+"""What the terminal shows of a result: the main figures of its rules, and where the rest is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from nca.runs.console import place, table_lines
-from nca.runs.headline import headline, threshold_name
-from nca.runs.results import RESULT_NAME
-from nca.runs.scores import scored_by_full_bias, scores, searched
+from nca.runs.results.columns import headline, threshold_name
+from nca.runs.results.notation import threshold_text
+from nca.runs.results.ranking import ranked, scored_by_full_bias, scores, searched
+from nca.runs.results.schema import Entry, Result
+from nca.runs.results.storage import RESULT_NAME
 
 OVERVIEW_NAME = "overview.csv"
 REPORT_NAME = "report.html"
@@ -24,38 +26,27 @@ _PROPERTIES = (
 )
 _SCORES = ("worst noise", "paper's, worst η")
 
-Entry = Mapping[str, Any]
 
-
-def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
-    """Every single figure of each rule. The name and the rule let `rule=` read the table back."""
-    rows = [{"name": entry["name"], **headline(entry)} for entry in entries]
-    columns = dict.fromkeys(key for row in rows for key in row)
-    return [
-        columns | row | {"error": entry.get("error"), "rule": entry["rule"]}
-        for row, entry in zip(rows, entries, strict=True)
-    ]
-
-
-def overview_lines(entries: Sequence[Entry]) -> list[str]:
-    """The main figures of the first rules, as aligned text."""
-    printed = entries[:MAX_PRINTED_ROWS]
+def overview_lines(entries: Sequence[Entry], most_rows: int = MAX_PRINTED_ROWS) -> list[str]:
+    """The main figures of the first rules, as aligned text that says what it leaves out."""
+    printed = entries[:most_rows]
     two_scores = not all(map(scored_by_full_bias, printed))
-    rows = [_gist(entry, two_scores) for entry in printed]
+    rows = [_main_figures(entry, two_scores) for entry in printed]
     found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
     # Where room is short, the columns that tell the rules apart keep their place.
     telling = sorted(found, key=lambda key: len({row[key] for row in rows if key in row}) == 1)
     telling.sort(key=lambda key: key not in _SCORES)
     columns = [key for key in found if key in (found[0], *telling[:MAX_PRINTED_COLUMNS])]
+    hidden = {"row": len(entries) - len(rows), "column": len(found) - len(columns)}
     if any("refused" in row for row in rows):
         columns.append("refused")
     lines = table_lines([{column: row.get(column) for column in columns} for row in rows])
-    if len(entries) > len(rows):
-        lines.append(f"... and {len(entries) - len(rows):,} more")
+    if counts := [f"{n:,} more {what}{'s' * (n > 1)}" for what, n in hidden.items() if n]:
+        lines.append(f"... and {' and '.join(counts)}, in the CSV file")
     return lines
 
 
-def _gist(entry: Entry, two_scores: bool) -> dict[str, Any]:
+def _main_figures(entry: Entry, two_scores: bool) -> dict[str, Any]:
     if "error" in entry:
         return {"rule": entry["name"], "refused": entry["error"]}
     figures = headline(entry)
@@ -64,12 +55,12 @@ def _gist(entry: Entry, two_scores: bool) -> dict[str, Any]:
     }
     worst, paper, _ = scores(entry)
     if two_scores and (worst or paper):
-        row |= zip(_SCORES, map(_edges, (worst, paper)), strict=True)
+        row |= zip(_SCORES, map(threshold_text, (worst, paper)), strict=True)
     for threshold in entry.get("thresholds", ()):
         if searched(threshold) and threshold in (worst, paper):
             continue
         title = threshold_name(threshold).removeprefix("threshold/").removeprefix("erasure_")
-        row[title] = _edges(threshold)
+        row[title] = threshold_text(threshold)
     for name, value in figures.items():
         if name not in _PROPERTIES and not name.startswith(
             ("memory/", "verdict/", "threshold/", "evidence/")
@@ -80,14 +71,7 @@ def _gist(entry: Entry, two_scores: bool) -> dict[str, Any]:
     return {"rule": entry["name"], **row}
 
 
-def _edges(threshold: Entry) -> str | None:
-    if threshold.get("p_c") is None:
-        return None
-    lower = "" if threshold.get("p_low") is None else f"{100 * threshold['p_low']:.2f} to "
-    return f"{lower}{100 * threshold['p_c']:.2f} ± {100 * (threshold.get('error') or 0):.2f}%"
-
-
-def closing_lines(result: Entry, folder: Path) -> list[str]:
+def closing_lines(result: Result, folder: Path) -> list[str]:
     """What was found, and where it is."""
     entries = result["rules"]
     measured = [entry for entry in entries if "summary" in entry or "error" in entry]
@@ -95,7 +79,7 @@ def closing_lines(result: Entry, folder: Path) -> list[str]:
     if len(entries) == 1 and measured:
         lines += [f"Rule {entries[0]['name']}", *(f"  {line}" for line in entries[0]["summary"])]
     elif measured and not lines:
-        lines += overview_lines(entries)
+        lines += overview_lines(ranked(entries))
     if refused := sum("error" in entry for entry in entries):
         lines.append(f"The task refused {refused:,} of the {len(entries):,} rules.")
     lines.append(f"Result: {place(folder / RESULT_NAME)}")

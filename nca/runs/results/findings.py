@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 from nca.atomic import atomic_file
 from nca.rules import NamedRule, save_rule
 from nca.rules.composite import fits_text
-from nca.runs.results import rule_entry
-from nca.runs.tables import write_csv
+from nca.runs.results.schema import Entry
+from nca.runs.results.storage import rule_entry
+from nca.runs.results.tables import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Entry = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,8 @@ class ResultFolder:
             return str(PurePosixPath(name).with_stem(f"{path.stem}-new"))
         return name
 
-    def store(self, findings: Findings, prefix: str = "") -> Entry:
-        """Write the files, and give the keys that the findings add to an entry or a result."""
+    def store(self, findings: Findings, prefix: str = "") -> Any:
+        """Write the files, and give the keys that the findings add to an `Entry` or a `Result`."""
         names = []
 
         def path_of(name: str) -> Path:

@@ -1,0 +1,98 @@
+"""Reading and writing result.json, and turning values into the plain form that it holds."""
+
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from nca.atomic import write_text
+from nca.rules import AnyRule, CompositeRule, NamedRule, Rule
+from nca.rules.formats import result_file
+from nca.rules.formats.result_file import RESULT_NAME
+from nca.rules.formats.storage import FORMAT
+from nca.runs.results.provenance import provenance
+from nca.runs.results.schema import Entry, Result
+
+
+def read_result(path: Path | str) -> Result:
+    """Read the result of an evaluation, a training run or a sweep.
+
+    Args:
+        path: A result.json, or the folder that holds it.
+
+    Returns:
+        The file's content as a dictionary, with the keys of `Result`.
+    """
+    return cast(Result, result_file.read_result(path))
+
+
+def write_result(folder: Path, result: Mapping[str, Any]) -> Result:
+    """Write a result.json, whole or not at all.
+
+    Args:
+        folder: The folder to write into.
+        result: The keys of a `Result`, whose values may still be dataclasses or arrays. If it has
+            no provenance, it gets that of this process.
+
+    Returns:
+        What the file now holds.
+    """
+    stored = {"format": FORMAT, "provenance": provenance()} | plain(result)
+    text = json.dumps(stored, indent=1, ensure_ascii=False)
+    # The reader drops byte-order marks wherever they stand, so one in a value is escaped.
+    write_text(folder / RESULT_NAME, text.replace("\ufeff", "\\ufeff") + "\n")
+    return cast(Result, stored)
+
+
+def rule_entry(named: NamedRule) -> Entry:
+    """What is known of a rule before any measurement. A network's properties are not decided."""
+    rule = named.rule
+    entry: Entry = {"name": named.name, "rule": str(rule), "channels": rule.channels}
+    if not rule.code.plain:
+        entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
+    if isinstance(rule, CompositeRule):
+        entry["digest"] = rule.digest
+    if isinstance(rule, Rule):
+        entry |= {"monotone": rule.monotone, "self_dual": rule.self_dual}
+    return entry
+
+
+def table_of(entry: Entry) -> Rule | None:
+    """The rule of an entry if it is one binary table, which is when its text is 512 digits."""
+    text = entry["rule"]
+    return Rule([int(digit) for digit in text]) if re.fullmatch("[01]{512}", text) else None
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. What is not finite becomes null, and a fraction "1/3"."""
+    if isinstance(value, AnyRule | Fraction | Path):
+        return str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {item.name: plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    return [plain(item) for item in value]
+
+
+def flatten(nested: Any, separator: str) -> dict[str, Any]:
+    """{"a": {"b": 1}} as {"a.b": 1}. Lists and empty mappings are values like any other."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        if isinstance(value, Mapping) and value:
+            inner = flatten(value, separator)
+            flat |= {f"{key}{separator}{name}": leaf for name, leaf in inner.items()}
+        else:
+            flat[str(key)] = value
+    return flat

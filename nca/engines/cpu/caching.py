@@ -1,4 +1,8 @@
-"""Numba's cache of compiled kernels, made safe for shared file systems and read-only installs."""
+"""Numba's cache of compiled kernels, made safe for shared file systems and read-only installs.
+
+Numba has no public way to name its cache files or to say what a kernel depends on. This is the one
+module that imports its internals, and pyproject.toml allows only versions that have been tested.
+"""
 
 import hashlib
 import inspect
@@ -57,7 +61,7 @@ def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         with suppress(RuntimeError, OSError):  # Numba finds no folder that it can write to
             store = FunctionCache(function)
             store._cache_file = _NamedBinaries(store.cache_path, function)
-            compiled._cache = store  # Numba has no public way to name its files
+            compiled._cache = store
         return compiled
 
     return decorate

@@ -4,18 +4,17 @@ The array starts with the states 0 to q−1, and the tables follow. A cell that 
 the written state there, so an update is one load and no branch.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import WORD, broadcast
+from nca.engines.cpu.vectors import WORD, broadcast, element_pointer
 from nca.rules import AnyRule, NetworkRule, Rule
 from nca.rules.composite import LocalRule, Schedule, schedule_of
 
@@ -70,8 +69,9 @@ def joined_tables(rule: AnyRule) -> JoinedTables:
     return joined
 
 
-def _element(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+def _members(builder: Any, values: Any) -> list[Any]:
+    """Emit the members of a tuple whose members all have one type."""
+    return [builder.extract_value(values, place) for place in range(values.type.count)]
 
 
 @intrinsic
@@ -86,23 +86,20 @@ def find_entries(
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wide = ir.VectorType(ir.IntType(entries.dtype.bitwidth), LANES)
-
-        def pointer(which: int, offset: Any) -> Any:
-            first = _element(context, builder, signature.args[which], args[which], offset)
-            lanes = ir.VectorType(ir.IntType(signature.args[which].dtype.bitwidth), LANES)
-            return builder.bitcast(first, lanes.as_pointer())
+        pointer = partial(element_pointer, context, builder, signature, args)
 
         def widened(which: int, offset: Any) -> Any:
-            return builder.zext(builder.load(pointer(which, offset), align=1), wide)
+            lanes = ir.VectorType(ir.IntType(signature.args[which].dtype.bitwidth), LANES)
+            return builder.zext(builder.load(pointer(which, offset), align=1, typ=lanes), wide)
 
         def in_every_lane(number: Any) -> Any:
             return broadcast(builder, builder.trunc(number, wide.element), wide)
 
         index, power = wide(None), args[2].type(1)
-        for place in cgutils.unpack_tuple(builder, args[1]):
+        for place in _members(builder, args[1]):
             index = builder.add(index, builder.mul(widened(0, place), in_every_lane(power)))
             power = builder.mul(power, args[2])
-        states, first, second = map(in_every_lane, cgutils.unpack_tuple(builder, args[4]))
+        states, first, second = map(in_every_lane, _members(builder, args[4]))
         fate = widened(3, args[6])
         start = builder.select(builder.icmp_signed(">", fate, states), second, first)
         hit = builder.icmp_signed("<", fate, states)
@@ -119,15 +116,18 @@ def look_up(_typing: Any, table: Any, entries: Any, first: Any, cells: Any, at: 
     """cells[at + k] = table[entries[first + k]] for `LANES` cells, in one store."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = partial(element_pointer, context, builder, signature, args)
+
         def element(which: int, offset: Any) -> Any:
-            return _element(context, builder, signature.args[which], args[which], offset)
+            kind = ir.IntType(signature.args[which].dtype.bitwidth)
+            return builder.load(pointer(which, offset), typ=kind)
 
         states = ir.VectorType(ir.IntType(8), LANES)(None)
         for lane in range(LANES):
-            entry = builder.load(element(1, builder.add(args[2], WORD(lane))))
-            state = builder.load(element(0, builder.zext(entry, WORD)))
+            entry = element(1, builder.add(args[2], WORD(lane)))
+            state = element(0, builder.zext(entry, WORD))
             states = builder.insert_element(states, state, WORD(lane))
-        builder.store(states, builder.bitcast(element(3, args[4]), states.type.as_pointer()), 1)
+        builder.store(states, pointer(3, args[4]), align=1)
         return context.get_dummy_value()
 
     return types.none(table, entries, types.int64, cells, types.int64), emit

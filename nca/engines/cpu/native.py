@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, WORD, vector_pointer
+from nca.engines.cpu.vectors import POINTER, VECTOR, VECTOR_BYTES, WORD, vector_pointer
 
 # A circuit takes three addresses (cells, nine offsets into them, outputs) and a count of vectors.
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 4)
@@ -20,20 +18,41 @@ def _module(gates: NDArray[np.int64]) -> ir.Module:
     module = ir.Module()
     function = ir.Function(module, _SIGNATURE, "circuit")
     cells, sources, outputs, vectors = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
-    offsets = builder.inttoptr(sources, WORD.as_pointer())
-    starts = [builder.add(cells, builder.load(builder.gep(offsets, [WORD(k)]))) for k in range(9)]
-    with cgutils.for_range(builder, vectors) as loop:
-        at = builder.mul(loop.index, WORD(VECTOR_BYTES))
-        wires = [VECTOR([0] * VECTOR.count), VECTOR([-1] * VECTOR.count)]
-        wires += [builder.load(vector_pointer(builder, start, at), align=1) for start in starts]
-        for condition, raised, clear in gates.tolist():
-            where_set = builder.and_(wires[condition], wires[raised])
-            where_clear = builder.and_(builder.xor(wires[condition], wires[1]), wires[clear])
-            wires.append(builder.or_(where_set, where_clear))
-        builder.store(wires[-1], vector_pointer(builder, outputs, at), align=1)
+    entry, loop, end = (function.append_basic_block() for _ in range(3))
+    builder = ir.IRBuilder(entry)
+
+    def read(kind: ir.Type, address: Any, offset: Any) -> Any:
+        return builder.load(vector_pointer(builder, address, offset), align=1, typ=kind)
+
+    starts = [builder.add(cells, read(WORD, sources, WORD(8 * k))) for k in range(9)]
+    length = builder.mul(vectors, WORD(VECTOR_BYTES))
+    builder.cbranch(builder.icmp_signed(">", length, WORD(0)), loop, end)
+
+    builder.position_at_end(loop)
+    at = builder.phi(WORD)
+    wires = [VECTOR([0] * VECTOR.count), VECTOR([-1] * VECTOR.count)]
+    wires += [read(VECTOR, start, at) for start in starts]
+    for condition, raised, clear in gates.tolist():
+        where_set = builder.and_(wires[condition], wires[raised])
+        where_clear = builder.and_(builder.xor(wires[condition], wires[1]), wires[clear])
+        wires.append(builder.or_(where_set, where_clear))
+    builder.store(wires[-1], vector_pointer(builder, outputs, at), align=1)
+    following = builder.add(at, WORD(VECTOR_BYTES))
+    at.add_incoming(WORD(0), entry)
+    at.add_incoming(following, loop)
+    builder.cbranch(builder.icmp_signed("<", following, length), loop, end)
+
+    builder.position_at_end(end)
     builder.ret_void()
     return module
+
+
+def _host_features() -> str:
+    """The instruction sets of this processor, or none where LLVM cannot tell."""
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return ""
 
 
 class NativeCircuit:
@@ -43,7 +62,7 @@ class NativeCircuit:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            cpu=binding.get_host_cpu_name(), features=get_host_cpu_features(), opt=2, jit=True
+            cpu=binding.get_host_cpu_name(), features=_host_features(), opt=2, jit=True
         )
         # A context of its own, so that all its memory goes with it.
         self._context = binding.create_context()
@@ -56,6 +75,15 @@ class NativeCircuit:
         self._engine = None  # The engine must go before the context that it uses.
 
 
+class _Callee(ir.Value):
+    """A circuit behind an opaque pointer, which by itself tells llvmlite no signature."""
+
+    function_type = _SIGNATURE
+
+    def __init__(self, pointer: Any) -> None:
+        self.type, self.get_reference = pointer.type, pointer.get_reference
+
+
 @intrinsic
 def call_native(
     _typing: Any, address: Any, cells: Any, sources: Any, outputs: Any, vectors: Any
@@ -63,7 +91,7 @@ def call_native(
     """Call the circuit at `address` from a kernel, with the arguments of `_SIGNATURE`."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        builder.call(builder.inttoptr(args[0], _SIGNATURE.as_pointer()), args[1:])
+        builder.call(_Callee(builder.inttoptr(args[0], POINTER)), args[1:])
         return context.get_dummy_value()
 
     return types.none(*[types.int64] * 5), emit

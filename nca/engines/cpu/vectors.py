@@ -6,7 +6,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import njit, types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from nca.engines.cpu.caching import cached_kernel
@@ -14,9 +13,11 @@ from nca.engines.cpu.caching import cached_kernel
 VECTOR_BYTES = 64
 WORD = ir.IntType(64)
 VECTOR = ir.VectorType(WORD, VECTOR_BYTES // 8)
+POINTER = ir.PointerType()  # opaque, so each load names the type that it reads
 
 # Kernels allocate nothing, so they can do without reference counts, which would cost an atomic
-# operation wherever an array is passed on.
+# operation wherever an array is passed on. Numba has no public option for that, or for leaving out
+# its wrappers; pyproject.toml therefore allows only the versions that have been tested.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 kernel = cached_kernel(**_OPTIONS)
 # Only kernels may call these: leaving out the entry from Python halves the time to compile.
@@ -45,7 +46,16 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, which: int =
 
 def vector_pointer(builder: Any, address: Any, offset: Any) -> Any:
     """Emit a pointer to the vector that lies `offset` bytes after `address`."""
-    return builder.inttoptr(builder.add(address, offset), VECTOR.as_pointer())
+    return builder.inttoptr(builder.add(address, offset), POINTER)
+
+
+def element_pointer(
+    context: Any, builder: Any, signature: Any, args: Any, which: int, index: Any
+) -> Any:
+    """Emit a pointer to element `index` of the flat array that is argument `which`."""
+    first = builder.inttoptr(_address(context, builder, signature, args, which), POINTER)
+    element = ir.IntType(signature.args[which].dtype.bitwidth)
+    return builder.gep(first, [index], source_etype=element)
 
 
 def broadcast(builder: Any, value: Any, kind: ir.VectorType = VECTOR) -> Any:
@@ -66,7 +76,7 @@ def load(_typing: Any, array: Any, offset: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
-        return builder.load(vector_pointer(builder, address, args[1]), align=1)
+        return builder.load(vector_pointer(builder, address, args[1]), align=1, typ=VECTOR)
 
     return _vector(array, types.int64), emit
 
@@ -90,8 +100,8 @@ def prefetch(_typing: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = vector_pointer(builder, _address(context, builder, signature, args), args[1])
         flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        kind = ir.FunctionType(ir.VoidType(), [POINTER, flag, flag, flag])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         builder.call(hint, [pointer, flag(0), flag(3), flag(1)])  # to read, to keep, data
         return context.get_dummy_value()
 

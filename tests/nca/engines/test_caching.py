@@ -1,6 +1,7 @@
 """Compiled kernels on a file system that is shared, damaged or read-only."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -99,3 +100,9 @@ assert nca.simulate(nca.Rule.parse("C"), [[1, 1], [1, 1]], 1).sum() == 4
     subprocess.run(
         [sys.executable, "-c", program], check=True, cwd=tmp_path, env=os.environ | folders
     )
+
+
+def test_no_source_has_typed_pointers_and_only_the_cache_imports_numbas_internals():
+    sources = Path(nca.__file__).parent.glob("engines/**/*.py")
+    marked = {p.name for p in sources if re.search(r"numba\.core|as_pointer", p.read_text("utf-8"))}
+    assert marked == {"caching.py"}

@@ -1,5 +1,6 @@
 """The entry points: `simulate` for one run, `Simulation` for a batch that is watched as it goes."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,6 +45,7 @@ class Simulation:
             raise InputError("a simulation has one lattice shape; give ensembles that share it")
         if len({member.rule.symbols for member in ensembles}) != 1:
             raise InputError("these rules differ in their symbols; simulate each kind by itself")
+        _warn_of_unused_starts(ensembles)
         self.shape, self.symbols = ensembles[0].shape, ensembles[0].rule.symbols
         self.replicas = sum(int(member.replicas) for member in ensembles)
         self.time = 0
@@ -88,6 +90,16 @@ class Simulation:
         return self._backend.states()
 
 
+def _warn_of_unused_starts(ensembles: Sequence[Ensemble]) -> None:
+    for member in ensembles:
+        if member.replicas < (starts := len(member.start)):
+            warnings.warn(
+                f"start holds {starts} lattices, but replicas={member.replicas} runs only "
+                f"{member.replicas} of them; pass replicas={starts} to run them all",
+                stacklevel=3,
+            )
+
+
 def _require_room_for_spins(replicas: int, shape: tuple[int, int]) -> None:
     what = f"returning {replicas:,} replicas of {shape[0]}×{shape[1]}"
     require_memory(1.3 * replicas * shape[0] * shape[1], what, "ask for fewer replicas a call")
@@ -109,6 +121,8 @@ def simulate(
     writes: ArrayLike = (),
 ) -> NDArray[np.int8]:
     """Take `steps` steps from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
+
+    Of several starts (S, X, Y), replica r takes number r mod S, so S `replicas` run them all.
 
     With probability `p` an updated site is set at random, to +1 with probability (1+`eta`)/2.
     `update="sync"` updates each site with probability `alpha`, and noise hits updated sites only;

@@ -37,6 +37,7 @@ def circuits(request, monkeypatch):
     circuit.circuit_of.cache_clear()
 
 
+@pytest.mark.filterwarnings("ignore:start holds")
 @given(st.integers(0, 2**32), st.integers(1, 40), st.integers(1, 70), st.integers(1, 600))
 def test_any_rule_on_any_lattice_equals_the_reference(seed, size_x, size_y, replicas):
     rng = np.random.default_rng(seed)

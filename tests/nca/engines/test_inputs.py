@@ -115,3 +115,13 @@ def test_three_symbols_have_no_magnetization_and_no_company_of_two():
     assert simulation.time == 0
     with pytest.raises(InputError, match="differ in their symbols"):
         Simulation([Ensemble(THREE, ZEROS), Ensemble(DUAL_RAIL, ZEROS + 1)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_starts_that_no_replica_takes_are_warned_of():
+    starts = np.zeros((8, 4, 5), int)
+    with pytest.warns(UserWarning, match="replicas=1 runs only 1 of them; pass replicas=8"):
+        assert len(simulate(THREE, starts, 4, engine="reference")) == 1
+    with pytest.warns(UserWarning, match="replicas=7"):
+        Simulation([Ensemble(THREE, starts, replicas=7)], engine="reference")
+    assert len(simulate(THREE, starts, 4, replicas=8, engine="reference")) == 8

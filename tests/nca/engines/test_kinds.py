@@ -43,6 +43,7 @@ def test_certain_outcomes_equal_the_reference(kind, shape, replicas):
     assert_equals_the_reference(kind, "cpu", shape, replicas)
 
 
+@pytest.mark.filterwarnings("ignore:start holds")
 @settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(1, 30), st.integers(1, 40), st.integers(1, 300))
 def test_any_cycle_of_three_symbols_on_any_lattice_equals_the_reference(seed, x, y, replicas):

@@ -20,6 +20,7 @@ from nca.errors import InputError, first_line, require_choice
 from nca.rules import Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
+_CELLS_THAT_FILL_A_GPU = 2**26  # 32 cells for each of two million threads
 _NO_TRITON = "Triton is not installed (it exists for Linux only)"
 
 
@@ -101,6 +102,20 @@ def choose_engine(engine: str) -> Choice:
     if engine != "auto":
         return Choice(engine)
     return Choice("cpu", "Triton only interprets") if interpreting() else _faster_engine()
+
+
+def runs_at_once(engine: str, cells_a_run: int) -> int:
+    """How many independent runs a measurement should put into one `Simulation` to fill a GPU.
+
+    Args:
+        engine: The name of an engine, or "auto".
+        cells_a_run: The sites of a lattice times the replicas of one run.
+
+    Returns:
+        The number of runs. It is 1 on the CPU, where a run gains nothing from company.
+    """
+    on_gpu = choose_engine(engine).name == "triton"
+    return max(1, _CELLS_THAT_FILL_A_GPU // cells_a_run) if on_gpu else 1
 
 
 def backend_for(

@@ -7,6 +7,7 @@ from collections import Counter
 CURES = {
     r"(?i)golly": "Golly (apt install golly)",
     r"chromium": "Chromium (apt install chromium)",
+    r"firefox": "Firefox (apt install firefox-esr)",
     r"C compiler": "a C compiler (apt install gcc)",
     r"actionlint": "actionlint (conda-forge has it)",
     r"(?i)slurm|sbatch": "Slurm (see scripts/with_slurm.sh)",

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import os
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -16,18 +17,18 @@ from evaluation.report.attachments import Attachments, link
 from evaluation.report.leaderboard import leaderboard
 from evaluation.report.script_data import script_data
 from nca.atomic import write_text
-from nca.runs.headline import blinking_period
-from nca.runs.overview import REPORT_NAME
+from nca.runs.ownership import PLAN_NAME
+from nca.runs.results.columns import blinking_period
+from nca.runs.results.overview import REPORT_NAME
 
+_DEEPEST_RUN = 4  # folders below its sweep's
 STYLES = ("page", "tables", "viewer")
 # They share one scope, and each uses only those before it.
 SCRIPTS = (
     "dom",
-    "noise",
     "automaton",
     "lattice",
     "plot",
-    "trace",
     "pane",
     "editor",
     "viewer",
@@ -38,9 +39,21 @@ SCRIPTS = (
 )
 
 
-def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
-    """Write report.html into `folder`, where the files that `result` lists are."""
+def write_report(folder: Path, result: Mapping[str, Any], *, sweep: Path | None = None) -> Path:
+    """Write report.html.
+
+    Args:
+        folder: Where the page goes, and where the files that `result` lists are.
+        result: What result.json holds. Any key may be absent.
+        sweep: The folder of the sweep that this run belongs to, for a link to its report. That of
+            a training run is found without being given.
+
+    Returns:
+        The page's path.
+    """
     folder = Path(folder)
+    if sweep is None and result.get("kind") == "training":
+        sweep = _sweep_around(folder)
     rules: list[Mapping[str, Any]] = [
         {**entry, "name": entry.get("name") or f"rule {number}"}
         for number, entry in enumerate(result.get("rules") or (), start=1)
@@ -59,6 +72,7 @@ def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
         title=title,
         rules=rules,
         board=board,
+        sweep_link=sweep and link(Path(os.path.relpath(sweep, folder)).as_posix(), REPORT_NAME),
         shared_files=shared_files,
         rule_files=[attachments.gather(entry.get("files") or ()) for entry in rules],
         config=json.dumps(result.get("config") or {}, indent=2, ensure_ascii=False, default=str),
@@ -70,6 +84,12 @@ def write_report(folder: Path, result: Mapping[str, Any]) -> Path:
     path = folder / REPORT_NAME
     write_text(path, page)
     return path
+
+
+def _sweep_around(folder: Path) -> Path | None:
+    """The nearest folder above a run's that holds the plan of a sweep."""
+    parents = folder.absolute().parents[:_DEEPEST_RUN]
+    return next((parent for parent in parents if (parent / PLAN_NAME).is_file()), None)
 
 
 @cache

@@ -1,5 +1,6 @@
 """What the page's scripts read: tables to run, loss curves and the points of the landscape."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from evaluation.report.script_rules import NO_TABLE, characters, viewed_catalogue, viewed_entry
 from evaluation.report.wording import finite
+from evaluation.thresholds.erasure_trial import ROOM
 
 MAX_HIDDEN_TABLES = 32  # of four states in one page, or as many smaller ones as fill their room
 _TABLE_CHARACTERS = 87_384
@@ -22,12 +24,29 @@ def script_data(
     for entry in rules:
         table = viewed_entry(folder, entry, room)
         room -= characters(table)
-        entries.append({"name": str(entry["name"]), **table, "loss": _loss_curve(entry)})
+        if "digits" not in table and entry.get("rule"):
+            table["text"] = str(entry["rule"])
+        details = {"loss": _loss_curve(entry), "settings": _settings(entry)}
+        entries.append({"name": str(entry["name"]), **table, **details})
     return {
+        "room": ROOM,
         "rules": entries,
         "catalogue": viewed_catalogue(),
         "points": _points(landscape.get("points") or (), entries),
     }
+
+
+def _settings(entry: Mapping[str, Any]) -> list[str]:
+    """The lines key=value by which the leaderboard's filter finds a run."""
+    training = entry.get("training") or {}
+    values = {"seed": training["seed"]} if training.get("seed") is not None else {}
+    values |= entry.get("swept") or {}
+    lines = [f"{key}={_as_typed(value)}" for key, value in values.items()]
+    return list(dict.fromkeys([*lines, *map(str, training.get("overrides") or ())]))
+
+
+def _as_typed(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
 def _loss_curve(entry: Mapping[str, Any]) -> list[tuple[int, float]]:

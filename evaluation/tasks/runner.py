@@ -11,7 +11,8 @@ from nca.progress import part
 from nca.rules import NamedRule
 from nca.rules.composite import fits_text
 from nca.rules.named import file_stems
-from nca.runs.findings import Entry, ResultFolder
+from nca.runs.results import Entry
+from nca.runs.results.findings import ResultFolder
 
 
 def _prefixes(rules: Sequence[NamedRule]) -> list[str]:

@@ -8,6 +8,44 @@ function tableOfPacked(packed) {
   return new Uint8Array(4 * bytes.length).map((_, n) => (bytes.charCodeAt(n >> 2) >> (2 * (n & 3))) & 3);
 }
 
+// The position in the index of the cell in a row (from the top) and a column (from the left).
+const positionOf = (row, column) => 3 * column + (2 - row);
+const THIRDS = [0, 1, 2];
+
+// The digits of Golly's MAP string, from its letters. As in nca/rules/formats/golly.py, a MAP takes
+// the cells in reading order, and the first is the highest bit of its index.
+function digitsOfMap(letters) {
+  const bytes = atob(letters);
+  const positions = THIRDS.flatMap((row) => THIRDS.map((column) => positionOf(row, column)));
+  const digitOf = (_, entry) => {
+    const place = positions.reduce((index, position) => 2 * index + ((entry >> position) & 1), 0);
+    return (bytes.charCodeAt(place >> 3) >> (7 - (place & 7))) & 1;
+  };
+  return Array.from({ length: 512 }, digitOf).join("");
+}
+
+// The rule of a pasted text: 512 digits, a MAP string alone or in a row of a CSV file, or the
+// string of one of the `known` rules, which is how cycles and mixes are listed.
+function ruleOfText(pasted, known) {
+  const cleaned = (text) => text.replace(/\\seqsplit|[\s{}"'`“”‘’\u00ad\u200b]/g, "");
+  const text = cleaned(pasted);
+  const listed = known.findLast((rule) => rule.text && text.endsWith(rule.text));
+  if (listed && /^(.*,)?$/.test(text.slice(0, -listed.text.length))) return { ...listed, name: "the pasted rule" };
+  const refuse = (cause) => {
+    throw new RangeError(`${cause} Paste 512 digits 0 and 1, or a MAP string; task=export writes both.`);
+  };
+  if (/(cycle|mix)\(/.test(text)) refuse("This cycle or mix is not one of this report.");
+  const map = pasted.split(/[,;\t]/).map(cleaned).findLast((cell) => cell.startsWith("MAP"));
+  if (map) {
+    const [letters] = map.slice(3).match(/^[A-Za-z0-9+/]*/);
+    if (letters.length !== 86) refuse(`This has ${letters.length} characters after MAP, not 86.`);
+    return { name: "the pasted rule", digits: digitsOfMap(letters) };
+  }
+  if (/[^01]/.test(text)) refuse("This has other characters.");
+  if (text.length !== 512) refuse(`This has ${text.length} digits.`);
+  return { name: "the pasted rule", digits: text };
+}
+
 const spinCode = () => ({
   codewords: [0, 1],
   readout: [0, 1],

@@ -1,9 +1,5 @@
 // The 512 entries of a pane's table, to be flipped while the rule runs.
 
-// The position in the index of the cell in a row (from the top) and a column (from the left).
-const positionOf = (row, column) => 3 * column + (2 - row);
-const THIRDS = [0, 1, 2];
-
 function neighbourhoodInWords(entry) {
   const sign = (row, column) => ((entry >> positionOf(row, column)) & 1 ? "+" : "−");
   return THIRDS.map((row) => THIRDS.map((column) => sign(row, column)).join("")).join(" / ");

@@ -4,7 +4,7 @@ const data = JSON.parse(one("#data").textContent);
 const findings = [...document.querySelectorAll("#rules > [data-rule]")].map(
   (element) => element.content?.firstElementChild ?? element,
 );
-const leaderboard = one("#leaderboard") && new Leaderboard(one("#leaderboard"));
+const leaderboard = one("#leaderboard") && new Leaderboard(one("#leaderboard"), data.rules);
 const losses = one("#losses") && new Losses(one("#losses"), data.rules, runRule);
 const landscape =
   one("#landscape") &&
@@ -14,7 +14,7 @@ const menus = {
   Catalogue: data.catalogue,
   Landscape: data.points.filter((point) => point.index === undefined),
 };
-const viewer = one("#viewer") && new Viewer(one("#viewer"), menus, showFindings);
+const viewer = one("#viewer") && new Viewer(one("#viewer"), menus, data.room, showFindings);
 
 function showFindings(rule) {
   const index = data.rules.indexOf(rule);
@@ -26,14 +26,12 @@ function showFindings(rule) {
 
 // `noise` may name the p, eta, update and alpha to run at, and the states that are `written`.
 function runRule(rule, noise = {}) {
-  if (noise.p) {
-    const { p, eta, update, alpha = 1 } = noise;
-    viewer.set({ noise: "paper", p: Number(p), eta: Number(eta), alpha: Number(alpha), update });
-    // The island that the noise favours is the hard one to erase.
-    if (Number(eta) !== 0) one("#sign").value = Math.sign(eta);
-  }
   viewer.load(0, rule);
-  if (noise.written) viewer.setWritten(noise.written.split(",").map(Number));
+  if (noise.p) {
+    const [p, eta, alpha] = [noise.p, noise.eta, noise.alpha ?? 1].map(Number);
+    const written = noise.written ? noise.written.split(",").map(Number) : [];
+    viewer.runAt({ p, eta, alpha, update: noise.update, written });
+  }
   viewer.autoplay();
   bringIntoView(one("#viewer"));
 }
@@ -43,6 +41,27 @@ function openAddressedRule(address) {
   if (!rule) return;
   viewer.load(0, rule);
   bringIntoView(one("#rules"));
+}
+
+// The table's filter and order and the chosen rule are kept for as long as the tab is open, so that
+// they outlast a visit to a run's report. A rule is kept by name: a running sweep changes its ranking.
+const VIEW_KEY = `view of ${location.pathname}`;
+
+function storeView() {
+  const view = { ...leaderboard.view(), rule: data.rules[one("#rules > article").dataset.rule].name };
+  try {
+    sessionStorage.setItem(VIEW_KEY, JSON.stringify(view));
+  } catch {
+    // A sandboxed frame, such as wandb's, has no storage.
+  }
+}
+
+function storedView() {
+  try {
+    return JSON.parse(sessionStorage.getItem(VIEW_KEY));
+  } catch {
+    return null;
+  }
 }
 
 document.addEventListener("click", ({ target }) => {
@@ -57,7 +76,12 @@ if (viewer) {
   const named = (name) => data.catalogue.find((rule) => rule.name === name);
   const first = data.rules[0] ?? named("C");
   viewer.load(1, named(first.digits === named("toom").digits ? "C" : "toom"));
-  viewer.load(0, first);
-  openAddressedRule(location.hash);
+  const view = leaderboard && storedView();
+  if (view) leaderboard.restore(view);
+  viewer.load(0, data.rules.find((rule) => rule.name === view?.rule) ?? first);
+  // After a reload or a step back, the address names an earlier choice than the stored one.
+  const hasReturned = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
+  if (!view || !hasReturned) openAddressedRule(location.hash);
+  if (leaderboard) addEventListener("pagehide", storeView);
   viewer.autoplay();
 }

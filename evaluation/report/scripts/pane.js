@@ -1,13 +1,5 @@
 // One side of the viewer: a choice of rule, and the picture of its lattice.
 
-function digitsOfText(text) {
-  const digits = text.replace(/\\seqsplit|[\s{}"'`“”‘’\u00ad\u200b]/g, "");
-  const cure = "Paste 512 digits 0 and 1; task=export writes them for a rule in any other form.";
-  if (/[^01]/.test(digits)) throw new RangeError(`This has other characters. ${cure}`);
-  if (digits.length !== 512) throw new RangeError(`This has ${digits.length} digits. ${cure}`);
-  return digits;
-}
-
 class Pane {
   // `groups` maps a heading of the menu to its rules. `changed` is called with each new rule.
   constructor(root, groups, { changed, painted }) {
@@ -17,6 +9,7 @@ class Pane {
     this.menu = one("select", root);
     this.editButton = one(".edit", root);
     this.rules = [];
+    this.edited = new Map(); // the automata with flipped entries, which wait until their rule returns
     this.rule = this.automaton = this.table = this.lattice = null;
     this.listRules(groups);
     this.listenForRules();
@@ -39,7 +32,7 @@ class Pane {
     const readPasted = () => {
       let problem = "";
       try {
-        if (text.value.trim()) this.changed({ name: "the pasted rule", digits: digitsOfText(text.value) });
+        if (text.value.trim()) this.changed(ruleOfText(text.value, this.rules));
       } catch (error) {
         if (!(error instanceof RangeError)) throw error;
         problem = error.message;
@@ -50,7 +43,7 @@ class Pane {
     text.addEventListener("input", readPasted);
     this.menu.addEventListener("change", () => {
       if (this.menu.value !== "paste") return this.changed(this.rules[this.menu.value] ?? null);
-      this.changed({ name: "the pasted rule", unavailable: "The rule runs as soon as its digits are whole." });
+      this.changed({ name: "the pasted rule", unavailable: "The rule runs as soon as its text is whole." });
       readPasted();
     });
   }
@@ -79,8 +72,10 @@ class Pane {
   }
 
   load(rule) {
+    const keyOf = ({ name, digits }) => `${digits} ${name}`;
+    if (this.flips()) this.edited.set(keyOf(this.rule), this.automaton);
     this.rule = rule;
-    this.automaton = rule?.digits || rule?.packed ? new Automaton(rule) : null;
+    this.automaton = rule?.digits || rule?.packed ? (this.edited.get(keyOf(rule)) ?? new Automaton(rule)) : null;
     this.table = rule?.digits ? this.automaton.tables[0] : null; // what the editor changes
     const place = this.rules.indexOf(rule);
     this.menu.value = rule === null ? "none" : place < 0 ? "paste" : place;
@@ -116,6 +111,7 @@ class Pane {
     const period = this.automaton?.orbit().length;
     const blinks = period > 1 ? `blinks with period ${period}` : "";
     one(".remark", this.root).textContent = [edits, blinks].filter(Boolean).join("; ");
+    one(".remark", this.root).classList.toggle("edited", flips > 0);
   }
 
   flashes() {

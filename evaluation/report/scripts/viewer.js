@@ -1,12 +1,21 @@
 // The controls and the clock of the live viewer.
 
 const FRAME_BUDGET = 10; // milliseconds of stepping in a frame, so that the page stays responsive
+const SHOWN_UNITS = { p: 100, eta: 1, alpha: 1 }; // p is shown in percent, as the thresholds are
+const LEAST_TELLING_SIZE = 256; // a small island also goes above the threshold, by its curvature
 
 class Viewer {
-  // `chosen` is told of each rule that the first pane takes.
-  constructor(root, groups, chosen) {
+  // `room` is the lattice's side over an island's. `chosen` is told of each rule that the first
+  // pane takes.
+  constructor(root, groups, room, chosen) {
+    this.room = room;
     this.chosen = chosen;
     this.settings = {};
+    this.beforeTyping = {}; // each number as it was last settled
+    this.writesIsChosen = false; // until it is, the worst noise writes the island's symbol
+    this.start = null; // the symbols that both lattices start from, under the painting
+    this.strokes = [];
+    this.clearedStrokes = [];
     this.time = 0;
     this.playing = false;
     this.onScreen = false;
@@ -28,22 +37,23 @@ class Viewer {
   }
 
   listen() {
-    for (const name of ["p", "eta", "alpha"]) {
-      const [field, slider] = [one(`#${name}`), one(`#${name}-slider`)];
-      this.settings[name] = field.valueAsNumber;
-      slider.addEventListener("input", () => this.set({ [name]: slider.valueAsNumber }));
-      field.addEventListener("input", () => {
-        if (field.validity.valid) slider.value = this.settings[name] = field.valueAsNumber;
-      });
-      // What is out of range goes back to the value in force, so the field never misleads.
-      field.addEventListener("change", () => this.set({ [name]: this.settings[name] }));
-    }
+    for (const name of Object.keys(SHOWN_UNITS)) this.listenToNumber(name);
     for (const name of ["update", "noise", "writes"]) {
       const chosen = () => this.set({ [name]: one(`#${name}`).value });
       one(`#${name}`).addEventListener("change", chosen);
       chosen();
     }
-    for (const id of ["#size", "#start", "#sign"]) one(id).addEventListener("change", () => this.restart());
+    one("#writes").addEventListener("change", () => (this.writesIsChosen = true));
+    for (const id of ["#size", "#sign"]) one(id).addEventListener("change", () => this.restart());
+    one("#start").addEventListener("change", () => {
+      this.clearPainting();
+      this.restart();
+    });
+    one("#painting").addEventListener("click", () => {
+      if (this.strokes.length) this.clearPainting();
+      else this.strokes = this.clearedStrokes;
+      this.restart({ sameStart: true });
+    });
     one("#restart").addEventListener("click", () => this.restart());
     one("#play").addEventListener("click", () => this.setPlaying(!this.playing));
     one("#step").addEventListener("click", () => {
@@ -53,27 +63,57 @@ class Viewer {
     });
   }
 
+  // A number acts while it is typed. If it ends out of range, the one before the typing returns.
+  listenToNumber(name) {
+    const [field, slider] = [one(`#${name}`), one(`#${name}-slider`)];
+    const problem = one(".problem", field.parentElement);
+    const valueOf = (input) => input.valueAsNumber / SHOWN_UNITS[name];
+    const inRange = () => field.valueAsNumber >= Number(field.min) && field.valueAsNumber <= Number(field.max);
+    this.set({ [name]: valueOf(field) });
+    slider.addEventListener("input", () => this.set({ [name]: valueOf(slider) }));
+    field.addEventListener("input", () => {
+      this.settings[name] = inRange() ? valueOf(field) : this.beforeTyping[name];
+      slider.value = this.settings[name] * SHOWN_UNITS[name];
+    });
+    field.addEventListener("change", () => {
+      const refused = !inRange();
+      this.set({ [name]: this.settings[name] });
+      if (refused) problem.textContent = `Give a number from ${withMinus(field.min)} to ${field.max}.`;
+    });
+  }
+
   set(settings) {
     Object.assign(this.settings, settings);
     for (const [name, value] of Object.entries(settings)) {
-      one(`#${name}`).value = value;
-      const slider = one(`#${name}-slider`);
-      if (slider) slider.value = value;
+      const control = one(`#${name}`);
+      if (name in SHOWN_UNITS) {
+        this.beforeTyping[name] = value;
+        control.value = one(`#${name}-slider`).value = Number((value * SHOWN_UNITS[name]).toPrecision(10));
+        one(".problem", control.parentElement).textContent = "";
+      } else control.value = value;
     }
     one("#alpha").disabled = one("#alpha-slider").disabled = this.settings.update === "async";
     one("#eta").parentElement.hidden = this.settings.noise === "worst";
     one("#writes").parentElement.hidden = this.settings.noise !== "worst";
   }
 
-  // The worst noise that writes these states in turn under the first rule, on an island it favours.
-  setWritten(written) {
+  // Runs the first rule where a threshold was measured: under that noise and scheme, and on the
+  // island that the noise favours, which is the hard one to erase. The worst noise writes the
+  // states `written` in turn.
+  runAt({ p, eta, alpha, update, written }) {
+    this.set({ noise: written.length ? "worst" : "paper", p, eta, alpha, update });
+    if (!["square", "disc"].includes(one("#start").value)) one("#start").value = "square";
+    one("#size").value = Math.max(this.size, LEAST_TELLING_SIZE);
+    if (eta !== 0) one("#sign").value = Math.sign(eta);
+    if (!written.length) return this.restart();
     const { automaton } = this.panes[0];
     const writes = automaton.markThatWrites(written, this.settings);
-    this.set({ noise: "worst", writes });
     const [kind, number] = writes.split(" ");
     const symbol = kind === "symbol" ? Number(number) : automaton.readout[number];
     one("#sign").selectedIndex = this.pairs.findIndex(([island, sea]) => island === symbol && sea < automaton.symbols);
+    this.writesIsChosen = false;
     this.restart();
+    this.set({ writes });
   }
 
   // The menus of islands, brushes and noise offer what either rule has.
@@ -98,7 +138,7 @@ class Viewer {
     this.panes[side].load(rule);
     this.editor.show();
     this.fillMenus();
-    this.restart();
+    this.restart({ sameStart: true });
     if (this.panes[side].flashes()) this.holdStill();
     else if (!this.flashes()) one("#warning").hidden = true;
     if (side === 0) this.chosen(rule);
@@ -126,13 +166,24 @@ class Viewer {
     this.schedule();
   }
 
-  restart() {
-    this.size = Number(one("#size").value);
-    this.pair = this.pairs[one("#sign").selectedIndex];
-    const symbols = startingSymbols(this.size, one("#start").value, this.pair, this.symbols);
-    for (const pane of this.panes) pane.restart(symbols, this.pair);
+  // Back to time 0, with the painting on top. `sameStart` keeps a random start as it was drawn.
+  restart({ sameStart = false } = {}) {
+    const pair = this.pairs[one("#sign").selectedIndex];
+    const newPair = String(pair) !== String(this.pair);
+    if (!sameStart || newPair || this.startSymbols !== this.symbols) {
+      this.size = Number(one("#size").value);
+      this.start = startingSymbols(this.size, this.room, one("#start").value, pair, this.symbols);
+      this.startSymbols = this.symbols;
+    }
+    this.pair = pair;
+    // A spare state that a threshold has named is written until the island changes.
+    const followsIsland = newPair || !this.settings.writes.startsWith("state");
+    if (followsIsland && !this.writesIsChosen) this.set({ writes: `symbol ${pair[0]}` });
+    for (const pane of this.panes) pane.restart(this.start, pair);
     this.noise = new Noise(this.size);
     this.time = 0;
+    for (const stroke of this.strokes) this.applyStroke(stroke);
+    this.labelPaintingButton();
     this.measure();
     this.draw();
   }
@@ -144,19 +195,39 @@ class Viewer {
     this.measure();
   }
 
+  // Strokes are kept, so that they outlast a restart and a change of rule or of size.
+  paint(from, to) {
+    const stroke = { from, to, size: this.size, brush: Number(one("#brush").value), ink: one("#ink").value };
+    this.strokes.push(stroke);
+    this.applyStroke(stroke);
+    this.labelPaintingButton();
+    this.measure();
+    this.draw();
+  }
+
   // A stroke goes to both lattices, so that they stay comparable.
-  paint([x, y], [toX, toY]) {
-    const radius = Number(one("#brush").value) * this.size;
+  applyStroke({ from, to, size, brush, ink }) {
+    const [x, y, toX, toY] = [...from, ...to].map((site) => Math.floor(((site + 0.5) * this.size) / size));
+    const radius = brush * this.size;
     const [island, background] = this.pair.map((symbol) => `symbol ${symbol}`);
-    const ink = { island, background }[one("#ink").value] ?? one("#ink").value;
+    const mark = { island, background }[ink] ?? ink;
     const length = Math.max(Math.abs(toX - x), Math.abs(toY - y), 1);
     const dabs = Math.ceil(length / Math.max(1, radius / 4));
     for (let dab = 0; dab <= dabs; dab++) {
       const at = [x + ((toX - x) * dab) / dabs, y + ((toY - y) * dab) / dabs].map(Math.round);
-      for (const pane of this.panes) pane.lattice?.paintDisc(...at, radius, pane.stateOf(ink, this.time, this.settings));
+      for (const pane of this.panes) pane.lattice?.paintDisc(...at, radius, pane.stateOf(mark, this.time, this.settings));
     }
-    this.measure();
-    this.draw();
+  }
+
+  clearPainting() {
+    if (this.strokes.length) this.clearedStrokes = this.strokes;
+    this.strokes = [];
+  }
+
+  labelPaintingButton() {
+    const restores = !this.strokes.length && this.clearedStrokes.length > 0;
+    one("#painting").textContent = restores ? "Restore the painting" : "Clear the painting";
+    one("#painting").disabled = !restores && !this.strokes.length;
   }
 
   measure() {

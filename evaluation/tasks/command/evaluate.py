@@ -12,7 +12,7 @@ from evaluation.tasks.command.sweep import sweep
 from nca.engines.choice import Choice
 from nca.runs.commands.entry import run_command
 from nca.runs.console import note, say
-from nca.runs.overview import closing_lines
+from nca.runs.results.overview import closing_lines
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.evaluations import background_logger
 

@@ -11,11 +11,12 @@ from nca.engines.selection import choose_engine
 from nca.errors import InputError
 from nca.rules import NamedRule
 from nca.runs.console import note, place, progress_bar
-from nca.runs.findings import ResultFolder
-from nca.runs.overview import OVERVIEW_NAME, overview_rows
 from nca.runs.ownership import Result
 from nca.runs.results import plain, write_result
-from nca.runs.tables import write_csv
+from nca.runs.results.columns import overview_rows
+from nca.runs.results.findings import ResultFolder
+from nca.runs.results.overview import OVERVIEW_NAME
+from nca.runs.results.tables import write_csv
 from nca.runs.tracking.records import summary
 
 SECONDS_BETWEEN_SAVES = 30.0

@@ -15,10 +15,10 @@ from nca.errors import InputError, shown
 from nca.runs.commands.launch import Launch, is_grid
 from nca.runs.console import debugging, note, place, say
 from nca.runs.failures import explain
-from nca.runs.findings import ResultFolder
 from nca.runs.identity import resolved
-from nca.runs.overview import closing_lines
 from nca.runs.results import write_result
+from nca.runs.results.findings import ResultFolder
+from nca.runs.results.overview import closing_lines
 from nca.runs.sweeps.gathering import gather
 from nca.runs.sweeps.launching import Launcher, open_sweep
 from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs

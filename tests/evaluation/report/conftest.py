@@ -11,6 +11,14 @@ QUIET_CHROMIUM = [
     "--no-first-run",
     "--disable-quic",
 ]
+# Playwright's own profile already turns off updates, telemetry and the checks of connectivity.
+QUIET_FIREFOX = {
+    "network.captive-portal-service.enabled": False,
+    "network.dns.disabled": True,
+    "services.settings.server": "data:,#remote-settings-dummy/v1",
+    "ui.prefersReducedMotion": 1,  # which Firefox cannot set for one tab
+}
+PROGRAMS = {"chromium": ("chromium", "chromium-browser"), "firefox": ("firefox-esr", "firefox")}
 # The viewer draws from Math.random, which has no seed; mulberry32 takes its place in the tests.
 SEEDED_RANDOM = """{
   let state = 1;
@@ -23,15 +31,29 @@ SEEDED_RANDOM = """{
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser():
+@pytest.fixture(
+    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.extended)]
+)
+def browser(request):
     # Not for the session: Playwright runs an event loop, which other tests should not meet.
     api = pytest.importorskip("playwright.sync_api")
-    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    executable = next(filter(None, map(shutil.which, PROGRAMS[request.param])), None)
     if executable is None:
-        pytest.skip("chromium is not on PATH")
+        pytest.skip(f"{request.param} is not on PATH")
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=QUIET_CHROMIUM)
+        if request.param == "chromium":
+            yield playwright.chromium.launch(executable_path=executable, args=QUIET_CHROMIUM)
+        else:  # This channel drives an unmodified Firefox, over WebDriver BiDi.
+            yield playwright.firefox.launch(
+                channel="moz-firefox", executable_path=executable, firefox_user_prefs=QUIET_FIREFOX
+            )
+
+
+@pytest.fixture
+def chromium_only(browser):
+    """For a test that needs what Playwright can only emulate in Chromium."""
+    if browser.browser_type.name != "chromium":
+        pytest.skip("Playwright cannot emulate this in Firefox")
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +77,7 @@ def open_report(browser, shared_tab, tmp_path):
         url = write_report(tmp_path, result).as_uri()
 
         def note_request(request):
-            if not request.url.startswith((url, "data:")):
+            if not request.url.startswith((tmp_path.as_uri(), "data:")):
                 complaints.append(request.url)
 
         for event, listener in {

@@ -34,7 +34,9 @@ def states(page, rule, pane="first"):
 
 
 def choose(page, **settings):
-    """Set controls by their ids, with the events that a user's input sends."""
+    """Set controls by their ids, with the events that a user's input sends. `p` is a fraction."""
+    if "p" in settings:
+        settings["p"] = round(100 * settings["p"], 6)
     page.evaluate(
         """(settings) => {
           for (const [id, value] of Object.entries(settings)) {
@@ -46,6 +48,15 @@ def choose(page, **settings):
         }""",
         settings,
     )
+
+
+def place_of(page, x, y, size=64):
+    """The middle of the site (x, y) on the screen."""
+    canvas = page.locator("#first canvas")
+    canvas.scroll_into_view_if_needed()
+    box = canvas.bounding_box()
+    pitch = box["width"] / size
+    return box["x"] + (x + 0.5) * pitch, box["y"] + (size - y - 0.5) * pitch
 
 
 def step(page, steps=1):

@@ -3,7 +3,10 @@
 import pytest
 from PIL import Image
 
+from evaluation.report.attachments import CAPTIONS
+from evaluation.report.page import write_report
 from nca import Rule
+from nca.runs.ownership import PLAN_NAME
 from tests.evaluation.report.samples import entry, evaluation, measured_entry, sweep, threshold
 from tests.evaluation.report.screen import running_rule
 
@@ -39,6 +42,55 @@ def test_the_leaderboard_sorts_by_value_and_keeps_gaps_last(open_report):
     page.fill("#filter", "RUN 1")
     assert names(page) == ["run 1", "run 10"]
     assert page.text_content("#shown") == "2 of 4 rules"
+
+
+def test_the_filter_takes_settings_as_they_are_typed_in_a_command(open_report):
+    result = sweep(32)
+    for found in result["rules"]:
+        found["training"]["overrides"].append("recipe=discrete")
+        found["swept"] = {"optimizer.learning_rate": [1e-5, 0.01][found["training"]["seed"] > 1]}
+    page = open_report(result)
+    for typed, seeds in {
+        "seed=3": [3],
+        "seed = 30": [30],
+        "seed=3 model.width=64": [3],
+        "seed=3 width=6": [],
+        "learning_rate=0.00001": [0, 1],
+        "recipe=discrete seed=": range(32),
+    }.items():
+        page.fill("#filter", typed)
+        assert set(names(page)) == {f"seed {seed}" for seed in seeds}, typed
+
+
+def test_a_visit_to_a_runs_report_keeps_the_filter_the_order_and_the_rule(open_report, tmp_path):
+    result = sweep(12)
+    (tmp_path / PLAN_NAME).write_text("{}")
+    write_report(tmp_path / "runs/11", evaluation(result["rules"][11], kind="training"))
+    page = open_report(result)
+    page.get_by_role("link", name="seed 2", exact=True).click()
+    page.get_by_role("button", name="Rule", exact=True).click()
+    page.fill("#filter", "width=64 1")
+    page.get_by_label("Run seed 11").click()
+    for go_back in (lambda: page.evaluate("history.back()"), lambda: page.click("#sweep")):
+        page.get_by_role("link", name="its own report").click()
+        page.wait_for_selector("#sweep")
+        go_back()
+        page.wait_for_selector("#leaderboard [aria-current]")
+        assert page.input_value("#filter") == "width=64 1"
+        assert names(page) == ["seed 1", "seed 11"]
+        assert running_rule(page) == page.text_content("#rules h2") == "seed 11"
+
+
+def test_memories_lead_the_table_and_a_window_shows_both_edges(open_report):
+    rule = Rule.parse("C")
+    other = measured_entry("no memory", rule, 0.2, 0.3) | {"memory": {"sync": False}}
+    window = measured_entry("window", rule, 0.09, 0.11)
+    window["thresholds"][0] |= {"p_low": 0.03, "p_low_error": 0.004}
+    page = open_report(evaluation(other | {"certified": True}, window))
+    assert names(page) == ["window", "no memory"]
+    first, second = page.locator("#leaderboard tbody tr").all_inner_texts()
+    assert "from 3.00 ± 0.40% to 9.00 ± 0.20%" in first
+    assert "yes" not in second
 
 
 def test_rows_curves_and_points_lead_to_their_rule(open_report):
@@ -82,6 +134,7 @@ def test_a_sweep_of_1000_runs_opens_at_the_rule_in_the_address(open_report):
     assert running_rule(page) == page.text_content("#rules h2") == last
     shown = "(rows) => rows.filter((row) => row.checkVisibility()).length"
     assert page.eval_on_selector_all("#leaderboard tbody tr", shown) == 100
+    assert page.inner_text("#all-rows") == "Show the 900 hidden rows"
     page.fill("#filter", "seed 7 width=64")
     page.click("#all-rows")
     expected = sum("7" in str(seed) for seed in range(1, 1000, 2))
@@ -118,6 +171,14 @@ def test_users_text_stays_text(open_report):
     assert page.locator("script").count() == 2
 
 
+def test_the_page_shows_its_caveats_and_which_code_made_it(open_report):
+    made = {"version": "7.1", "commit": "ab" * 20, "dirty": True, "command": "train.py -m seed=0,1"}
+    page = open_report(sweep(2) | {"provenance": made, "caveats": ["The runs differ in code."]})
+    assert page.inner_text("#caveats") == "The runs differ in code."
+    for text in ("7.1", made["commit"], made["command"]):
+        assert text in page.inner_text("#provenance")
+
+
 def test_pictures_show_once_the_page_has_left_its_folder(open_report, tmp_path):
     pictures = ["history.png", "erasure.gif"]
     for name in pictures:
@@ -128,6 +189,8 @@ def test_pictures_show_once_the_page_has_left_its_folder(open_report, tmp_path):
     page.reload()
     widths = "(all) => Promise.all(all.map((img) => img.decode().then(() => img.naturalWidth)))"
     assert page.eval_on_selector_all("img", widths) == [30, 30]
+    captions = page.locator("figcaption").all_text_contents()
+    assert captions == [CAPTIONS["history"], "Animated: erasure"]
 
 
 @pytest.mark.parametrize(
@@ -144,11 +207,21 @@ def test_sparse_results_open_with_a_clean_console(open_report, result):
 def test_on_a_phone_nothing_overflows_and_every_control_has_a_name(open_report):
     result = sweep(3)
     result["rules"][0]["name"] = "long" * 60
+    result["rules"][0]["summary"] = result["summary"] = ["a long line " * 30]
+    result["rules"][0]["thresholds"][0] |= {"note": "a long note " * 9, "sizes": [48, 96, 192]}
+    result["provenance"] = {"commit": "f" * 40, "command": "train.py " + "x" * 200}
     page = open_report(result, viewport={"width": 320, "height": 640}, color_scheme="dark")
     page.select_option("#first select", label="long" * 60)
     page.select_option("#second select", "paste")
     page.click("#first .edit")
-    assert page.evaluate("() => document.documentElement.scrollWidth") == 320
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 320
+    page.eval_on_selector_all("details", "(all) => all.forEach((it) => (it.open = true))")
+    cut_off = """(all) => all
+      .filter((it) => it.scrollWidth > it.clientWidth || it.getBoundingClientRect().right > 320)
+      .map((it) => it.outerHTML)"""
+    must_fit = "pre, #rules .scroll, #rules button, #failures .scroll, #filter, .transport, dd"
+    assert page.eval_on_selector_all(must_fit, cut_off) == []
+    assert page.get_by_role("button", name="Run there").count() == 2
     unnamed = """(controls) => controls
       .filter((it) => !it.ariaLabel && !it.labels?.length)
       .filter((it) => !(it.matches("button") && it.innerText))

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from nca import Rule, simulate
+from nca.rules import cycle
+from nca.rules.formats.golly import map_string
+from nca.runs.results.tables import csv_text
 from tests.evaluation.report.samples import entry, evaluation, measured_entry, random_rule
-from tests.evaluation.report.screen import choose, clock, running_rule, spins, step
+from tests.evaluation.report.screen import choose, clock, place_of, running_rule, spins, step
 
 C = Rule.parse("C")
 RESULT = evaluation(measured_entry("mine", C))
@@ -16,15 +19,6 @@ def page(open_report):
     page = open_report(RESULT)
     choose(page, size=64, p=0)
     return page
-
-
-def place_of(page, x, y, size=64):
-    """The middle of the site (x, y) on the screen."""
-    canvas = page.locator("#first canvas")
-    canvas.scroll_into_view_if_needed()
-    box = canvas.bounding_box()
-    pitch = box["width"] / size
-    return box["x"] + (x + 0.5) * pitch, box["y"] + (size - y - 0.5) * pitch
 
 
 def assert_runs(page, rule, pane="first"):
@@ -65,6 +59,7 @@ def test_the_speed_is_in_steps_a_second(page):
         assert speed - 1 <= clock(page) <= speed
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_it_plays_by_itself_unless_the_rule_flashes(open_report):
     page = open_report(RESULT, address="#viewer", reduced_motion="no-preference")
     page.wait_for_function("() => viewer.time > 0")
@@ -75,17 +70,37 @@ def test_it_plays_by_itself_unless_the_rule_flashes(open_report):
     assert not page.is_visible("#warning")
 
 
-def test_sliders_and_fields_agree_and_bad_numbers_are_undone(page):
-    for name, expected in (("p", "0.005"), ("eta", "0.05"), ("alpha", "0.99")):
-        page.press(f"#{name}-slider", "ArrowLeft" if name == "alpha" else "ArrowRight")
-        assert page.input_value(f"#{name}") == expected
-        for bad in ("7", "-3", ""):
-            page.fill(f"#{name}", bad)
-            page.press(f"#{name}", "Tab")
-            assert page.input_value(f"#{name}") == expected
-        page.fill(f"#{name}", "0.5")
-        assert page.input_value(f"#{name}-slider") == "0.5"
-        assert page.evaluate(f"() => viewer.settings.{name}") == 0.5
+@pytest.mark.parametrize(
+    ("name", "key", "moved", "half"),
+    [
+        ("p", "ArrowUp", "0.1", "50"),
+        ("eta", "ArrowUp", "0.05", "0.5"),
+        ("alpha", "ArrowDown", "0.99", "0.5"),
+    ],
+)
+def test_sliders_and_fields_agree_and_bad_numbers_are_undone(page, name, key, moved, half):
+    before = page.input_value(f"#{name}")
+    for control in (f"#{name}-slider", f"#{name}"):
+        choose(page, **{name: float(before) if name == "p" else before})
+        page.press(control, key)
+        assert page.input_value(f"#{name}") == page.input_value(f"#{name}-slider") == moved
+    for bad in ("120", "-3", ""):  # The first passes through numbers that are in range.
+        page.fill(f"#{name}", "")
+        page.locator(f"#{name}").press_sequentially(bad)
+        page.press(f"#{name}", "Tab")
+        assert page.input_value(f"#{name}") == moved
+        assert page.inner_text(f".slider:has(#{name}) .problem").startswith("Give a number from")
+    page.fill(f"#{name}", half)
+    assert page.input_value(f"#{name}-slider") == half
+    assert page.evaluate(f"() => viewer.settings.{name}") == 0.5
+
+
+def test_p_is_typed_in_percent_with_any_number_of_decimals(page):
+    for typed in ("12", "9.32", "0.032"):
+        page.fill("#p", typed)
+        page.press("#p", "Tab")
+        assert page.input_value("#p") == typed
+        assert page.evaluate("() => viewer.settings.p") == pytest.approx(float(typed) / 100)
 
 
 def test_a_drag_paints_an_unbroken_line_on_both_lattices(page):
@@ -106,6 +121,7 @@ def test_a_drag_paints_an_unbroken_line_on_both_lattices(page):
     assert (spins(page) == expected).all()
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_two_fingers_paint_and_do_not_scroll(open_report):
     page = open_report(RESULT, has_touch=True, viewport={"width": 380, "height": 700})
     choose(page, size=32, start="uniform", brush=0)
@@ -154,6 +170,7 @@ def test_the_second_rule_comes_from_the_catalogue_or_is_pasted_or_is_none(page):
     assert_runs(page, C)
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_flipped_entries_run_and_are_copied_and_undone(open_report):
     page = open_report(RESULT, permissions=["clipboard-read", "clipboard-write"])
     choose(page, size=64, p=0)
@@ -187,9 +204,76 @@ def test_a_threshold_or_a_point_of_the_evidence_sets_the_noise(page):
 
     choose(page, update="async")
     page.get_by_role("button", name="Run there").last.click()
-    assert noise() == ["0.11", "-1", "-1", "sync"]
-    page.get_by_role("button", name="0.01, +1").click()
-    assert noise() == ["0.01", "1", "1", "sync"]
+    assert noise() == ["11", "-1", "-1", "sync"]
+    page.get_by_role("button", name="1%, +1").click()
+    assert noise() == ["1", "1", "1", "sync"]
+
+
+def test_the_worst_noise_writes_the_islands_symbol_until_the_user_chooses(page):
+    choose(page, noise="worst", p=1)
+    for sign in (-1, 1, -1):
+        choose(page, sign=sign)
+        step(page)
+        assert (spins(page) == sign).all()
+    choose(page, writes="symbol 0")
+    choose(page, sign=1)
+    step(page)
+    assert (spins(page) == -1).all()
+
+
+def test_a_painting_outlasts_other_choices_and_clearing_it_can_be_undone(page):
+    choose(page, start="random", brush=0.14)
+    plain = spins(page)
+    page.mouse.click(*place_of(page, 12, 50))
+    painted = spins(page)
+    assert (painted != plain).any()
+    step(page, 2)
+    for pane, name in (("second", "D"), ("first", "A")):
+        page.select_option(f"#{pane} select", label=name)
+        assert (spins(page) == painted).all() and (spins(page, "second") == painted).all()
+    for label, expected in (("Clear", plain), ("Restore", painted)):
+        page.get_by_role("button", name=f"{label} the painting").click()
+        assert (spins(page) == expected).all()
+
+    choose(page, start="uniform")
+    assert (spins(page) == -1).all()
+    page.get_by_role("button", name="Restore the painting").click()
+    page.click("#restart")
+    page.get_by_role("button", name="Run there").first.click()
+    assert (spins(page)[40:60, 190:210] == 1).all()  # on a lattice four times as wide
+
+
+def test_flipped_entries_outlast_run_there_and_a_visit_to_another_rule(page):
+    page.click("#first .edit")
+    page.get_by_label("Entry 0:").click()
+    page.get_by_role("button", name="Run there").first.click()
+    assert page.text_content("#first .remark") == "1 entry flipped"
+    page.select_option("#first select", label="C")
+    assert page.text_content("#first .remark") == ""
+    page.select_option("#first select", label="mine")
+    choose(page, size=64, p=0)
+    assert_runs(page, C.flipped([0]))
+
+
+def test_a_rule_is_pasted_as_the_csv_files_give_it(open_report):
+    rule, turns = random_rule(3), cycle(random_rule(4), random_rule(5))
+    page = open_report(evaluation(entry("mine", C), entry("turns", turns)))
+    choose(page, size=32, p=0)
+    page.select_option("#second select", "paste")
+    for pasted in (rule, turns):
+        row = csv_text([{"name": "MAP of mine", "p_c": 0.1, "rule": str(pasted)}]).splitlines()[1]
+        for text in (row, row.split(",", 2)[2]):
+            page.fill("#second textarea", text)
+            assert page.text_content("#second .problem") == ""
+            assert_runs(page, pasted, "second")
+    page.fill("#second textarea", f"{map_string(C)}==:T64,64")
+    assert_runs(page, C, "second")
+    for text, problem in (
+        (map_string(C)[:-1], "85 characters"),
+        (f"cycle({C},{turns})", "not one of this report"),
+    ):
+        page.fill("#second textarea", text)
+        assert problem in page.text_content("#second .problem")
 
 
 def test_a_rule_that_cannot_run_says_why(open_report):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from evaluation.thresholds.erasure_trial import ROOM
 from nca import Rule, simulate
 from nca.engines.islands import island
 from nca.engines.noise import flip_probabilities
-from tests.evaluation.report.samples import entry, evaluation, random_rule
+from tests.evaluation.report.samples import entry, evaluation, random_rule, threshold
 from tests.evaluation.report.screen import choose, spins, step
 
 ALWAYS_UP = Rule(np.ones(512))
@@ -37,7 +38,24 @@ def test_islands_are_those_of_the_engine(open_report):
     page = open_report(result_of(Rule.parse("C")))
     for shape, sign in (("square", 1), ("disc", -1)):
         choose(page, size=64, start=shape, sign=sign)
-        assert (spins(page) == island(64, shape, 64**2 / 4, sign)).all()
+        assert (spins(page) == island(64, shape, (64 / ROOM) ** 2, sign)).all()
+
+
+# C's erasure thresholds, as docs/reproduction.md has them.
+@pytest.mark.extended
+@pytest.mark.parametrize(("eta", "p_c"), [(1, 0.0932), (-1, 0.124)])
+def test_run_there_erases_the_island_below_the_threshold_and_not_above(open_report, eta, p_c):
+    page = open_report(evaluation(entry("C", Rule.parse("C"), thresholds=[threshold(p_c, eta)])))
+    page.select_option("#second select", "none")
+    choose(page, size=32, start="uniform")
+    for factor, erased in ((0.9, True), (1.1, False)):
+        page.get_by_role("button", name="Run there").click()
+        choose(page, p=factor * p_c)
+        assert (eta * spins(page)[112:144, 112:144] > 0).all()
+        page.evaluate("() => { while (viewer.time < 2500) viewer.step(); viewer.draw(); }")
+        # The noise alone never fills a block of 16×16 sites.
+        blocks = (eta * spins(page) > 0).reshape(16, 16, 16, 16).mean(axis=(1, 3))
+        assert (blocks > 0.9).sum() == 0 if erased else (blocks > 0.9).mean() > 0.5
 
 
 def test_noise_flips_spins_at_the_defined_rates(open_report):

@@ -5,10 +5,9 @@ import pytest
 
 from nca import Ensemble, Noise, Rule, Simulation
 from nca.rules import NamedRule, cycle, mix
-from nca.runs.findings import ResultFolder
+from nca.runs.results.findings import ResultFolder
 from tests.evaluation.report.samples import evaluation, random_rule, threshold
-from tests.evaluation.report.screen import choose, clock, states, step
-from tests.evaluation.report.test_viewer_controls import place_of
+from tests.evaluation.report.screen import choose, clock, place_of, states, step
 from tests.evaluation.report.test_viewer_dynamics import assert_rate
 
 
@@ -115,7 +114,7 @@ def test_a_threshold_under_the_worst_noise_sets_that_noise(view):
     page = view(Rule.parse("blinking_A"), thresholds=[found])
     page.get_by_role("button", name="Run there").click()
     settings = [page.input_value(f"#{name}") for name in ("p", "noise", "writes", "sign")]
-    assert settings == ["0.05", "worst", "symbol 0", "-1"]
+    assert settings == ["5", "worst", "symbol 0", "-1"]
     page.select_option("#second select", label="toom3")
     page.get_by_role("button", name="Run there").click()
     assert page.input_value("#sign") == "0,1"

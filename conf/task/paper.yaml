@@ -2,5 +2,6 @@
 _target_: evaluation.tasks.paper.measure_alone
 name: paper
 preset: full # full, or quick: smaller lattices and fewer samples
-parts: [exact, verdicts, table1, figure1, figure2, figure3] # what is remade
+parts: [exact, verdicts, census, table1, figure1, figure2, figure3] # what is remade
 authors: null # the authors' ca_rules.json; without it the claims about their 37 rules are skipped
+sweep: null # a training sweep's folder, or a file of its rules; without it the paper's census is skipped

@@ -22,11 +22,12 @@ class Claim:
 
 @dataclass(frozen=True)
 class Part:
-    """What one part of the reproduction finds."""
+    """What one part of the reproduction finds; `details` is Markdown that follows its claims."""
 
     claims: Sequence[Claim]
     tables: Mapping[str, Sequence[Mapping[str, object]]] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
+    details: str = ""
 
 
 def outcome(*checks: bool | None) -> str:

@@ -15,6 +15,7 @@ from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.thresholds.plog import failure_curves
 from evaluation.thresholds.plog_fit import ScalingFit, fit_scaling
 from nca.rules import catalogue
+from nca.runs.results import plus_minus
 
 _PICTURED_NOISE = {"A": 0.02, "B": 0.02, "C": 0.02, "D": 0.06}  # inside each one's memory phase
 _EXPONENTS = (("A", 0, 1.3), ("C", -1, 2.6))  # rule, η and the paper's λ
@@ -101,6 +102,6 @@ def _has_exponent(fit: ScalingFit, printed: float) -> bool | None:
 def _exponent(fit: ScalingFit) -> str:
     alone = ", ".join(f"{slope.exponent:.2f} at L={slope.size}" for slope in fit.slopes)
     return (
-        f"λ = {fit.exponent:.2f} ± {fit.exponent_error:.2f}, χ² = {fit.chi_square:.0f} for "
+        f"λ = {plus_minus(fit.exponent, fit.exponent_error)}, χ² = {fit.chi_square:.0f} for "
         f"{fit.degrees_of_freedom} degrees of freedom; each size alone gives {alone}"
     )

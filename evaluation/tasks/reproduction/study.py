@@ -1,5 +1,6 @@
-"""What the parts of a reproduction share: effort, seed, counts and the authors' rules."""
+"""What the parts of a reproduction share: effort, seed, counts, the authors' rules and a sweep."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,13 @@ from evaluation.sampling.splitting import Splitting
 from nca import InputError, Rule
 from nca.errors import shown
 from nca.progress import Progress, part, silent
-from nca.rules import catalogue, load_rules
+from nca.rules import NamedRule, catalogue, load_rules
+from nca.rules.composite import require_binary_table
+from nca.rules.formats.runs import result_rules
+from nca.runs.ownership import PLAN_NAME
+from nca.runs.results import RESULT_NAME
+from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.plan import Plan
 
 Settings = Mapping[str, Any]  # keyword arguments of a measurement, which are also its task's keys
 
@@ -71,8 +78,16 @@ PRESETS = {
 
 
 @dataclass(frozen=True)
+class Trainings:
+    """The name and the rule of each training of a sweep; `failed` more ended without a rule."""
+
+    rules: Sequence[tuple[str, Rule]]
+    failed: int = 0
+
+
+@dataclass(frozen=True)
 class Study:
-    """`authors` has their learned memories, or is empty."""
+    """`authors` has their learned memories, or is empty; `sweep` stands beside their census."""
 
     effort: Effort
     authors: Sequence[Rule] = ()
@@ -81,6 +96,7 @@ class Study:
     counts: Path | None = None
     progress: Progress = silent
     pooled_seeds: set[int] = field(default_factory=set)
+    sweep: Trainings | None = None
 
     @property
     def chance(self) -> Settings:
@@ -121,3 +137,40 @@ def authors_memories(file: object) -> list[Rule]:
             "ca_rules.json, or leave out task.authors"
         )
     return list(found)
+
+
+def read_trainings(sweep: object) -> Trainings:
+    """The trainings that `task.sweep` names.
+
+    Args:
+        sweep: The path of a sweep over seeds, finished or not, or of a file with a rule for each
+            training. A file cannot tell of trainings that failed.
+
+    Returns:
+        The trainings that have ended.
+    """
+    if not isinstance(sweep, str) or not sweep:
+        raise InputError(
+            f"sweep={shown(sweep)} is not possible; give a sweep's folder, or a file of its rules"
+        )
+    path = Path(sweep).expanduser()
+    folder = path.parent if path.name == RESULT_NAME else path
+    if os.path.isfile(folder / PLAN_NAME):  # noqa: PTH113 (Path.is_file raises on a long name)
+        rules, failed = _ended_runs(folder)
+    else:
+        rules, failed = load_rules(path), 0
+    tables = [(one.name, require_binary_table(one.rule, "task.sweep")) for one in rules]
+    return Trainings(tables, failed)
+
+
+def _ended_runs(folder: Path) -> tuple[list[NamedRule], int]:
+    plan = Plan.read(folder)
+    if (settings := len({tuple(run.overrides) for run in plan.runs})) > 1:
+        raise InputError(
+            f"{folder} sweeps over {settings} settings, whose shares cannot be pooled; give a "
+            "sweep over seeds alone, or count each setting with task=census"
+        )
+    found = gather(folder, plan)
+    if not found.entries:
+        raise InputError(f"{folder} holds no run that has ended with a rule; run its command again")
+    return result_rules({"rules": found.entries}, folder / RESULT_NAME), len(found.failures)

@@ -10,6 +10,7 @@ from evaluation.thresholds.erasure import erasure_threshold
 from evaluation.thresholds.plog_crossing import plog_threshold
 from evaluation.thresholds.threshold import EdgeAtSize, Threshold
 from nca.rules import catalogue
+from nca.runs.results import percent
 
 _BIASES = (1, 0, -1)
 # The paper's thresholds in percent, at each of _BIASES.
@@ -31,10 +32,10 @@ def run(study: Study) -> Part:
     claims, rows = [], []
     for (name, update), printed in _PRINTED.items():
         checks, words = [], []
-        for eta, percent in zip(_BIASES, printed, strict=True):
+        for eta, in_paper in zip(_BIASES, printed, strict=True):
             estimates = _estimates(study, name, update, eta, next(steps))
-            rows += [_row(name, percent, threshold) for threshold in estimates]
-            fits = {one.method: _matches(percent, one) for one in estimates if one.p_c}
+            rows += [_row(name, in_paper, threshold) for threshold in estimates]
+            fits = {one.method: _matches(in_paper, one) for one in estimates if one.p_c}
             matched = " and ".join(method for method, fit in fits.items() if fit)
             refuted = False in fits.values()
             checks.append(bool(matched) if matched or refuted else None)
@@ -48,16 +49,16 @@ def run(study: Study) -> Part:
                 + task_keys(study.effort.erasure),
             )
         )
-    for (name, update), percent in _UNBIASED.items():
+    for (name, update), in_paper in _UNBIASED.items():
         rule, settings = catalogue()[name], study.effort.binder
         with study.sampling(rule, next(steps), _STEPS) as sampling:
             threshold = binder_threshold(rule, update=update, **settings, **sampling).threshold
-        rows.append(_row(name, percent, threshold))
+        rows.append(_row(name, in_paper, threshold))
         claims.append(
             Claim(
-                f"{name.title()} {update} loses its order at {percent}% at η=0",
+                f"{name.title()} {update} loses its order at {in_paper}% at η=0",
                 f"Binder crossing: {threshold}",
-                outcome(_matches(percent, threshold)),
+                outcome(_matches(in_paper, threshold)),
                 f"rule={name} task=threshold task.method=binder task.update={update}"
                 + task_keys(settings),
             )
@@ -75,14 +76,14 @@ def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> lis
         ]
 
 
-def _matches(percent: int, threshold: Threshold) -> bool | None:
+def _matches(in_paper: int, threshold: Threshold) -> bool | None:
     """A miss counts only where the figure holds still as sizes grow, to half a printed digit.
 
     It also counts where the edge is under the paper's at the largest size, and falls at every step.
     """
-    found = matches(percent / 100, 0.01, threshold.p_c, threshold.error)
+    found = matches(in_paper / 100, 0.01, threshold.p_c, threshold.error)
     settled = threshold.size_error is not None and threshold.size_error <= 0.005
-    if not found and _falls_away(percent / 100, threshold.by_size):
+    if not found and _falls_away(in_paper / 100, threshold.by_size):
         return False
     return None if found is False and not settled else found
 
@@ -93,10 +94,10 @@ def _falls_away(printed: float, edges: Sequence[EdgeAtSize]) -> bool:
     return edges[-1].p < printed and matches(printed, 0.01, edges[-1].p, edges[-1].error) is False
 
 
-def _row(name: str, percent: int, threshold: Threshold) -> dict[str, object]:
+def _row(name: str, in_paper: int, threshold: Threshold) -> dict[str, object]:
     keys: tuple[str, ...] = ("update", "eta", "method", "sizes", "p_c", "error", "note", "version")
     keys += ("sampling_error", "size_error")
-    return {"name": name, "paper": percent / 100} | {key: getattr(threshold, key) for key in keys}
+    return {"name": name, "paper": in_paper / 100} | {key: getattr(threshold, key) for key in keys}
 
 
 def side_by_side(rows: list[dict]) -> list[dict[str, str]]:
@@ -105,7 +106,7 @@ def side_by_side(rows: list[dict]) -> list[dict[str, str]]:
     for row in rows:
         place = {"rule": row["name"], "update": row["update"], "η": f"{row['eta']:g}"}
         blank = {"paper": f"{100 * row['paper']:.0f}", "erasure": "", "plog": "", "binder": ""}
-        figure = "none" if row["p_c"] is None else f"{row['p_c']:.1%} ± {row['error']:.1%}"
+        figure = "none" if row["p_c"] is None else percent(row["p_c"], row["error"], decimals=1)
         cells.setdefault(tuple(place.values()), place | blank)[row["method"]] = figure.replace(
             "%", ""
         )

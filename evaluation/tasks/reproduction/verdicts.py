@@ -23,11 +23,6 @@ _STATED = (
         (False, True),
     ),
 )
-_YIELD = Claim(
-    "37 of 1000 trainings give a memory; 387 rules are symmetric and 994 monotone",
-    "this task trains nothing; the census of `python train.py 'seed=range(1000)' -m` has these",
-    "skipped",
-)
 
 
 def run(study: Study) -> Part:
@@ -36,7 +31,7 @@ def run(study: Study) -> Part:
     for index, stated in enumerate(_STATED):
         claims.append(_named(study, *stated))
         study.progress((index + 1) / len(_STATED) / 2)
-    return Part([*claims, _learned(study, part(study.progress, 1, 2)), _YIELD])
+    return Part([*claims, _learned(study, part(study.progress, 1, 2))])
 
 
 def _named(study: Study, said: str, names: Sequence[str], expected: Sequence[object]) -> Claim:

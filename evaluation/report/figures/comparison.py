@@ -1,0 +1,107 @@
+"""A sweep beside the paper's census, and its memories beside the authors'."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from evaluation.analysis.comparison import CELLS, ComparedShare, Profile, cell_weight, known_values
+from evaluation.analysis.traits import PAPER_RUNS
+from evaluation.report.figures.curves import draw_intervals
+from evaluation.report.figures.style import COLOURS, new_figure
+from nca.rules import OFFSETS, majority
+
+_OURS: dict[str, Any] = {"color": COLOURS[0], "marker": "o"}
+_THEIRS: dict[str, Any] = {"color": COLOURS[1], "marker": "s"}
+_OTHERS: dict[str, Any] = {"color": "0.75", "marker": "o"}
+_DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
+_BINS = 16
+_DISTANCE = "entries that differ from majority9"
+
+Group = tuple[Sequence[Profile], dict[str, Any]]  # some rules, and the look of their points
+
+
+def comparison_figure(
+    shares: Sequence[ComparedShare], runs: Sequence[Profile], authors: Sequence[Profile]
+) -> Figure:
+    """Four panels: the shares, the distances from majority9, the cells' weights, the thresholds.
+
+    Args:
+        shares: The sweep's shares beside the paper's.
+        runs: The rule of each of the sweep's runs.
+        authors: The authors' memories, or none.
+
+    Returns:
+        The figure.
+    """
+    memories = [one for one in runs if one.memory]
+    others = [one for one in runs if not one.memory]
+    groups = [(others, _OTHERS), (memories, _OURS), (authors, _THEIRS)]
+    figure, axes = new_figure(2, 2)
+    _draw_shares(axes[0, 0], shares)
+    _draw_distances(axes[0, 1], groups)
+    _draw_weights(axes[1, 0], groups[1:])
+    _draw_thresholds(axes[1, 1], groups[1:])
+    labels = [
+        f"our other rules ({len(others)})",
+        f"our memories ({len(memories)})",
+        f"the authors' memories ({len(authors)})",
+    ]
+    handles = [
+        Line2D([], [], linestyle="none", label=label, **look)
+        for label, (rules, look) in zip(labels, groups, strict=True)
+        if rules
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_shares(axis: Axes, shares: Sequence[ComparedShare]) -> None:
+    ours = [(x - 0.1, one.count / one.runs, *one.interval) for x, one in enumerate(shares)]
+    theirs = [
+        (x + 0.1, one.in_paper / PAPER_RUNS, *one.paper_interval) for x, one in enumerate(shares)
+    ]
+    draw_intervals(axis, ours, _OURS, linestyle="none", label=f"our {shares[0].runs} runs")
+    draw_intervals(axis, theirs, _THEIRS, linestyle="none", label=f"the paper's {PAPER_RUNS}")
+    axis.set_xticks(range(len(shares)), [one.trait for one in shares])
+    axis.set(xlim=(-0.5, len(shares) - 0.5), ylim=(0, 1.04), ylabel="share, with 95% interval")
+    axis.legend(frameon=False, fontsize=8, loc="upper left")
+
+
+def _draw_distances(axis: Axes, groups: Sequence[Group]) -> None:
+    distances = [known_values(rules, "distance") for rules, _ in groups]
+    largest = int(max(max(each, default=0) for each in distances))
+    width = largest // _BINS + 1
+    edges = np.arange(0, largest + width + 1, width).tolist()
+    axis.hist(distances, edges, color=[look["color"] for _, look in groups])
+    axis.set(xlabel=_DISTANCE, ylabel="rules")
+
+
+def _draw_weights(axis: Axes, groups: Sequence[Group]) -> None:
+    for x, cell in enumerate(CELLS):
+        for side, (rules, look) in zip((-0.2, 0.2), groups, strict=True):
+            weights = known_values(rules, f"{cell}_weight")
+            apart = np.linspace(-0.12, 0.12, len(weights))  # so that equal weights all show
+            axis.plot(x + side + apart, weights, **look, **_DOTS)
+    level = cell_weight(majority(OFFSETS), "centre")
+    axis.axhline(level, color="black", linewidth=0.8, linestyle=":", label="majority9")
+    axis.set_xticks(range(len(CELLS)), list(CELLS))
+    axis.set_ylabel("weight: mean of output × input")
+    axis.legend(frameon=False, fontsize=8, loc="lower left")
+
+
+def _draw_thresholds(axis: Axes, groups: Sequence[Group]) -> None:
+    for rules, look in groups:
+        points = [
+            (one.distance, 100 * one.threshold, 100 * (one.threshold_error or 0))
+            for one in rules
+            if one.threshold is not None
+        ]
+        if points:
+            distances, thresholds, errors = zip(*points, strict=True)
+            axis.errorbar(distances, thresholds, errors, linewidth=1, **look, **_DOTS)
+    axis.set(xlabel=_DISTANCE, ylabel="threshold at the worse bias, %")
+    axis.set_ylim(bottom=0)

@@ -8,7 +8,7 @@ from evaluation.analysis.comparison import Profile
 from evaluation.tasks.reproduction import census
 from evaluation.tasks.reproduction.study import PRESETS, Study, Trainings, read_trainings
 from nca import InputError, Rule
-from tests.running import evaluate
+from tests.running import evaluate, sandbox  # noqa: F401
 
 CENSUS = ("task=paper", "task.parts=[census]")
 

@@ -2,8 +2,13 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
+
+_LEAST_SIMILARITY = 0.75  # difflib's ratio for one wrong letter in four
+_SHORTEST_ABBREVIATION = 3
+_MOST_LISTED = 30
 
 
 class InputError(ValueError):
@@ -21,14 +26,33 @@ def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0][:200] or type(error).__name__
 
 
-def suggestion(name: object, known: Collection[str]) -> str:
-    """The cure for an unknown name: the nearest known ones, or else all of them."""
-    by_lower = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(str(name).lower()[:100], by_lower, n=3, cutoff=0.6)
-    if near:
-        return f"did you mean {' or '.join(by_lower[option] for option in near)}?"
+def close_names(name: object, known: Collection[str]) -> list[str]:
+    """The known names, at most three, that `name` misspells or shortens; the likeliest first."""
+    typed, by_lower = str(name).lower()[:100], {option.lower(): option for option in known}
+    close = difflib.get_close_matches(typed, by_lower, n=3, cutoff=_LEAST_SIMILARITY)
+    if not close and len(typed.lstrip("-")) >= _SHORTEST_ABBREVIATION:
+        # The start of a name, or of one of its words: "learning" or "rate" for learning_rate.
+        start_of_a_word = re.compile(rf"(?<![a-z]){re.escape(typed)}")
+        close = [option for option in by_lower if start_of_a_word.search(option)][:3]
+    return [by_lower[option] for option in close]
+
+
+def suggestion(name: object, known: Collection[str], *, other_kinds: str = "") -> str:
+    """The cure for an unknown name, as the end of a message.
+
+    Args:
+        name: What the user gave.
+        known: The names that would have been taken.
+        other_kinds: What is taken beside names, such as "a rule string or a path".
+
+    Returns:
+        "did you mean ...?" if some names are close, and otherwise what there is to choose from.
+    """
+    if close := close_names(name, known):
+        return f"did you mean {' or '.join(close)}?"
     listed = list(known)
-    return f"choose from {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}"
+    names = ", ".join(listed[:_MOST_LISTED] + ["..."] * (len(listed) > _MOST_LISTED))
+    return f"choose from {names}" + (f"; or give {other_kinds}" if other_kinds else "")
 
 
 def require_choice(name: str, value: object, known: Collection[str]) -> None:

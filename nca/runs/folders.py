@@ -1,7 +1,6 @@
 """Output folders: known to be writable before the work, and not left behind empty."""
 
 import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -54,8 +53,8 @@ def exclusive(folder: Path, key: str) -> Iterator[None]:
     """Keep other commands out of `folder`. The system frees the lock if this process dies."""
     path = folder / LOCK_NAME
     try:
-        lock = _windows_lock(path) if sys.platform == "win32" else _posix_lock(path)
-    except (BlockingIOError, TimeoutError):
+        lock = _lock(path)
+    except BlockingIOError:
         raise InputError(
             f"another command is writing to {folder}; wait for it, or choose another folder "
             f"with {key}="
@@ -68,12 +67,12 @@ def exclusive(folder: Path, key: str) -> Iterator[None]:
                 path.unlink()
 
 
-def _posix_lock(path: Path) -> AbstractContextManager[object]:
+def _lock(path: Path) -> AbstractContextManager[object]:
     """Lock the file that is at `path` now; one that its last holder has just removed won't do.
 
     Some releases of filelock do not check this, so that two processes could hold the lock.
     """
-    import fcntl
+    import fcntl  # Windows has none, and must get as far as the line that refuses it
 
     while True:
         with ExitStack() as stack, suppress(FileNotFoundError):
@@ -82,10 +81,3 @@ def _posix_lock(path: Path) -> AbstractContextManager[object]:
             if os.path.samestat(os.fstat(stream.fileno()), path.stat()):
                 return stack.pop_all()
         path.parent.stat()  # if the folder itself is gone, that is the error
-
-
-def _windows_lock(path: Path) -> AbstractContextManager[object]:
-    """Windows removes no file that is open, so there filelock is safe."""
-    from filelock import FileLock
-
-    return FileLock(path).acquire(blocking=False)

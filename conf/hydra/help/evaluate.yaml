@@ -27,3 +27,4 @@ template: |
     --cfg job               print every setting, and run nothing
     task=threshold --help   explain the keys of one task
     --config-dir FOLDER     look for configs in a folder of your own too
+    -sc install=bash        tab completion: eval "$($COMMAND -sc install=bash)"

@@ -26,3 +26,4 @@ template: |
     --cfg job                print every setting, and run nothing
     recipe=discrete --help   explain the keys of one option
     --config-dir FOLDER      look for configs in a folder of your own too
+    -sc install=bash         tab completion: eval "$($COMMAND -sc install=bash)"

@@ -23,6 +23,9 @@ _KEY = re.compile(r"(?:~|\+{1,2})?[A-Za-z_][\w./@$-]*", re.ASCII)
 _QUOTED = r"'[^']*'|\"[^\"]*\""
 # What follows a comma within one rule: numbers, or a field of Golly's notation for larger ranges.
 _CONTINUES = re.compile(r"[\s\d()\[\]{};+*−-]{1,100}|[CMSB]\d+(?:\.\.\d+|-\d+)?|N[A-Z]")
+# Python's None as a whole value or item. The first alternative passes over quoted text.
+_NONE = re.compile(rf"({_QUOTED})|((?:^|[,:(\[{{])\s*)None(?=\s*(?:$|[,)\]}}]))")
+_QUOTED_KEY = re.compile(r"([{,]\s*)'(\w+)'(?=:)")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
@@ -33,8 +36,8 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see --help")
 
 
-def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    """Hydra's flags, wherever they stand, and `overrides` in the form that Hydra needs."""
+def flag_parser() -> tuple[Parser, list[str]]:
+    """The parser of Hydra's flags, and the long name of each flag."""
     parser = Parser(add_help=False, allow_abbrev=False)
     flags = [
         parser.add_argument("--help", "-h", action="store_true"),
@@ -48,13 +51,19 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         parser.add_argument("--config-path", "-cp"),
         parser.add_argument("--config-name", "-cn"),
         parser.add_argument("--hydra-help", action="store_true"),
+        parser.add_argument("--shell-completion", "-sc", action="store_true"),
     ]
+    return parser, [flag.option_strings[0] for flag in flags]
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    """Hydra's flags, wherever they stand, and `overrides` in the form that Hydra needs."""
+    parser, known = flag_parser()
     arguments, rest = parser.parse_known_args(argv)
     # `wandb agent` writes a setting as --key=value.
     rest = [word.removeprefix("--") if "=" in word else word for word in rest]
     for word in rest:
         if word.startswith("-"):
-            known = [flag.option_strings[0] for flag in flags]
             raise InputError(
                 f"{shown(word)} is no flag, and settings are written key=value; "
                 f"{suggestion(word, known)}"
@@ -74,6 +83,8 @@ def protect(override: str, *, sweep: bool = False) -> str:
     if not equals:
         return override
     key = prefixed.lstrip("+~")
+    if value == "None":
+        return f"{prefixed}=null"
     if key.rpartition(".")[2] == "rule" and value != "null":
         sources = split_rules(value) if sweep else [value]
         return f"{prefixed}={','.join(verbatim(_bare(text)) for text in sources)}"
@@ -82,12 +93,20 @@ def protect(override: str, *, sweep: bool = False) -> str:
         if key in _FOLDER_KEYS:
             text = os.path.expanduser(text)  # noqa: PTH111 (Path would rewrite an interpolation)
         return f"{prefixed}={_quoted(text)}"
+    override = f"{prefixed}={_from_python(value)}"
     try:
         parsed(override)
     except HydraException:
         # As text, the value reaches the check of its own key, which knows what to ask for.
         return f"{prefixed}={_quoted(value)}"
     return override
+
+
+def _from_python(value: str) -> str:
+    """`wandb agent` prints values as Python does, but Hydra knows no None and no quoted keys."""
+    if value.startswith(("{", "[{")):
+        value = _QUOTED_KEY.sub(r"\1\2", value)
+    return _NONE.sub(lambda found: found[1] or f"{found[2]}null", value)
 
 
 def split_rules(text: str) -> list[str]:

@@ -18,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from nca.errors import InputError
 from nca.runs.commands.arguments import parse_arguments
+from nca.runs.commands.completion import shell_completion
 from nca.runs.commands.help import help_text
 from nca.runs.commands.jobs import CONFIG_PACKAGE, HYDRA_VERSION, Job
 from nca.runs.commands.launch import Launch, is_grid, open_launch
@@ -46,6 +47,8 @@ def _skip_last_collection() -> None:
 def exit_status(work: Callable[[], object]) -> int:
     """Do `work`. An error that is no bug becomes one line and a status other than 0."""
     try:
+        if sys.platform == "win32":
+            raise InputError("the commands do not run on Windows itself; run them in WSL")
         with quiet_libraries():
             work()
     except KeyboardInterrupt:
@@ -67,6 +70,8 @@ def exit_status(work: Callable[[], object]) -> int:
 
 def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequence[str]) -> None:
     flags = parse_arguments(argv)
+    if flags.shell_completion:
+        return shell_completion(name, flags.overrides)
     places = {key: value for key, value in vars(flags).items() if key.startswith("config_")}
     with open_launch(name, flags.overrides, **places) as launch:
         config = launch.compose(sweep=flags.multirun)
@@ -89,6 +94,8 @@ def _show(launch: Launch, config: DictConfig, flags: Namespace) -> None:
     grid = is_grid(config) and flags.multirun
     single = [line for line in launch.overrides if not parsed(line).is_sweep_override()]
     words = [*launch.jobs()[0], *launch.hydra_overrides()] if grid else single
+    if flags.hydra_help:
+        words = []  # Hydra would apply them to an empty config
     values = {"--cfg": flags.cfg, "--package": flags.package, "--info": flags.info}
     words += [f"{flag}={value}" for flag, value in values.items() if value]
     words += ["--resolve"] * flags.resolve + ["--hydra-help"] * flags.hydra_help

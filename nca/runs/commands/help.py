@@ -11,8 +11,8 @@ from pathlib import Path
 import yaml
 
 from nca.rules.catalogue import catalogue_entries
-from nca.runs.commands.defaults import default_of
 from nca.runs.commands.jobs import CONFIG_PACKAGE
+from nca.runs.commands.launch import default_of
 
 WIDTH = 100
 _INDENT = " " * 18

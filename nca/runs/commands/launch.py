@@ -5,6 +5,7 @@ of a sweep before it launches the first. So it serves only the flags that show s
 """
 
 import copy
+import inspect
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -23,11 +24,11 @@ from hydra.core.plugins import Plugins
 from hydra.errors import ConfigCompositionException, MissingConfigException
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
+from hydra.utils import get_method
 from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError, shown
 from nca.runs.commands.arguments import protect
-from nca.runs.commands.defaults import fill_in_defaults, register_default
 from nca.runs.commands.jobs import (
     CONFIG_PACKAGE,
     HYDRA_VERSION,
@@ -36,10 +37,12 @@ from nca.runs.commands.jobs import (
     guarded,
     run_as_job,
 )
-from nca.runs.commands.overrides import PerShape, combinations, key_of, parsed
+from nca.runs.commands.overrides import ConfigCache, combinations, key_of, parsed
 from nca.runs.commands.slips import name_the_slip, restore_digits
+from nca.runs.flat import flatten
 from nca.runs.folders import output_folder
 from nca.runs.identity import register_folder_name
+from nca.runs.results import plain
 
 # A config that refers to these differs between jobs in more than the values swept over.
 _OWN_TO_A_JOB = re.compile(r"\$\{hydra:|override_dirname}|overrides\.task}")
@@ -67,6 +70,8 @@ class Launch:
         try:
             config = self.loader.load_configuration(self.config_name, lines, mode)
         except (ConfigCompositionException, MissingConfigException, ValueError):
+            if sweep and (lenient := self._before_choosing_options(lines)) is not None:
+                return lenient
             name_the_slip(self.loader, self.config_name, lines)
             raise
         except (AssertionError, AttributeError):  # OmegaConf cannot add a key to a null section
@@ -76,6 +81,30 @@ class Launch:
                 "hydra.sweeper.params belongs in a config file; here, give key=a,b with -m"
             ) from None
         restore_digits(self.loader, config, lines)
+        return config
+
+    def _before_choosing_options(self, lines: Sequence[str]) -> DictConfig | None:
+        """The config of a sweep over a group's options, which may have keys that its default lacks.
+
+        Those keys are added here, and checked when each job is composed. Gives None if no group
+        is swept, or if the fault lies elsewhere.
+        """
+        forced = []
+        for line in lines:
+            if parsed(line).is_hydra_override() or _is_group(self.loader, key_of(line)):
+                forced.append(line)
+            elif not parsed(line).is_delete():
+                forced.append(f"++{line.lstrip('+')}")
+        try:
+            config = self.loader.load_configuration(self.config_name, forced, RunMode.MULTIRUN)
+        except (ConfigCompositionException, MissingConfigException, ValueError):
+            return None
+        swept = [line for line in lines if parsed(line).is_sweep_override()]
+        swept += config.hydra.sweeper.get("params") or ()
+        if not any(_is_group(self.loader, key_of(line)) for line in swept):
+            return None
+        config.hydra.overrides.task = [one for one in lines if not parsed(one).is_hydra_override()]
+        restore_digits(self.loader, config, forced)
         return config
 
     def hydra_overrides(self) -> list[str]:
@@ -92,17 +121,18 @@ class Launch:
 
         def expanded(lines: Sequence[str]) -> Iterator[list[str]]:
             for job in combinations(lines, self.loader):
+                job = _with_null_options(self.loader, job)
                 given = set(map(key_of, job))
                 more = [line for line in params.get(job) if key_of(line) not in given]
                 yield from expanded([*more, *job]) if more else [job]
 
-        params = PerShape(lambda job: self.compose([*job, *own], sweep=True), params_of)
+        params = ConfigCache(lambda job: self.compose([*job, *own], sweep=True), params_of)
         return list(expanded([line for line in self.overrides if line not in own]))
 
     def configs(self, jobs: Sequence[Sequence[str]]) -> Iterator[DictConfig]:
         """The config of each job, good until the next is asked for."""
         own, constant = self.hydra_overrides(), set(jobs[0]).intersection(*jobs)
-        shared = PerShape(lambda job: self.compose([*job, *own]), _reusable)
+        shared = ConfigCache(lambda job: self.compose([*job, *own]), _reusable)
         for number, job in enumerate(jobs):
             config = shared.get(job) or self.compose([*job, *own])
             config.hydra.job.num = config.hydra.job.id = number
@@ -131,8 +161,47 @@ class Launch:
         return [outcome.return_value for outcome in launcher.launch(launch.jobs(), 0)]
 
 
+def _is_group(loader: ConfigLoader, key: str) -> bool:
+    return "." not in key and bool(loader.get_group_options(key.partition("@")[0]))
+
+
+def _with_null_options(loader: ConfigLoader, lines: Sequence[str]) -> list[str]:
+    """Hydra refuses group=null. Here it chooses the group's option `none`, or else no option."""
+
+    def rewritten(line: str) -> str:
+        key = key_of(line)
+        if not (line.endswith("=null") and _is_group(loader, key)):
+            return line
+        return f"{key}=none" if "none" in loader.get_group_options(key) else f"~{key}"
+
+    return list(map(rewritten, lines))
+
+
 def _reusable(config: DictConfig) -> DictConfig | None:
     return None if _OWN_TO_A_JOB.search(str(config)) else fill_in_defaults(config)
+
+
+def default_of(function: str, argument: str) -> Any:
+    """The default of `argument` in the function with the dotted path `function`."""
+    return plain(inspect.signature(get_method(function)).parameters[argument].default)
+
+
+def fill_in_defaults(config: DictConfig) -> DictConfig:
+    """`config` with each ${default:} replaced by its value, so that it is quick to read often."""
+    for key, text in flatten(OmegaConf.to_container(config), ".").items():
+        if str(text).startswith("${default:"):
+            OmegaConf.update(config, key, OmegaConf.select(config, key))
+    return config
+
+
+def register_default() -> None:
+    """Let ${default:package.function,argument} in a config stand for that argument's default."""
+
+    def resolver(function: str, argument: str) -> Any:
+        value = default_of(function, argument)
+        return OmegaConf.create(value) if isinstance(value, list) else value
+
+    OmegaConf.register_new_resolver("default", resolver, replace=True)
 
 
 def is_grid(config: DictConfig) -> bool:
@@ -183,7 +252,8 @@ def open_launch(
     _UserFolders.folders = folders
     try:
         initialize_config_module(CONFIG_PACKAGE, job_name=name, version_base=HYDRA_VERSION)
-        yield Launch(GlobalHydra.instance().config_loader(), config_name or name, overrides, name)
+        loader = GlobalHydra.instance().config_loader()
+        yield Launch(loader, config_name or name, _with_null_options(loader, overrides), name)
     finally:
         _UserFolders.folders = {}
         GlobalHydra.set_instance(callers)

@@ -1,10 +1,12 @@
 """Overrides as Hydra parses them, and the jobs that a sweep over them has."""
 
-from collections.abc import Callable, Iterator, Sequence
+import random
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice, product
 from math import prod
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -14,6 +16,7 @@ from omegaconf import DictConfig
 from nca.errors import InputError, shown
 
 MAX_JOBS = 1_000_000
+_REVERSE_ARGUMENT = re.compile(r"reverse\s*=\s*\w+\s*,|,\s*reverse\s*=\s*\w+")
 
 Value = TypeVar("Value")
 
@@ -36,12 +39,7 @@ def combinations(lines: Sequence[str], loader: ConfigLoader) -> Iterator[list[st
         prefixed = line.partition("=")[0]
         values[prefixed] = [line]
         if parsed(line).is_sweep_override():
-            (sweep,) = OverridesParser.create(loader).parse_overrides([line])  # glob() needs it
-            span = sweep.value()
-            if not sweep.is_discrete_sweep() or (isinstance(span, RangeSweep) and span.step == 0):
-                raise InputError(f"{shown(line)} has no end; list its values")
-            texts = islice(sweep.sweep_string_iterator(), MAX_JOBS + 1)
-            values[prefixed] = [f"{prefixed}={text}" for text in texts]
+            values[prefixed] = [f"{prefixed}={text}" for text in _swept_values(line, loader)]
         if not 0 < prod(map(len, values.values())) <= MAX_JOBS:
             raise InputError(
                 f"{shown(line)} is not possible; a sweep has from 1 to {MAX_JOBS:,} jobs"
@@ -49,7 +47,28 @@ def combinations(lines: Sequence[str], loader: ConfigLoader) -> Iterator[list[st
     return map(list, product(*values.values()))
 
 
-class PerShape(Generic[Value]):
+def _swept_values(line: str, loader: ConfigLoader) -> Iterable[object]:
+    """The values that an override sweeps over; past MAX_JOBS, only enough to show that."""
+    (sweep,) = OverridesParser.create(loader).parse_overrides([line])  # glob() needs the loader
+    span = sweep.value()
+    if not sweep.is_discrete_sweep() or (isinstance(span, RangeSweep) and span.step == 0):
+        raise InputError(f"{shown(line)} has no end; list its values")
+    if not isinstance(span, RangeSweep):
+        return sweep.sweep_string_iterator()
+    # Hydra sorts a range by moving its ends, which gives other values unless the step divides the
+    # span. So the values come from the same range under shuffle(), which leaves its ends alone.
+    unsorted = _REVERSE_ARGUMENT.sub("", line.partition("=")[2]).replace("sort", "shuffle")
+    asked = cast(RangeSweep, parsed(f"key={unsorted}").value())
+    values = sorted(islice(asked.range(), MAX_JOBS + 2), reverse=span.step < 0)
+    # Hydra's rounding may also let the stop in, as 0.8999999999999999 in range(0,0.9,0.3).
+    stop, rounding = cast(float, asked.stop), 1e-9 * abs(asked.step)
+    values = [value for value in values if abs(value - stop) > rounding]
+    if span.shuffle:
+        random.shuffle(values)
+    return values
+
+
+class ConfigCache(Generic[Value]):
     """What `derive` makes of a job's config, kept for all jobs that differ in plain values alone.
 
     `compose` takes a tenth of a second, which is too long for each of thousands of jobs.

@@ -10,7 +10,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from nca.errors import InputError, shown, suggestion
+from nca.errors import InputError, close_names, shown, suggestion
 from nca.runs.commands.overrides import parsed
 from nca.runs.flat import flatten
 
@@ -35,7 +35,10 @@ def name_the_slip(loader: ConfigLoader, config_name: str, lines: Sequence[str]) 
         key, group = item.key_or_group, item.key_or_group.partition(".")[0]
         exists = any(f"{known}.".startswith(f"{key}.") for known in keys)
         if not (exists or item in choices or item.is_add() or item.is_force_add()):
-            option = f" with {group}={groups[group]}" if groups.get(group) else ""
+            # The options that decide whether the key exists: its own group's, or else those typed.
+            typed = [line for line in chosen if not line.startswith("hydra") and "." in key]
+            deciding = [f"{group}={groups[group]}"] if groups.get(group) else typed
+            option = f" with {' '.join(deciding)}" if deciding else ""
             cure = _nearest_key(key, [*groups, *keys])
             raise InputError(f"there is no setting {shown(key)}{option}; {cure}")
 
@@ -50,7 +53,10 @@ def _nearest_key(key: str, keys: Sequence[str]) -> str:
     if near:
         near = [known for known in near if known not in ("name", "_target_")]
         return suggestion(word, near) if near else "that option has no settings"
-    return suggestion(key, list(dict.fromkeys(keys)))
+    if close_names(key, keys):
+        return suggestion(key, keys)
+    section, sections = key.partition(".")[0], dict.fromkeys(one.partition(".")[0] for one in keys)
+    return "see --cfg all" if section in sections else suggestion(section, sections)
 
 
 def restore_digits(loader: ConfigLoader, config: DictConfig, lines: list[str]) -> None:

@@ -1,13 +1,19 @@
-"""What a launcher starts: one process that makes many runs, and so imports torch once."""
+"""What a launcher starts: one process that makes many runs, and so imports torch once.
+
+On the sweep's own machine such a worker keeps to its share of the cores, and ends with the command.
+"""
 
 import math
 import os
 import pickle
+import signal
+import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from hydra import version
@@ -15,16 +21,23 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override, setup_globals
 from omegaconf import DictConfig, OmegaConf
 
+from nca.capacity import THREADS_VARIABLE, thread_count
 from nca.errors import InputError
 from nca.runs.commands.arguments import escaped
 from nca.runs.commands.jobs import HYDRA_VERSION, Callbacks, run_as_job
 from nca.runs.ownership import locked
 from nca.runs.sweeps.plan import Plan, PlannedRun
-from nca.runs.sweeps.worker import end_if_orphaned, follow
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.runs import Notify
 
 _SECONDS_BETWEEN_TRIES = 0.2
+_THREAD_VARIABLES = (
+    THREADS_VARIABLE,
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
 @dataclass(frozen=True)
@@ -126,3 +139,32 @@ class SweepJob:
 def grouped(destination: Destination, folder: Path) -> Destination:
     """Where the runs of the sweep in `folder` are logged."""
     return destination.in_sweep(folder)
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment that holds every library of a new process to `threads`."""
+    return dict.fromkeys(_THREAD_VARIABLES, str(threads))
+
+
+def sharing_cores(workers: int) -> AbstractContextManager[None]:
+    """Within this, that many new processes together use each core once."""
+    return env_override(thread_limits(max(1, thread_count() // workers)))
+
+
+def end_if_orphaned(parent: int) -> None:
+    """End this process at once if the process `parent` is gone."""
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+@cache
+def follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it ends: an orphan would hold its run's lock."""
+
+    def end_with_parent() -> None:
+        while True:
+            end_if_orphaned(parent)
+            time.sleep(0.2)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -20,9 +20,8 @@ from nca.runs.commands.jobs import Callbacks, Refusal
 from nca.runs.commands.launch import Launch
 from nca.runs.console import note
 from nca.runs.folders import LOCK_NAME, output_folder
-from nca.runs.sweeps.jobs import SweepJob
+from nca.runs.sweeps.jobs import SweepJob, sharing_cores
 from nca.runs.sweeps.plan import Plan
-from nca.runs.sweeps.worker import sharing_cores
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
 _DIED = "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"

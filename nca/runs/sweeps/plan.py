@@ -9,11 +9,12 @@ from typing import Any, Self
 from omegaconf import DictConfig
 
 from nca.engines.dynamics import MAX_SEED
-from nca.errors import InputError, require_integer
+from nca.errors import InputError, require_integer, shown
 from nca.rules.named import MAX_NAME_LENGTH
 from nca.runs.commands.launch import Launch
+from nca.runs.identity import defining_settings
 from nca.runs.ownership import PLAN_NAME, Result, read_marker, stored_result, write_marker
-from nca.runs.results import RESULT_NAME
+from nca.runs.results import RESULT_NAME, plain
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,20 @@ class Plan:
     def config(self, run: PlannedRun) -> dict[str, Any]:
         """The whole config of `run`."""
         return {**self.configs[run.variant], **run.own, "seed": run.seed}
+
+    def mismatch(self, run: PlannedRun, result: Mapping[str, Any]) -> str | None:
+        """Why the training `result` in the folder of `run` is another run's; None if it is its own.
+
+        That happens when a run's folder is copied or renamed. Evaluations are always made afresh.
+        """
+        if result["kind"] != "training":
+            return None
+        planned, stored = map(defining_settings, (plain(self.config(run)), result["config"]))
+        for key in planned | stored:
+            if planned.get(key) != stored.get(key):
+                found = f"{key}={shown(stored.get(key))}"
+                return f"{run.folder} holds a run with {found}; move it out of the sweep"
+        return None
 
     def only(self, runs: Sequence[PlannedRun]) -> Self:
         """The plan of some of the runs."""

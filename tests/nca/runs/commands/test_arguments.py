@@ -4,7 +4,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
+from nca.errors import suggestion
 from nca.runs.commands.arguments import parse_arguments, protect, split_rules
+from nca.runs.commands.overrides import combinations
 
 AWKWARD = st.text("01aC'\"\\${}[](),=:#~+ \n\té′", min_size=1, max_size=12)
 
@@ -63,3 +65,57 @@ def test_the_sweep_flag_stands_anywhere(position):
     flags = parse_arguments([*words[:position], "-m", *words[position:]])
     assert flags.multirun
     assert flags.overrides == words
+
+
+@pytest.mark.parametrize("dashes", ["--", "", "++"])
+@pytest.mark.parametrize(
+    "value", [None, True, 1e-05, [1, None], ["None", "a"], {"a": None, "b": [0.5]}, "None left"]
+)
+def test_a_value_arrives_as_wandb_agent_meant_it(dashes, value):
+    (override,) = parse_arguments([f"{dashes}model.start={value}"]).overrides
+    assert arrived(override) == value
+
+
+@pytest.mark.parametrize("key", ["rule", "ckpt_path", "logger.group"])
+def test_none_is_null_for_text_too_unless_it_is_quoted(key):
+    assert arrived(protect(f"{key}=None")) is None
+    assert arrived(protect(f"{key}='None'")) == "None"
+
+
+def swept(text):
+    return [float(line.removeprefix("key=")) for (line,) in combinations([f"key={text}"], None)]
+
+
+@given(st.integers(-30, 30), st.integers(1, 40), st.integers(1, 9), st.sampled_from([1, -1]))
+@example(13, 13, 5, -1)
+@example(0, 9, 3, 1)
+def test_a_range_has_the_values_of_pythons_however_it_is_ordered(start, span, step, sign):
+    ends = (start, start + sign * span, sign * step)
+    for unit in (1, 10, 1000):
+        text = f"range({','.join(str(end / unit if unit > 1 else end) for end in ends)})"
+        expected = [value / unit for value in range(*ends)]
+        assert swept(text) == pytest.approx(expected)
+        assert swept(f"sort({text})") == sorted(swept(text))
+        assert swept(f"sort(float({text}), reverse=true)") == sorted(swept(text), reverse=True)
+        assert sorted(swept(f"shuffle(sort(sweep={text}))")) == sorted(swept(text))
+
+
+def test_a_range_keeps_the_last_digits_after_which_earlier_runs_are_named():
+    (sweep,) = OverridesParser.create().parse_overrides(["key=range(0.1,0.75,0.1)"])
+    assert swept("range(0.1,0.75,0.1)") == list(sweep.sweep_iterator())
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ("widht", "did you mean width?"),
+        ("BIAS", "did you mean bias?"),
+        ("rate", "did you mean learning_rate?"),
+        ("learn", "did you mean learning_rate?"),
+        *((far, None) for far in ("radius", "depth", "gkl", "as", "")),
+    ],
+)
+def test_only_a_close_name_is_suggested(typed, expected):
+    everything = "choose from bias, width, learning_rate, K; or give a path"
+    known = ["bias", "width", "learning_rate", "K"]
+    assert suggestion(typed, known, other_kinds="a path") == (expected or everything)

@@ -11,7 +11,8 @@ from hydra import compose, initialize_config_dir
 from hydra.experimental.callback import Callback
 
 from evaluation.tasks.findings import Findings
-from nca import Rule
+from nca import InputError, Rule
+from nca.runs.commands.arguments import parse_arguments
 from nca.runs.commands.launch import open_launch
 from nca.runs.identity import resolved
 from nca.training.command import train as train_command
@@ -168,3 +169,51 @@ def test_the_report_is_a_callback_that_can_be_left_out():
     outcome = captured(train_command.main, [*SHORT, "hydra.callbacks.report=null"])
     assert outcome.result["rules"] and not (outcome.folder / "report.html").exists()
     assert "Report:" not in outcome.out
+
+
+def planned(line, name="train", **places):
+    """The folder of the sweep that `line` asks for, and the settings of each of its jobs."""
+    overrides = parse_arguments(["-m", *line.split()]).overrides
+    places = {"config_name": None, "config_dir": None} | places
+    with open_launch(name, overrides, **places) as launch:
+        folder = launch.compose(sweep=True).hydra.sweep.dir
+        return folder, [resolved(config) for config in launch.configs(launch.jobs())]
+
+
+@pytest.mark.extended
+def test_a_key_that_only_the_swept_options_have_can_be_set():
+    folder, jobs = planned("experiment=monotone,curriculum loss.trajectory=0.5")
+    found = [(job["model"]["monotone"], job["loss"]["trajectory"]) for job in jobs]
+    assert found == [(True, 0.5), (False, 0.5)]
+    assert planned("experiment=curriculum,monotone loss.trajectory=0.5")[0] == folder
+    assert planned("experiment=monotone,curriculum loss.trajectory=0.6")[0] != folder
+    written(
+        "mine/own.yaml", "defaults: [train, _self_]\nhydra: {sweeper: {params: {recipe: discrete}}}"
+    )
+    (job,) = planned("loss.trajectory=0.5", config_path="mine", config_name="own")[1]
+    assert job["loss"]["trajectory"] == 0.5
+    with pytest.raises(InputError, match=r"no setting 'loss\.trajectory' with recipe=paper"):
+        planned("recipe=discrete,paper loss.trajectory=0.5")
+
+
+def test_a_key_of_the_swept_tasks_can_be_set_or_deleted():
+    jobs = planned("task=threshold,plog task.alpha=0.5 ~task.update", "evaluate")[1]
+    assert [(job["task"]["alpha"], "update" in job["task"]) for job in jobs] == [(0.5, False)] * 2
+
+
+def test_parts_of_ones_own_can_be_added_and_swept():
+    own = "+loss.mine._target_=a.One,a.Two +loss.mine.weight=0.1 +scheduler._target_=a.Slow"
+    jobs = planned(f"experiment=monotone,curriculum loss.trajectory=0.5 {own}")[1]
+    assert [job["loss"]["mine"]["_target_"] for job in jobs] == ["a.One", "a.Two"] * 2
+    assert {job["scheduler"]["_target_"] for job in jobs} == {"a.Slow"}
+
+
+def test_none_for_a_group_chooses_no_option():
+    plain, monotone = planned("--experiment=None,monotone --logger=None")[1]
+    assert (plain["model"]["monotone"], monotone["model"]["monotone"]) == (False, True)
+    assert plain["logger"] == {"name": "none"}
+
+
+def test_windows_is_refused_in_one_line(monkeypatch):
+    monkeypatch.setattr("nca.runs.commands.entry.sys.platform", "win32")
+    assert "WSL" in evaluate("rule=A").refusal

@@ -21,7 +21,7 @@ from nca.rules.catalogue import catalogue_entries
 from nca.runs.commands.arguments import flag_parser, parse_arguments
 from nca.runs.commands.launch import Launch, open_launch
 from nca.runs.console import say
-from nca.runs.flat import flatten
+from nca.runs.results import flatten
 
 # $SCRIPTS are a checkout's train.py and evaluate.py, and $COMMANDS what a command line starts with.
 _BASH = """\

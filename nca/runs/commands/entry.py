@@ -8,7 +8,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib import metadata
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -26,6 +25,7 @@ from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import debugging, note, quiet_libraries, say
 from nca.runs.failures import explain
 from nca.runs.identity import resolved
+from nca.runs.results.provenance import project_version, running, typed_command
 
 INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
@@ -35,7 +35,9 @@ def run_command(
 ) -> int:
     """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
     atexit.register(_skip_last_collection)
-    return exit_status(lambda: _dispatch(name, job, sweep, sys.argv[1:] if argv is None else argv))
+    words = sys.argv[1:] if argv is None else argv
+    with running(typed_command(name, argv)):
+        return exit_status(lambda: _dispatch(name, job, sweep, words))
 
 
 def _skip_last_collection() -> None:
@@ -76,7 +78,7 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
     with open_launch(name, flags.overrides, **places) as launch:
         config = launch.compose(sweep=flags.multirun)
         if flags.version:
-            say(f"memory-nca {metadata.version('memory-nca')}")
+            say(f"memory-nca {project_version()}")
         elif flags.help:
             say(help_text(name, flags.overrides))
         elif flags.cfg or flags.info or flags.hydra_help:

@@ -39,10 +39,9 @@ from nca.runs.commands.jobs import (
 )
 from nca.runs.commands.overrides import ConfigCache, combinations, key_of, parsed
 from nca.runs.commands.slips import name_the_slip, restore_digits
-from nca.runs.flat import flatten
 from nca.runs.folders import output_folder
 from nca.runs.identity import register_folder_name
-from nca.runs.results import plain
+from nca.runs.results import flatten, plain
 
 # A config that refers to these differs between jobs in more than the values swept over.
 _OWN_TO_A_JOB = re.compile(r"\$\{hydra:|override_dirname}|overrides\.task}")

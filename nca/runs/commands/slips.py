@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from nca.errors import InputError, close_names, shown, suggestion
 from nca.runs.commands.overrides import parsed
-from nca.runs.flat import flatten
+from nca.runs.results import flatten
 
 
 def name_the_slip(loader: ConfigLoader, config_name: str, lines: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from nca.errors import InputError
 from nca.runs.commands.arguments import escaped
 from nca.runs.commands.jobs import HYDRA_VERSION, Callbacks, run_as_job
 from nca.runs.ownership import locked
+from nca.runs.results.provenance import current_command, running
 from nca.runs.sweeps.plan import Plan, PlannedRun
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.runs import Notify
@@ -47,7 +48,7 @@ class SweepJob:
     Without one, each job takes the next runs that are free, so that all end together. `parent` is
     the command's process, if it is on the same machine. `hydra` holds the command's Launch and its
     `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own. Job n
-    runs in the nth of the `environments`, which give it its GPU.
+    runs in the nth of the `environments`, which give it its GPU. The results record `command`.
     """
 
     folder: Path
@@ -56,6 +57,7 @@ class SweepJob:
     parent: int | None = None
     hydra: bytes | None = None
     environments: Sequence[dict[str, str]] = ()
+    command: str = field(default_factory=current_command)
 
     def __call__(self, config: DictConfig | None = None) -> list[str]:
         """Do one job; give the lines that the user should see."""
@@ -65,7 +67,7 @@ class SweepJob:
         runs = self.plan.runs[number * (self.size or 0) :][: self.size]
         environments = self.environments or [{}]
         notices: dict[str, None] = {}
-        with env_override(environments[number % len(environments)]):
+        with env_override(environments[number % len(environments)]), running(self.command):
             # A run that another process holds is waited for, in case that one does not finish it.
             while runs := self._settle_all(runs, notices.setdefault):
                 time.sleep(_SECONDS_BETWEEN_TRIES)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from nca.runs.console import note, place, progress_bar
 from nca.runs.failures import explain
-from nca.runs.overview import REPORT_NAME
 from nca.runs.ownership import Result
+from nca.runs.results.overview import REPORT_NAME
 from nca.runs.sweeps.pace import Pace, in_words
 from nca.runs.sweeps.plan import PlannedRun
 

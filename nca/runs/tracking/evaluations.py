@@ -15,11 +15,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nca.runs.flat import flatten
-from nca.runs.results import read_result
+from nca.runs.results import Result, flatten, read_result
 from nca.runs.tracking.custom import make_logger
 from nca.runs.tracking.destination import MAX_LABEL_LENGTH, Destination
-from nca.runs.tracking.records import Entry, log_result, summary
+from nca.runs.tracking.records import log_result, summary
 from nca.runs.tracking.runs import offline_notice, wandb_run, warm_up
 from nca.runs.tracking.service import attempt
 from nca.runs.tracking.session import timeouts
@@ -35,7 +34,7 @@ def log_evaluation(destination: Destination, folder: Path) -> list[str]:
         with attempt("log this run", notices.append, who="The logger"):
             _log_with_lightning(destination.custom, folder, result)
         return notices
-    entries, config = result["rules"], result["config"]
+    entries, config = result["rules"], _config(result)
     subject = entries[0]["name"] if len(entries) == 1 else f"{len(entries)} rules" * bool(entries)
     name = f"{config['task']['name']} {subject}".strip()[:MAX_LABEL_LENGTH]
     with wandb_run(
@@ -45,10 +44,15 @@ def log_evaluation(destination: Destination, folder: Path) -> list[str]:
     return list(dict.fromkeys(notices))
 
 
-def _log_with_lightning(keys: Mapping[str, Any], folder: Path, result: Entry) -> None:
+def _config(result: Result) -> dict[str, Any]:
+    """The settings with the stored provenance, as the process that logs may not be the command."""
+    return {**result["config"], "provenance": result.get("provenance")}
+
+
+def _log_with_lightning(keys: Mapping[str, Any], folder: Path, result: Result) -> None:
     numbers = {k: float(v) for k, v in summary(result).items() if isinstance(v, int | float)}
     logger = make_logger(keys, folder)
-    logger.log_hyperparams(flatten(result["config"], "/"))
+    logger.log_hyperparams(flatten(_config(result), "/"))
     logger.log_metrics(numbers, step=0)
     logger.finalize("success")
 

@@ -5,23 +5,21 @@ from __future__ import annotations
 import csv
 import json
 from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nca.runs.headline import headline, single_values
-from nca.runs.results import table_of
+from nca.runs.results import Entry, Result, flatten, table_of
+from nca.runs.results.columns import headline, single_values, swept_columns
 from nca.runs.tracking.runs import CHECKPOINT_NAME
 from nca.runs.tracking.service import Notify
 from nca.runs.tracking.session import deliver
 
 if TYPE_CHECKING:
-    from wandb import Run
+    from wandb import Artifact, Run
 
 MAX_TABLE_ROWS = 10_000  # wandb's own limit
 MAX_PICTURES = 100  # of one name, in a batch; wandb shows 108
-
-Entry = Mapping[str, Any]
+_PICTURES = {".png": "pictures", ".gif": "animations"}
 
 
 def rule_id(entry: Entry) -> str:
@@ -30,7 +28,7 @@ def rule_id(entry: Entry) -> str:
     return table.digest if table else entry.get("digest") or entry["rule"].rpartition(":")[2]
 
 
-def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) -> None:
+def log_result(run: Run | None, folder: Path, result: Result, *, notify: Notify) -> None:
     """Log `result`, of any kind, with its files in `folder`.
 
     What cannot be logged is told to `notify`, and the rest goes on.
@@ -39,8 +37,8 @@ def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) 
         return
     writers: dict[str, Callable[[Run], object]] = {
         "summary": lambda run: run.summary.update(summary(result)),
-        "pictures": lambda run: _log_pictures(run, folder, result),
-        "tables": lambda run: _log_tables(run, folder, result),
+        "pictures": lambda run: _log_pictures(run, folder, result, notify),
+        "tables": lambda run: _log_tables(run, folder, result, notify),
     }
     if _alone(result):
         writers["rule"] = lambda run: _log_rule(run, folder, result)
@@ -50,13 +48,16 @@ def log_result(run: Run | None, folder: Path, result: Entry, *, notify: Notify) 
         deliver(run, f"log the {what}", write, notify)
 
 
-def _alone(result: Entry) -> bool:
+def _alone(result: Result) -> bool:
     return len(result.get("rules", ())) == 1 and result.get("kind") != "sweep"
 
 
-def summary(result: Entry) -> dict[str, Any]:
+def summary(result: Result) -> dict[str, Any]:
     """The columns of wandb's table of runs."""
-    values = single_values({k: v for k, v in result.items() if k not in ("config", "format")})
+    apart = ("config", "format", "provenance")
+    values = single_values({key: value for key, value in result.items() if key not in apart})
+    if made_by := result.get("provenance"):  # whole, as a commit is too long for a single value
+        values |= flatten({"provenance": made_by}, "/")
     if _alone(result):
         entry = result["rules"][0]
         values |= headline(entry) | _identity(entry)
@@ -67,33 +68,45 @@ def _identity(entry: Entry) -> dict[str, str]:
     return {"rule/name": entry["name"], "rule/id": rule_id(entry), "rule/text": entry["rule"]}
 
 
-def _log_pictures(run: Run, folder: Path, result: Entry) -> None:
+def _log_pictures(run: Run, folder: Path, result: Result, notify: Notify) -> None:
     import wandb
 
     pictures: dict[str, list[wandb.Image]] = {}
-    for owner in [result, *result.get("rules", [])[:MAX_PICTURES]]:
+    entries = result.get("rules", [])
+    owners: list[Result | Entry] = [result, *entries[:MAX_PICTURES]]
+    for owner in owners:
         for path in (folder / name for name in owner.get("files", ())):
-            if path.suffix in (".png", ".gif"):
-                kind = "pictures" if path.suffix == ".png" else "animations"
+            if path.suffix in _PICTURES:
                 picture = wandb.Image(str(path), caption=owner.get("name"))
-                pictures.setdefault(f"{kind}/{path.stem}", []).append(picture)
+                pictures.setdefault(f"{_PICTURES[path.suffix]}/{path.stem}", []).append(picture)
     if pictures:
         run.log({key: found if len(found) > 1 else found[0] for key, found in pictures.items()})
+    files_left_out = (entry.get("files", ()) for entry in entries[MAX_PICTURES:])
+    if hidden := sum(any(Path(n).suffix in _PICTURES for n in names) for names in files_left_out):
+        notify(f"wandb has the pictures of the first {MAX_PICTURES} rules, not of {hidden:,} more.")
 
 
-def _log_tables(run: Run, folder: Path, result: Entry) -> None:
+def _log_tables(run: Run, folder: Path, result: Result, notify: Notify) -> None:
     entries, alone = result.get("rules", []), _alone(result)
     names = [*result.get("files", ()), *(entries[0].get("files", ()) if alone else ())]
     tables = {Path(name).stem: _read_rows(folder / name) for name in names if name.endswith(".csv")}
     if entries and not alone:
-        tables["rules"] = [_identity(entry) | headline(entry) for entry in entries]
+        tables["rules"] = [
+            _identity(entry) | swept_columns(entry.get("swept", {})) | headline(entry)
+            for entry in entries
+        ]
+    for name, rows in tables.items():
+        if (hidden := len(rows) - MAX_TABLE_ROWS) > 0:
+            notify(
+                f"wandb's tables/{name} has the first {MAX_TABLE_ROWS:,} rows, not {hidden:,} more."
+            )
     if logged := {f"tables/{name}": _table(rows) for name, rows in tables.items() if rows}:
         run.log(logged)
 
 
 def _read_rows(path: Path) -> list[dict[str, Any]]:
     with path.open(encoding="utf-8-sig", newline="") as stream:
-        rows = islice(csv.DictReader(stream), MAX_TABLE_ROWS)
+        rows = csv.DictReader(stream)
         return [{column: _value(cell) for column, cell in row.items()} for row in rows]
 
 
@@ -115,7 +128,7 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> Any:
     return wandb.Table(columns=columns, data=data, allow_mixed_types=True)
 
 
-def _log_rule(run: Run, folder: Path, result: Entry) -> None:
+def _log_rule(run: Run, folder: Path, result: Result) -> None:
     """One artifact for each rule, so that wandb joins the runs that found and measured it."""
     import wandb
 
@@ -130,7 +143,7 @@ def _log_rule(run: Run, folder: Path, result: Entry) -> None:
     if result["kind"] == "evaluation" and not run.offline:
         run.use_artifact(artifact)
     else:
-        run.log_artifact(artifact)  # offline, wandb cannot record an input
+        _upload(run, artifact)  # offline, wandb cannot record an input
 
 
 def _log_checkpoint(run: Run, path: Path) -> None:
@@ -138,4 +151,11 @@ def _log_checkpoint(run: Run, path: Path) -> None:
 
     artifact = wandb.Artifact(f"checkpoint-{run.id}", type="model")
     artifact.add_file(str(path), skip_cache=True, policy="immutable")  # no second copy
-    run.log_artifact(artifact)
+    _upload(run, artifact)
+
+
+def _upload(run: Run, artifact: Artifact) -> None:
+    """Log an output of the run. Only by waiting for it do we learn that the server refused it."""
+    logged = run.log_artifact(artifact)
+    if not run.offline:
+        logged.wait()

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nca.runs.flat import flatten
-from nca.runs.results import plain
+from nca.runs.results import flatten, plain
+from nca.runs.results.provenance import provenance
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.service import Notify, attempt, environment, login_standing
 from nca.runs.tracking.session import (
@@ -38,6 +38,7 @@ __all__ = [
 ]
 
 CHECKPOINT_NAME = "last.ckpt"
+_POINTER_NAME = "wandb.txt"  # in a run's folder, it says where WANDB_DIR has put the run's logs
 
 
 def offline_notice(destination: Destination) -> str | None:
@@ -71,10 +72,12 @@ def wandb_run(
 
     `name` and `job_type` hold unless the user chose others. With `run_id`, the run goes on where
     an earlier one of that id stopped. Every fault of wandb is one line for `notify`.
+    Its config is `config`, with this process's provenance unless `config` has one under that key.
     """
     if destination.name != "wandb":
         yield None
         return
+    made_by = config.get("provenance") or provenance()
     arguments = {
         "project": destination.project,
         "entity": destination.entity,
@@ -85,7 +88,7 @@ def wandb_run(
         "id": destination.run_id or run_id or uuid.uuid4().hex[:12],
         "job_type": os.environ.get("WANDB_JOB_TYPE") or job_type,
         "dir": Path(os.environ.get("WANDB_DIR") or folder).expanduser().absolute(),
-        "config": flatten(plain(config), "/"),
+        "config": flatten(plain({**config, "provenance": made_by}), "/"),
     }
     session = Session(destination, arguments, notify)
     # wandb's copies of tables and artifacts stay beside the run, not in the home folder.
@@ -93,7 +96,10 @@ def wandb_run(
     with environment({"WANDB_DATA_DIR": staging}):
         run, exit_code = None, 1
         with attempt("start", notify):
-            run = session.start(bool(destination.run_id) or (folder / CHECKPOINT_NAME).exists())
+            resumed = bool(destination.run_id) or _was_opened(folder)
+            if os.environ.get("WANDB_DIR"):
+                (folder / _POINTER_NAME).write_text(f"{session.folder}\n", encoding="utf-8")
+            run = session.start(resumed)
         try:
             yield run
             exit_code = 0
@@ -101,3 +107,12 @@ def wandb_run(
             if run is not None:
                 with attempt("finish", notify):
                     session.finish(run, exit_code)
+
+
+def _was_opened(folder: Path) -> bool:
+    """Whether the training in `folder` has had a wandb run, even if that run's files are gone.
+
+    A checkpoint alone does not tell: a seed that trained in a pack has one before it is logged.
+    """
+    was_logged = (folder / "wandb").exists() or (folder / _POINTER_NAME).exists()
+    return was_logged and (folder / CHECKPOINT_NAME).exists()

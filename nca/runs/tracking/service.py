@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
-import psutil
+from nca.runs.tracking.internals import kill_service
 
 SERVICE_SECONDS = 60.0  # for a call that needs no server
 
@@ -75,14 +75,7 @@ def ask(call: Callable[[], T], server_seconds: float = 0) -> T:
     If it takes far longer, the service is stuck. It is then killed, so that later calls fail at
     once and the process can end.
     """
-    return within(server_seconds + SERVICE_SECONDS, call, _kill_service)
-
-
-def _kill_service() -> None:
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if child.name() == "wandb-core":
-                child.kill()
+    return within(server_seconds + SERVICE_SECONDS, call, kill_service)
 
 
 def reset() -> bool:

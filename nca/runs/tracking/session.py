@@ -7,15 +7,14 @@ file, here called a part, for each time that it was opened.
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from glob import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nca.runs.tracking.destination import Destination
+from nca.runs.tracking.internals import is_synced, mark_synced, run_parts, upload_was_refused
 from nca.runs.tracking.service import (
     Notify,
     ask,
@@ -45,10 +44,6 @@ _SETTINGS = {
     "x_disable_machine_info": True,
     "x_save_requirements": False,
 }
-# When the server refuses an upload for good, wandb says so only in its service's log.
-_GAVE_UP = re.compile(
-    r'"level":"ERROR[^"]*","msg":"(filestream: fatal|runfiles|runupserter|.*artifact)'
-)
 
 # Entities and projects that failed online in this process: a sweep waits for them only once.
 _unreachable: set[tuple[str | None, str]] = set()
@@ -173,16 +168,15 @@ class Session:
 
     def _confirm(self, run: Run) -> None:
         """Mark a part that has arrived whole as synced, so that `wandb sync` leaves it out."""
-        log = Path(run.settings.log_internal).read_text(encoding="utf-8", errors="replace")
-        own = Path(run.settings.sync_file)
-        if _GAVE_UP.search(log):
+        if upload_was_refused(run):
             raise ConnectionError("its server refused some of it")
+        own = Path(run.settings.sync_file)
         # The sync of an earlier part may overwrite this one's rows, which must then follow again.
-        if all(_marker(part).exists() for part in self._parts() if part.parent != own.parent):
-            _marker(own).touch()
+        if all(is_synced(part) for part in self._parts() if part.parent != own.parent):
+            mark_synced(own)
 
     def _parts(self) -> set[Path]:
-        return set(self.folder.glob(f"*run-*/run-{escape(self.arguments['id'])}.wandb"))
+        return run_parts(self.folder, self.arguments["id"])
 
 
 def _close(run: Run, exit_code: int) -> None:
@@ -198,10 +192,6 @@ def _copied(summary: Any) -> Any:
     if not hasattr(summary, "keys"):
         return summary
     return {key: _copied(value) for key, value in dict(summary).items()}
-
-
-def _marker(part: Path) -> Path:
-    return part.with_suffix(".wandb.synced")
 
 
 def _has_variable(setting: str) -> bool:

@@ -10,7 +10,15 @@ _MINUS, _PLUS = "threshold/erasure_sync_minus", "threshold/erasure_sync_plus"
 _STEP = "trainer/global_step"
 _COLUMNS = [
     f"summary:{name}"
-    for name in ("verdict/sync", "verdict/async", _WORST, _PAPER, "monotone", "rule/id")
+    for name in (
+        "verdict/sync",
+        "verdict/async",
+        _WORST,
+        _PAPER,
+        "monotone",
+        "rule/id",
+        "provenance/commit",
+    )
 ]
 
 
@@ -30,13 +38,13 @@ def views(entity: str, project: str) -> list[ws.Workspace]:
     return [
         view(
             "Sweeps",
-            [_training(), _thresholds()],
+            [_checks(), _training(), _thresholds()],
             filters=[ws.Metric("JobType") == "train"],
             groupby=[ws.Metric("Group")],
         ),
         view(
             "Memories",
-            [_thresholds(), _pictures("history"), _training()],
+            [_thresholds(), _pictures("history"), _checks(), _training()],
             filters=[ws.Summary("memory/sync") == True],  # noqa: E712 (a filter, not a test)
             order=best_first,
         ),
@@ -49,10 +57,29 @@ def views(entity: str, project: str) -> list[ws.Workspace]:
     ]
 
 
+def _curve(title: str, *names: str, log_y: bool = False) -> panels.LinePlot:
+    return panels.LinePlot(title=title, x=_STEP, y=[*names], log_y=log_y)
+
+
 def _training() -> ws.Section:
-    loss = panels.LinePlot(title="Loss", x=_STEP, y=["train/loss"], log_y=True)
-    verdict = panels.LinePlot(title="Is it a memory yet?", x=_STEP, y=["train/memory"])
-    return ws.Section(name="Training", panels=[loss, verdict], is_open=True)
+    curves = [
+        _curve("Loss", "train/loss", log_y=True),
+        _curve("Norm of the gradient", "train/gradient_norm", log_y=True),
+        _curve("Learning rate", "train/learning_rate", log_y=True),
+        _curve("Steps of a rollout", "train/rollout_steps"),
+    ]
+    return ws.Section(name="Training", panels=[*curves], is_open=True)
+
+
+def _checks() -> ws.Section:
+    curves = [
+        _curve("Threshold so far", "val/threshold"),
+        _curve("Entries of the table that changed since the last check", "val/changed_entries"),
+        _curve("Is it a memory yet?", "train/memory", "train/undecided"),
+        _curve("Is it monotone?", "train/monotone"),
+    ]
+    island = panels.MediaBrowser(title="An island under the rule so far", media_keys=["val/island"])
+    return ws.Section(name="Checks during training", panels=[*curves, island], is_open=True)
 
 
 def _thresholds() -> ws.Section:

@@ -9,7 +9,9 @@ import wandb
 
 from nca import Rule
 from nca.rules import load_rules, save_rule
-from nca.runs.tracking import evaluations, runs
+from nca.runs.results import flatten
+from nca.runs.tracking import evaluations, records, runs
+from nca.runs.tracking.destination import Destination
 from tests.offline_wandb import read_runs
 from tests.running import evaluate
 
@@ -29,6 +31,9 @@ def test_an_evaluation_is_one_run_with_all_that_it_found():
         0,
     )
     assert run.config.items() >= {"seed": 4, "rule": "C", "task/scale": 1}.items()
+    made_by = flatten({"provenance": outcome.result["provenance"]}, "/")
+    assert made_by["provenance/command"].endswith("seed=4 logger.project=mine")
+    assert run.config.items() >= made_by.items() <= run.summary.items()
     expected = {
         "memory/sync": True,
         "verdict/sync": "memory",
@@ -67,6 +72,24 @@ class TestInOneProcess:
         rows = run.table("tables/rules")
         assert [row["probe/ones"] for row in rows] == [str(C).count("1"), 140]
         assert run.logged("pictures/history")[0]["count"] == 2
+
+    def test_a_table_has_the_swept_keys_and_says_what_it_hides(self, monkeypatch):
+        result, notices = (
+            evaluate("rule=A", "task.scale=1,2,3", "hydra.sweep.dir=out", "-m").result,
+            [],
+        )
+        for entry, scale in zip(result["rules"], (1, 2, 3), strict=True):
+            entry.setdefault("swept", {"task.scale": scale})
+        monkeypatch.setattr(records, "MAX_TABLE_ROWS", 2)
+        monkeypatch.setattr(records, "MAX_PICTURES", 1)
+        keys = {"job_type": "sweep", "name": "x", "config": {}, "notify": notices.append}
+        with runs.wandb_run(Destination(), Path("out"), **keys) as run:
+            records.log_result(run, Path("out"), result, notify=notices.append)
+        (run,) = read_runs("out")
+        assert [row["task.scale"] for row in run.table("tables/rules")] == [1, 2]
+        assert "wandb's tables/rules has the first 2 rows, not 1 more." in notices
+        assert "wandb has the pictures of the first 1 rules, not of 2 more." in notices
+        assert run.config["provenance/source"] == result["provenance"]["source"]
 
     def test_hidden_channels_travel_in_the_artifact(self):
         rule = Rule(np.random.default_rng(0).integers(0, 4, 2**18))

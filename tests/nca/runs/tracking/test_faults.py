@@ -1,5 +1,6 @@
 """The real wandb client against a stand-in server that fails, and the sync that follows."""
 
+import shutil
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -107,6 +108,29 @@ def test_a_server_lost_in_mid_run_gets_each_row_once(
     assert SYNC_ADVICE in notice
     assert server.runs["a"].logged("step") == [0, 1]
     sync()
+    assert_whole(server.runs["a"], [0, 1, 2])
+
+
+@pytest.mark.extended
+def test_a_run_that_trained_in_a_pack_gets_each_row_once(server, opened, sync, impatient):
+    """It has a checkpoint before it is first logged, but there is no run for it to resume."""
+    Path("outputs/a").mkdir()
+    Path("outputs/a/last.ckpt").touch()
+    with opened(steps=[0, 1]) as run:
+        await_steps(server, [0, 1])
+        server.fail(403, "file_stream")
+        run.log({"step": 2})
+    sync()
+    assert_whole(server.runs["a"], [0, 1, 2])
+
+
+@pytest.mark.parametrize("scratch", ["", "scratch"])
+def test_a_run_is_resumed_though_its_logs_were_cleaned_away(scratch, server, opened, monkeypatch):
+    monkeypatch.setenv("WANDB_DIR", scratch)
+    for steps in ([0, 1], [2]):
+        with opened(steps=steps) as run:
+            Path("outputs/a/last.ckpt").touch()
+        shutil.rmtree(scratch or run.settings.sync_dir)
     assert_whole(server.runs["a"], [0, 1, 2])
 
 

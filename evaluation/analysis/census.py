@@ -28,7 +28,7 @@ class Kinds:
 
 @dataclass(frozen=True)
 class Census:
-    """`interval` is the 95% interval for memories / runs, under synchronous updates.
+    """`interval` is the 95% `binomial_interval` of memories / runs, under synchronous updates.
 
     Undecided and failed runs count as no memory. The fields from `certified` to `distinct` count
     among the memories, and `others` among the remaining rules. A memory that needs noise only
@@ -67,13 +67,13 @@ class Census:
         lines = [f"Memories: {self.yield_text()}; {self.undecided} undecided, {self.failed} failed"]
         if self.memories:
             lines += [
-                f"Of the memories: {_kinds_text(self)}, {self.certified} proved",
+                f"Of the {self.memories} memories: {_kinds_text(self)}, {self.certified} proved",
                 f"  {self.noise_stabilized} noise-stabilized; "
                 f"{self.async_survivors} survive asynchronous updates; "
                 f"{self.distinct} distinct up to symmetry and duality",
             ]
         if others:
-            lines.append(f"Of the other {others}: {_kinds_text(self.others)}")
+            lines.append(f"Of the other {others} rules: {_kinds_text(self.others)}")
         return lines
 
 

@@ -30,21 +30,25 @@ TRAITS = {
     "window_memory": Trait("memory in a window", 1),
     "monotone": Trait("monotone", 994),
     "symmetric": Trait("symmetric", 387),
-    "near_majority": Trait("majority9 but for 5:4", None),
+    "near_majority": Trait("near majority", None),
 }
 
 
 @dataclass(frozen=True)
 class Share:
-    """`count` of the runs, which is this `share` of them, with its 95% `interval`."""
+    """`count` of the runs, which is this `share` of all `runs`, with its 95% `interval`."""
 
     count: int
     share: float
     interval: tuple[float, float]
+    runs: int | None = None
 
     def __str__(self) -> str:
-        low, high = self.interval
-        return f"{self.count} ({100 * low:.3g} to {100 * high:.3g}%)"
+        """As "5 of 24, 21% (8 to 40%)". From a hundred runs on, the figures have a decimal."""
+        decimals = 0 if self.runs and self.runs < 100 else 1
+        share, low, high = (f"{100 * one:.{decimals}f}" for one in (self.share, *self.interval))
+        count = self.count if self.runs is None else f"{self.count} of {self.runs}"
+        return f"{count}, {share}% ({low} to {high}%)"
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ def shares(entries: Sequence[Entry], runs: int) -> dict[str, Share]:
         "near_majority": sum(map(near_majority, filter(None, map(table_of, entries)))),
     }
     return {
-        name: Share(count, count / max(1, runs), binomial_interval(count, runs))
+        name: Share(count, count / max(1, runs), binomial_interval(count, runs), runs)
         for name, count in counts.items()
     }
 

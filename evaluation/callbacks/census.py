@@ -1,6 +1,7 @@
 """The census, the leaderboard and the report of a training sweep."""
 
 import time
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from omegaconf import DictConfig
 from evaluation.report.page import REPORT_NAME, write_report
 from evaluation.tasks.standings import standings
 from nca.runs.console import note, place, say
-from nca.runs.ownership import Result, stored_result
-from nca.runs.results import RESULT_NAME, plain, write_result
+from nca.runs.ownership import stored_result
+from nca.runs.results import RESULT_NAME, Result, plain, write_result
 from nca.runs.results.findings import ResultFolder
+from nca.runs.results.provenance import provenance
 from nca.runs.sweeps.gathering import Gathered, gather
 from nca.runs.sweeps.plan import Plan
 from nca.runs.tracking.destination import Destination
@@ -21,12 +23,19 @@ from nca.runs.tracking.records import log_result
 from nca.runs.tracking.runs import wandb_run
 
 _SHOWN = {"Result:": RESULT_NAME, "Report:": REPORT_NAME, "Table:": "leaderboard.csv"}
+_FIGURE = "ablation.png"
 
 
 def _stored(folder: Path, plan: Plan, found: Gathered) -> Result:
     """The sweep's result, whose tables and figures are now in `folder`."""
-    outline = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
-    return dict(plain(outline | ResultFolder(folder).store(standings(found))))
+    outline: Result = {"kind": "sweep", "status": "finished", "config": plan.shared_config()}
+    outline["provenance"] = provenance()
+    return plain(outline | ResultFolder(folder).store(standings(found)))
+
+
+def _same_findings(result: Result, earlier: Mapping[str, Any] | None) -> bool:
+    """Whether a command has only found again what an earlier one found."""
+    return earlier is not None and result == {**earlier, "provenance": result["provenance"]}
 
 
 class CensusCallback(Callback):
@@ -46,9 +55,10 @@ class CensusCallback(Callback):
         result = _stored(folder, plan, gather(folder, plan))
         write_report(folder, result)
         result = write_result(folder, result)
-        places = [f"{title:<8}{place(folder / name)}" for title, name in _SHOWN.items()]
+        shown = _SHOWN | ({"Figure:": _FIGURE} if _FIGURE in result["files"] else {})
+        places = [f"{title:<8}{place(folder / name)}" for title, name in shown.items()]
         say(*result["summary"], "", *places)
-        if result == earlier:
+        if _same_findings(result, earlier):
             return
         destination = Destination.from_config(plan.config(plan.runs[0])["logger"]).in_sweep(folder)
         shared, notify = result["config"], cache(note)

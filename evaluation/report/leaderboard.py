@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from evaluation.report import wording
 from nca.runs.results import Entry, StoredThreshold, percent
 from nca.runs.results.columns import blinking_period
-from nca.runs.results.notation import threshold_text
+from nca.runs.results.notation import spelt, threshold_text
 from nca.runs.results.ranking import (
     VERDICT_RANKS,
     Setting,
@@ -77,7 +77,7 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
         Column("Symmetric", "", partial(_flag, "self_dual")),
         Column("Remark", "", lambda entry: Cell("not measured" if entry.get("error") else "")),
         Column("Last loss", "", _last_loss),
-        Column("Overrides", "", partial(_overrides, _shared_overrides(rules))),
+        *_swept_columns(rules),
     ]
     columns = [one for one in candidates if any(one.cell(entry).text for entry in rules)]
     shown = ranked(rules)[:MAX_RULES]
@@ -133,7 +133,10 @@ def _figure(found: StoredThreshold) -> Cell:
     if not found:
         return Cell()
     text = threshold_text(found)
-    return Cell("none") if text is None else Cell(text, found["p_c"])
+    if text is None:
+        is_open = (found.get("note") or "").startswith(("undecided", "the evidence conflicts"))
+        return Cell("undecided" if is_open else "none")
+    return Cell(text, found["p_c"])
 
 
 def _memory(update: str, entry: Entry) -> Cell:
@@ -168,6 +171,21 @@ def _last_loss(entry: Entry) -> Cell:
     curve = (entry.get("training") or {}).get("loss")
     loss = wording.finite(curve[-1][1]) if curve else None
     return Cell() if loss is None else Cell(f"{loss:.4g}", loss)
+
+
+def _swept_columns(rules: Sequence[Entry]) -> list[Column]:
+    """A column for each swept key. The seed and the rule are in the name."""
+    if not any("swept" in entry for entry in rules):  # a result from before 0.2.0
+        return [Column("Overrides", "", partial(_overrides, _shared_overrides(rules)))]
+    keys = dict.fromkeys(key for entry in rules for key in entry.get("swept", ()))
+    return [Column(key, "", partial(_swept, key)) for key in keys if key not in ("seed", "rule")]
+
+
+def _swept(key: str, entry: Entry) -> Cell:
+    if key not in entry.get("swept", ()):
+        return Cell()
+    value = entry["swept"][key]
+    return Cell(spelt(value), None if isinstance(value, bool) else wording.finite(value))
 
 
 def _own_overrides(entry: Entry) -> Sequence[str]:

@@ -11,18 +11,20 @@ from nca.runs.results.ranking import lacks_worst_noise as lacks_worst_noise
 from nca.runs.results.ranking import searched
 
 UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
-_CENSUS_NAMES = {
+_RUN_COUNTS = {
     "runs": "runs",
     "memories": "memories",
-    "undecided": "undecided",
-    "failed": "failed",
-    "distinct": "distinct",
-    "certified": "proved",
-    "noise_stabilized": "stabilized by noise",
-    "monotone": "monotone",
-    "symmetric": "spin-flip symmetric",
-    "majority_votes": "majority votes",
-    "async_survivors": "survive asynchronous updates",
+    "undecided": "undecided runs",
+    "failed": "failed runs",
+}
+_MEMORY_COUNTS = {
+    "distinct": "distinct memories",
+    "certified": "proved memories",
+    "noise_stabilized": "memories stabilized by noise",
+    "monotone": "monotone memories",
+    "symmetric": "spin-flip symmetric memories",
+    "majority_votes": "majority-vote memories",
+    "async_survivors": "memories that survive asynchronous updates",
 }
 
 
@@ -138,18 +140,34 @@ def mean_field_threshold(entry: Entry) -> float | None:
 
 
 def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
-    """The name, the count and a remark for each figure of a census."""
-    remarks, tiles = {}, []
-    for own in census.get("by_settings", ()):
-        [(_, count, remark)] = [tile for tile in census_tiles(own) if tile[0] == "memories"]
-        tiles.append((f"memories with {own['settings']}", count, remark))
-    if census.get("runs") and census.get("memories") is not None and "by_settings" not in census:
-        remarks["memories"] = f"{100 * census['memories'] / census['runs']:.1f}% of runs"
-        if census.get("interval"):
-            low, high = census["interval"]
-            remarks["memories"] += f" (95% interval {100 * low:.1f} to {100 * high:.1f}%)"
-    return [
-        (name, census[key], remarks.get(key, ""))
-        for key, name in _CENSUS_NAMES.items()
-        if census.get(key) is not None
-    ] + tiles
+    """The name, the count and a remark for each figure of a census.
+
+    A name says whether runs or memories are counted. Where the census also knows how many of all
+    runs have a trait, the remark gives that number.
+    """
+    runs, memories, others = census.get("runs"), census.get("memories"), census.get("others") or {}
+    tiles = []
+    for key, name in _RUN_COUNTS.items():
+        if census.get(key) is not None:
+            has_yield = key == "memories" and "by_settings" not in census
+            tiles.append((name, census[key], _yield_remark(census) if has_yield else ""))
+    for key, name in _MEMORY_COUNTS.items():
+        if census.get(key) is not None:
+            remarks = [] if memories is None else [f"of {memories}"]
+            if runs and key in others:
+                remarks.append(f"{census[key] + others[key]} of all {runs} runs")
+            tiles.append((name, census[key], "; ".join(remarks)))
+    return tiles + [
+        (f"memories with {own['settings']}", own["memories"], _yield_remark(own))
+        for own in census.get("by_settings", ())
+    ]
+
+
+def _yield_remark(census: Mapping[str, Any]) -> str:
+    if not census.get("runs"):
+        return ""
+    remark = f"{census['memories'] / census['runs']:.1%} of {census['runs']} runs"
+    if census.get("interval"):
+        low, high = census["interval"]
+        remark += f" (95% interval {100 * low:.1f} to {100 * high:.1f}%)"
+    return remark

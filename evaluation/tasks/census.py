@@ -9,6 +9,7 @@ from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.judgement import judge
 from evaluation.tasks.standings import standings
 from nca.rules import NamedRule
+from nca.rules.formats.result_file import RESULT_NAME, intact_result
 from nca.runs.ownership import PLAN_NAME
 from nca.runs.results import plain, rule_entry
 from nca.runs.sweeps.gathering import Gathered, gather
@@ -35,7 +36,15 @@ def _of_sweep(folder: Path, rule_count: int) -> Findings:
         entry.pop("files", None)
         entry.pop("rule_file", None)
     findings = standings(found)
-    if (others := rule_count - len(found.entries)) > 0:
-        line = f"Runs of earlier commands in this folder, which are not counted: {others:,}"
-        return replace(findings, lines=[*findings.lines, line])
-    return findings
+    # `rule=` took the rules of the listed runs from the sweep's own result. It has read the files
+    # of the other runs, and has already named those that are damaged.
+    own_result = intact_result(folder / RESULT_NAME) or {}
+    listed = {entry["training"]["folder"] for entry in own_result.get("rules", ())}
+    named = [f" {run.folder}/{RESULT_NAME} " for run in found.damaged if run.folder not in listed]
+    lines = [line for line in findings.lines if not any(path in line for path in named)]
+    if named:
+        lines.append(f"Runs whose result is damaged, and that are not counted: {len(named):,}")
+    lost = sum(run.folder in listed for run in [*found.damaged, *found.unfinished])
+    if (others := rule_count - len(found.entries) - len(found.misplaced) - lost) > 0:
+        lines.append(f"Runs of earlier commands in this folder, which are not counted: {others:,}")
+    return replace(findings, lines=lines)

@@ -12,6 +12,10 @@ from evaluation.analysis.traits import PAPER_RUNS, TRAITS
 from nca.runs.console import table_lines
 
 MAX_CURVES = 7  # as many as there are colours
+_EXPLANATION = (
+    "A rule is near majority if it differs from majority9 only on blocks that are split 5 to 4.",
+    "Its distance is the number of entries in which they differ; here the median and the range.",
+)
 
 Curves = dict[str, list[tuple[float, Census]]]
 
@@ -21,17 +25,17 @@ def trait_lines(censuses: Mapping[str, Census]) -> list[str]:
     rows: list[dict[str, Any]] = [
         {
             "settings": name,
-            "runs": census.runs,
             **{trait.title: census.shares[key] for key, trait in TRAITS.items()},
             "distance": census.distance,
         }
         for name, census in censuses.items()
         if census.distance
     ]
-    paper = {trait.title: trait.in_paper for trait in TRAITS.values()}
-    title = "Of all runs, with 95% intervals; the distance from majority9 as median and range:"
-    table = table_lines([*rows, {"settings": "the paper", "runs": PAPER_RUNS, **paper}])
-    return ["", title, *table] if rows else []
+    paper = {
+        one.title: f"{one.in_paper} of {PAPER_RUNS}" for one in TRAITS.values() if one.in_paper
+    }
+    table = table_lines([*rows, {"settings": "the paper", **paper}])
+    return ["", "Of all runs, with 95% intervals:", *table, *_EXPLANATION] if rows else []
 
 
 def trait_columns(census: Census) -> dict[str, Any]:
@@ -48,16 +52,17 @@ def trait_columns(census: Census) -> dict[str, Any]:
 
 
 def trait_figures(swept: Sequence[tuple[Sequence[str], Census]]) -> dict[str, Any]:
-    """The figure of censuses that come with their overrides, if these vary a number."""
+    """The figure of censuses that come with their overrides, if these vary a number to effect."""
     swept = [(overrides, census) for overrides, census in swept if census.distance]
     keys = dict.fromkeys(line.partition("=")[0] for overrides, _ in swept for line in overrides)
     candidates = {key: curves for key in keys if (curves := _curves(swept, key))}
     key = min(candidates, key=lambda key: len(candidates[key]), default=None)
     if key is None or len(candidates[key]) > min(MAX_CURVES, len(swept) - 1):
         return {}
-    from evaluation.report.figures.census import census_figure  # loads matplotlib
+    from evaluation.report.figures.census import census_figure, telling_panels  # loads matplotlib
 
-    return {"census": census_figure(key, candidates[key])}
+    curves = candidates[key]
+    return {"census": census_figure(key, curves)} if telling_panels(curves) else {}
 
 
 def _curves(swept: Sequence[tuple[Sequence[str], Census]], key: str) -> Curves:

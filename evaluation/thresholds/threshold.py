@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import cast
 
 from evaluation.plottable import Plottable
 from evaluation.sampling.intervals import Z
 from evaluation.sampling.stored_symbols import described
 from nca.display import Displayed
+from nca.runs.results import StoredThreshold
+from nca.runs.results.notation import threshold_text
 
 
 @dataclass(frozen=True)
@@ -65,12 +68,7 @@ class Threshold(Displayed, Plottable):
         return f"the paper's noise at its worst, {words}" if self.worst_bias else words
 
     def __str__(self) -> str:
-        if self.p_c is None:
-            return self.note
-        upper = f"{100 * self.p_c:.2f} ± {100 * (self.error or 0):.2f}%"
-        if self.p_low is None:
-            return upper
-        return f"from {100 * self.p_low:.2f} ± {100 * (self.p_low_error or 0):.2f}% to {upper}"
+        return threshold_text(cast(StoredThreshold, vars(self))) or self.note
 
     def facts(self) -> dict[str, str]:
         """The figure, and all that must be quoted with it."""

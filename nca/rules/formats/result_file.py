@@ -5,7 +5,7 @@ from typing import Any
 
 from nca.errors import InputError
 from nca.rules.formats.decoding import parse_json, read_text
-from nca.rules.formats.storage import require_format
+from nca.rules.formats.storage import FORMAT, require_format
 
 RESULT_NAME = "result.json"
 
@@ -32,3 +32,16 @@ def read_result(path: Path | str) -> dict[str, Any]:
     if path.is_dir():
         path /= RESULT_NAME
     return checked_result(parse_json(read_text(path), path), path)
+
+
+def intact_result(path: Path) -> dict[str, Any] | None:
+    """The result in this file; None if it is cut short or damaged. A newer format is refused."""
+    parsed = None
+    try:
+        parsed = parse_json(read_text(path), path)
+        return checked_result(parsed, path)
+    except InputError:
+        number = parsed.get("format") if isinstance(parsed, dict) else None
+        if isinstance(number, int) and number > FORMAT:
+            raise
+        return None

@@ -1,7 +1,7 @@
 """A result's single figures as columns, under the names that the CSV files and wandb share."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from nca.runs.results.provenance import code_label
@@ -37,26 +37,28 @@ def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     Returns:
         A row for each: its name, the value of each swept key, its `headline`, and the rule itself.
     """
-    swept = [swept_columns(entry.get("swept", {})) for entry in entries]
     figures = [headline(entry) for entry in entries]
+    taken = {key for row in figures for key in row}
+    swept = [swept_columns(entry.get("swept", {}), taken) for entry in entries]
     columns = dict.fromkeys(["name", *(key for row in [*swept, *figures] for key in row)])
+    has_provenance = any("provenance" in entry for entry in entries)
     rows = []
     for entry, own_values, own_figures in zip(entries, swept, figures, strict=True):
         row = columns | {"name": entry["name"]} | own_values | own_figures
-        if "provenance" in entry:
-            row["code"] = code_label(entry["provenance"])
+        if has_provenance:
+            row["code"] = code_label(entry.get("provenance", {}))
         rows.append(row | {"error": entry.get("error"), "rule": entry["rule"]})
     return rows
 
 
-def swept_columns(swept: Mapping[str, Any]) -> dict[str, Any]:
+def swept_columns(swept: Mapping[str, Any], taken: Container[str] = ()) -> dict[str, Any]:
     """The swept values as cells of a table, each under its config key.
 
     A list or a mapping becomes JSON text. A key that is the name of one of the table's own columns,
-    such as `rule`, becomes `swept/rule`.
+    such as `rule` or one of those that are `taken`, becomes `swept/rule`.
     """
     return {
-        f"swept/{key}" if key in _OWN_COLUMNS else key: (
+        f"swept/{key}" if key in _OWN_COLUMNS or key in taken else key: (
             json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
         )
         for key, value in swept.items()

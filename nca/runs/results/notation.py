@@ -1,5 +1,6 @@
 """The one way in which a figure and its error are written, wherever they are shown."""
 
+import json
 import math
 
 from nca.runs.results.schema import StoredThreshold
@@ -55,3 +56,10 @@ def threshold_text(threshold: StoredThreshold) -> str | None:
     if p_low is None:
         return upper
     return f"from {percent(p_low, threshold.get('p_low_error'))} to {upper}"
+
+
+def spelt(value: object) -> str:
+    """A setting's value, much as it is typed on the command line."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

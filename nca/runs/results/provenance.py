@@ -15,6 +15,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -83,7 +84,7 @@ def running(command: str) -> Iterator[None]:
 def code_label(found: Provenance) -> str:
     """The code in a few words, as "0.2.0, commit 51be4f4a, modified (source 3fa2c1d0)"."""
     if not found.get("version") and not found.get("source"):
-        return "not recorded (before 0.2.0)"
+        return "unrecorded code (before 0.2.0)"
     commit = found.get("commit")
     label = f"{found.get('version') or 'unknown version'}, "
     label += f"commit {commit[:8]}" if commit else "unknown commit"
@@ -91,6 +92,37 @@ def code_label(found: Provenance) -> str:
     if (found.get("dirty") or not commit) and "source" in found:
         label += f" (source {found['source'][:8]})"
     return label
+
+
+def mixed_code_lines(runs: Sequence[Provenance]) -> list[str]:
+    """Say whether some runs come from other code, or other libraries, than the rest.
+
+    Args:
+        runs: The provenance of each run; an empty one for a run that recorded none.
+
+    Returns:
+        A sentence for the code and one for each library, where the runs differ in it.
+    """
+
+    def counted(labels: Counter[str]) -> str:
+        return "; ".join(f"{n:,} from {label}" for label, n in labels.most_common())
+
+    def origin(found: Provenance) -> str:
+        label = code_label(found)
+        trained_by = code_label(found.get("trained_by", found))
+        return label if trained_by == label else f"{label}, but trained by {trained_by}"
+
+    lines = []
+    if len(origins := Counter(map(origin, runs))) > 1:
+        lines.append(f"These runs come from different code: {counted(origins)}.")
+        sources = {one.get("source") for run in runs for one in (run, run.get("trained_by", run))}
+        if len(sources) == 1 and None not in sources:
+            lines[0] += " Their Python files are the same."
+    libraries = [run.get("libraries", {}) for run in runs]
+    for name in dict.fromkeys(name for versions in libraries for name in versions):
+        if len(versions := Counter(one[name] for one in libraries if name in one)) > 1:
+            lines.append(f"These runs come from different versions of {name}: {counted(versions)}.")
+    return lines
 
 
 def revision_of(root: Path) -> dict[str, Any]:

@@ -1,13 +1,16 @@
 """The results of a sweep's runs, read into one."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, cast
 
 from nca.errors import InputError
+from nca.rules.formats.result_file import RESULT_NAME, intact_result
 from nca.rules.named import MAX_NAME_LENGTH
 from nca.runs.commands.overrides import key_of, parsed
-from nca.runs.ownership import stored_result
-from nca.runs.results import Entry
+from nca.runs.results.schema import Entry, Failure, Result
 from nca.runs.sweeps.plan import Plan, PlannedRun
 
 
@@ -15,14 +18,17 @@ from nca.runs.sweeps.plan import Plan, PlannedRun
 class Gathered:
     """The rules' entries, a failure for each run that ended without one, and the other runs.
 
-    `summary` and `files` are those of runs whose findings are about no single rule.
+    `summary` and `files` are those of runs whose findings are about no single rule. The result.json
+    of a `damaged` run cannot be read, and that of a `misplaced` run belongs to another seed.
     """
 
     entries: list[Entry] = field(default_factory=list)
-    failures: list[Entry] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
     unfinished: list[PlannedRun] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    damaged: list[PlannedRun] = field(default_factory=list)
+    misplaced: list[PlannedRun] = field(default_factory=list)
 
     def require_success(self, total: int) -> None:
         """Raise the first failure among `total` runs. To diverge is none, unless all runs did."""
@@ -35,37 +41,68 @@ class Gathered:
 
 
 def gather(folder: Path, plan: Plan) -> Gathered:
-    """Read the results of the plan's runs. Paths in them now start from `folder`."""
+    """Read the results of a sweep's runs.
+
+    Args:
+        folder: The sweep's folder.
+        plan: Its runs; `Plan.read(folder)` gives those of a training sweep.
+
+    Returns:
+        What the runs have found. Each entry has the values that were `swept`, and a trained rule's
+        also the `provenance` of its run. All paths now start from `folder`.
+    """
     found = Gathered()
     for run in plan.runs:
-        result = stored_result(folder / run.folder)
-        origin = {"seed": run.seed, "overrides": list(run.overrides), "folder": run.folder}
-        if result is None:
+        path = folder / run.folder / RESULT_NAME
+        if not path.exists():
             found.unfinished.append(run)
-            continue
-        if result["status"] != "finished":
-            found.failures.append(origin | {key: result[key] for key in ("status", "error")})
-            continue
-        label = " ".join(line for line in run.overrides if key_of(line) != "rule")
-        for entry in result["rules"]:
-            if result["kind"] == "training":
-                entry |= {"name": run.name, "training": entry["training"] | origin}
-            else:
-                name = f"{entry['name']} {label}".strip()[:MAX_NAME_LENGTH]
-                entry |= {"name": name, "folder": run.folder}
-            found.entries.append(_relocated(entry, run.folder))
-        if "summary" in result:
-            title = " ".join(
-                f"{key_of(line)}={parsed(line).value()}"[:60] for line in run.overrides
-            )
-            found.summary.extend([title, *(f"  {line}" for line in result["summary"])])
-            found.files.extend(_relocated(result, run.folder).get("files", ()))
+        elif (result := intact_result(path)) is None or "status" not in result:
+            found.damaged.append(run)
+        elif result.get("seed", run.seed) != run.seed:
+            found.misplaced.append(run)
+        else:
+            _add(found, run, cast(Result, result))
     return found
 
 
-def _relocated(owner: Entry, inside: str) -> Entry:
-    if "files" in owner:
-        owner["files"] = [f"{inside}/{name}" for name in owner["files"]]
-    if "rule_file" in owner:
-        owner["rule_file"] = f"{inside}/{owner['rule_file']}"
-    return owner
+def swept_values(overrides: Sequence[str]) -> dict[str, Any]:
+    """The value that each override gives its key, with its type; None for a deleted key."""
+    values = {}
+    for line in overrides:
+        value = None if line.startswith("~") else parsed(line).value()
+        is_infinite = isinstance(value, float) and not math.isfinite(value)
+        values[key_of(line)] = str(value) if is_infinite else value  # JSON has no such number
+    return values
+
+
+def _add(found: Gathered, run: PlannedRun, result: Result) -> None:
+    overrides, swept = list(run.overrides), swept_values(run.overrides)
+    if result["status"] != "finished":
+        status, error = result["status"], result["error"]
+        found.failures.append(
+            Failure(
+                seed=run.seed, overrides=overrides, folder=run.folder, status=status, error=error
+            )
+        )
+        return
+    label = " ".join(line for line in overrides if key_of(line) != "rule")
+    for entry in result["rules"]:
+        if result["kind"] == "training":
+            entry["name"], entry["swept"] = run.name, swept | {"seed": run.seed}
+            entry["training"] |= {"seed": run.seed, "overrides": overrides, "folder": run.folder}
+            if "provenance" in result:
+                entry["provenance"] = result["provenance"]
+        else:
+            # A file of several rules is swept over as well, and only their names tell them apart.
+            named = {"rule": entry["name"]} if "rule" in swept or len(result["rules"]) > 1 else {}
+            entry["name"] = f"{entry['name']} {label}".strip()[:MAX_NAME_LENGTH]
+            entry["swept"], entry["folder"] = swept | named, run.folder
+        if "files" in entry:
+            entry["files"] = [f"{run.folder}/{name}" for name in entry["files"]]
+        if "rule_file" in entry:
+            entry["rule_file"] = f"{run.folder}/{entry['rule_file']}"
+        found.entries.append(entry)
+    if "summary" in result:
+        title = " ".join(f"{key}={value}"[:60] for key, value in swept.items())
+        found.summary.extend([title, *(f"  {line}" for line in result["summary"])])
+        found.files.extend(f"{run.folder}/{name}" for name in result.get("files", ()))

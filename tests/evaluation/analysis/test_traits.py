@@ -40,8 +40,9 @@ def test_shares_are_of_all_runs_and_keep_windows_apart(census):
     columns = trait_columns(census)
     found = [columns[f"monotone_{part}"] for part in ("share", "low", "high")]
     assert found == [0.6, *binomial_interval(3, 5)]
-    ours, paper = trait_lines({"all": census})[-2:]
-    assert ours.endswith("2 (0 to 5)") and paper.split()[2:7] == ["1000", "36", "1", "994", "387"]
+    ours, paper = trait_lines({"all": census})[-4:-2]
+    assert "3 of 5, 60% (21 to 91%)" in ours and ours.endswith("2 (0 to 5)")
+    assert paper.split()[2:14:3] == ["36", "1", "994", "387"]
 
 
 def test_rules_that_are_no_binary_tables_get_no_row_and_no_figure():
@@ -68,3 +69,13 @@ def test_the_figure_runs_along_the_swept_number(census):
 @pytest.mark.parametrize("settings", [[[]], [["a=x"], ["a=1"]], [["a=1", "b=2"], ["a=3", "b=4"]]])
 def test_no_figure_without_a_curve(census, settings):
     assert trait_figures([(overrides, census) for overrides in settings]) == {}
+
+
+def test_panels_in_which_all_runs_are_alike_are_left_out():
+    def titles(*rules):
+        swept = [([f"a={n}"], take_census([entry(rule)])) for n, rule in enumerate(rules)]
+        figures = trait_figures(swept).values()
+        return [axis.get_title() for figure in figures for axis in figure.axes]
+
+    assert titles(MAJORITY, MAJORITY.flipped([15])) == ["symmetric", "distance from majority9"]
+    assert titles(MAJORITY, MAJORITY) == []

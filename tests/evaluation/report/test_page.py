@@ -97,7 +97,7 @@ def test_the_headline_claims_only_what_was_found(memory, sentence):
 def test_a_sweep_has_its_census_and_failures(tmp_path):
     words = words_of(page_of(tmp_path, sweep(3)))
     assert "A sweep of 4 runs" in words
-    assert "memories 3 75.0% of runs (95% interval 90.0 to 99.5%)" in words
+    assert "memories 3 75.0% of 4 runs (95% interval 90.0 to 99.5%)" in words
     assert "3 runs/3 the loss is NaN" in words
 
 
@@ -108,9 +108,9 @@ def test_a_sweep_over_settings_has_a_yield_for_each_and_none_for_all(tmp_path):
     ]
     result = sweep(3) | {"census": {"runs": 8, "memories": 4, "by_settings": own}}
     words = words_of(page_of(tmp_path, result))
-    assert "memories with model.width=8 1 25.0% of runs (95% interval" in words
-    assert "memories with model.width=64 3 75.0% of runs" in words
-    assert "50.0% of runs" not in words
+    assert "memories with model.width=8 1 25.0% of 4 runs (95% interval" in words
+    assert "memories with model.width=64 3 75.0% of 4 runs" in words
+    assert "50.0% of" not in words
 
 
 def test_two_versions_of_the_estimator_are_never_ranked_together():

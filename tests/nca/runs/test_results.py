@@ -75,7 +75,7 @@ def test_only_a_binary_rule_that_does_not_blink_is_scored_at_full_bias():
 def test_standings_show_both_scores_and_rank_by_the_worst_noise():
     entries = scored_entries()
     for entry in entries:
-        entry["training"] = {"overrides": [entry["name"]], "cpu_seconds": 1}
+        entry["training"] = {"overrides": [f"model={entry['name']}"], "cpu_seconds": 1}
     found = standings(Gathered(entries))
     ranked = [row["name"] for row in found.tables["leaderboard"]]
     assert ranked == ["binary", "blinking", "rails", "old"]
@@ -84,7 +84,10 @@ def test_standings_show_both_scores_and_rank_by_the_worst_noise():
     assert (rails["best_threshold"], rails["best_paper_threshold"]) == (0.05, 0.36)
     printed = " ".join(" ".join(found.lines).split())
     assert "blinking memory, period 2 undecided 7.00 ± 0.20% 23.00 ± 0.20%" in printed
-    assert "5.0% 5.0% 36.0% 36.0%" in printed and "40.00 ± 0.20% 30.00 ± 0.20%" in printed
+    assert (
+        "5.00% 5.00 ± 0.20% 36.00% 36.00 ± 0.20%" in printed
+        and "40.00 ± 0.20% 30.00 ± 0.20%" in printed
+    )
 
 
 def test_every_kind_of_rule_is_known_by_its_digest():

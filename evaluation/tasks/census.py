@@ -20,7 +20,7 @@ def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:
     """The standings of a sweep from its stored verdicts; any other `rules` are judged first."""
     folder = Path(context.source or "").expanduser()
     if os.path.isfile(folder / PLAN_NAME):  # noqa: PTH113 (Path.is_file raises on 512 digits)
-        return _of_sweep(folder, len(rules))
+        return _of_sweep(folder)
     entries = []
     for named in rules:
         found = judge(named.rule, seed=context.seed, engine=context.engine)
@@ -29,8 +29,9 @@ def measure_set(rules: Sequence[NamedRule], context: Context) -> Findings:
     return standings(Gathered(entries))
 
 
-def _of_sweep(folder: Path, rule_count: int) -> Findings:
-    found = gather(folder, Plan.read(folder))
+def _of_sweep(folder: Path) -> Findings:
+    plan = Plan.read(folder)
+    found = gather(folder, plan)
     for entry in found.entries:  # this result lies elsewhere, and its paths would lead nowhere
         del entry["training"]["folder"]
         entry.pop("files", None)
@@ -44,7 +45,7 @@ def _of_sweep(folder: Path, rule_count: int) -> Findings:
     lines = [line for line in findings.lines if not any(path in line for path in named)]
     if named:
         lines.append(f"Runs whose result is damaged, and that are not counted: {len(named):,}")
-    lost = sum(run.folder in listed for run in [*found.damaged, *found.unfinished])
-    if (others := rule_count - len(found.entries) - len(found.misplaced) - lost) > 0:
+    ended = {path.parent for path in folder.glob(f"*/*/{RESULT_NAME}")}
+    if others := len(ended - {folder / run.folder for run in plan.runs}):
         lines.append(f"Runs of earlier commands in this folder, which are not counted: {others:,}")
     return replace(findings, lines=lines)

@@ -68,7 +68,9 @@ def standings(found: Gathered) -> Findings:
     Returns:
         The numbers of the sweep's result, its text, its tables and its figures.
     """
-    caveats = _uncounted_lines(found)
+    cause = "is cut short or damaged; the sweep's own command makes it again."
+    caveats = [f"Not counted: {run.folder}/{RESULT_NAME} {cause}" for run in found.damaged]
+    caveats = _first_few(caveats)
     caveats += mixed_code_lines([entry.get("provenance", {}) for entry in found.entries])
     found, old_versions = _of_one_version(found)
     caveats += old_versions
@@ -111,20 +113,6 @@ def standings(found: Gathered) -> Findings:
     tables = {"census": rows, "leaderboard": overview_rows(best_first), **compared.tables}
     traits = trait_figures([(one.overrides, one.census) for one in variants if one.entries])
     return Findings(numbers, lines, tables, {**compared.figures, **traits})
-
-
-def _uncounted_lines(found: Gathered) -> list[str]:
-    damaged = [
-        f"Not counted: {run.folder}/{RESULT_NAME} is cut short or damaged; "
-        "the sweep's own command makes it again."
-        for run in found.damaged
-    ]
-    misplaced = [
-        f"Not counted: {run.folder} holds the result of another seed; "
-        "remove that folder, and give the sweep's own command again."
-        for run in found.misplaced
-    ]
-    return _first_few(damaged) + _first_few(misplaced)
 
 
 def _first_few(lines: Sequence[str]) -> list[str]:

@@ -10,11 +10,16 @@ from nca.capacity import require_memory
 from nca.errors import InputError, shown
 from nca.rules.composite import AnyRule, tabulated
 from nca.rules.formats.binary import read_as_stored, read_binary
+from nca.rules.formats.decoding import read_text
+from nca.rules.formats.listing import read_listing
 from nca.rules.formats.notation import parse_rule
-from nca.rules.formats.result_file import RESULT_NAME, read_result
+from nca.rules.formats.remarks import remark
+from nca.rules.formats.result_file import RESULT_NAME, intact_result, read_result
 from nca.rules.named import NamedRule, named, require_rule_count
 
 _CHECKPOINT_NAME = "last.ckpt"
+_PLAN_NAME = "plan.json"
+_CHECKED_RULE = re.compile(r"epoch(\d+)\.(?:txt|npz)")
 _LARGEST_TABLE_BYTES = 512**3
 
 
@@ -69,6 +74,25 @@ def _in_counting_order(path: Path) -> list[str]:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), path.as_posix()).split("/")
 
 
+def _readable(path: Path) -> dict[str, Any]:
+    """One of a sweep's results. A damaged one is named, and costs none of the others."""
+    if (result := intact_result(path)) is None:
+        remark(f"{path} is cut short or damaged; the sweep's own command makes it again")
+    return result or {}
+
+
+def _checked_rules(folder: Path) -> list[NamedRule]:
+    """The rules that a run stored at its checks, in the order of their epochs."""
+    matches = [(path, _CHECKED_RULE.fullmatch(path.name)) for path in folder.iterdir()]
+    stored = sorted((int(match[1]), path) for path, match in matches if match)
+    require_rule_count(len(stored), folder)
+    rules = []
+    for epoch, path in stored:
+        found = read_binary(path) or [one.rule for one in read_listing(read_text(path), path)]
+        rules += [named(rule, f"epoch {epoch}") for rule in found]
+    return rules
+
+
 def _sweep_rules(folder: Path, sweep: Mapping[str, Any]) -> list[NamedRule]:
     """The rules in the sweep's own result, and those of runs that have ended since."""
     rules = result_rules(sweep, folder / RESULT_NAME)
@@ -77,7 +101,7 @@ def _sweep_rules(folder: Path, sweep: Mapping[str, Any]) -> list[NamedRule]:
     require_rule_count(len(paths), folder)
     later: list[tuple[NamedRule, Path]] = []
     for path in sorted(paths, key=_in_counting_order):
-        if path.parent not in listed and (result := read_result(path)).get("kind") == "training":
+        if path.parent not in listed and (result := _readable(path)).get("kind") == "training":
             later += [(entry, path.parent) for entry in result_rules(result, path)]
     uses = Counter(entry.name for entry in rules) + Counter(entry.name for entry, _ in later)
     return rules + [
@@ -87,15 +111,16 @@ def _sweep_rules(folder: Path, sweep: Mapping[str, Any]) -> list[NamedRule]:
 
 
 def read_folder(folder: Path) -> list[NamedRule]:
-    """The rules of a run's, an evaluation's or a sweep's folder."""
+    """The rules of a run's, an evaluation's or a sweep's folder, or of a run's checks."""
     path = folder / RESULT_NAME
-    result = read_result(path) if path.exists() else {}
+    read = _readable if (folder / _PLAN_NAME).exists() else read_result
+    result = read(path) if path.exists() else {}
     if result.get("kind", "evaluation" if result else "sweep") != "sweep":
         rules = result_rules(result, path)
     elif not result and (folder / _CHECKPOINT_NAME).exists():
         rules = [named(rule) for rule in read_binary(folder / _CHECKPOINT_NAME) or []]
     else:
-        rules = _sweep_rules(folder, result)
+        rules = _sweep_rules(folder, result) or _checked_rules(folder)
     if rules:
         return rules
     if result:

@@ -19,7 +19,7 @@ class Gathered:
     """The rules' entries, a failure for each run that ended without one, and the other runs.
 
     `summary` and `files` are those of runs whose findings are about no single rule. The result.json
-    of a `damaged` run cannot be read, and that of a `misplaced` run belongs to another seed.
+    of a `damaged` run cannot be read.
     """
 
     entries: list[Entry] = field(default_factory=list)
@@ -28,7 +28,6 @@ class Gathered:
     summary: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     damaged: list[PlannedRun] = field(default_factory=list)
-    misplaced: list[PlannedRun] = field(default_factory=list)
 
     def require_success(self, total: int) -> None:
         """Raise the first failure among `total` runs. To diverge is none, unless all runs did."""
@@ -56,12 +55,14 @@ def gather(folder: Path, plan: Plan) -> Gathered:
         path = folder / run.folder / RESULT_NAME
         if not path.exists():
             found.unfinished.append(run)
-        elif (result := intact_result(path)) is None or "status" not in result:
+        elif (result := cast(Result | None, intact_result(path))) is None or "status" not in result:
             found.damaged.append(run)
-        elif result.get("seed", run.seed) != run.seed:
-            found.misplaced.append(run)
+        elif error := plan.mismatch(run, result):
+            found.failures.append(_failure(run, "failed", error))
+        elif result["status"] != "finished":
+            found.failures.append(_failure(run, result["status"], result["error"]))
         else:
-            _add(found, run, cast(Result, result))
+            _add(found, run, result)
     return found
 
 
@@ -75,16 +76,15 @@ def swept_values(overrides: Sequence[str]) -> dict[str, Any]:
     return values
 
 
+def _failure(run: PlannedRun, status: str, error: str) -> Failure:
+    overrides = list(run.overrides)
+    return Failure(
+        seed=run.seed, overrides=overrides, folder=run.folder, status=status, error=error
+    )
+
+
 def _add(found: Gathered, run: PlannedRun, result: Result) -> None:
     overrides, swept = list(run.overrides), swept_values(run.overrides)
-    if result["status"] != "finished":
-        status, error = result["status"], result["error"]
-        found.failures.append(
-            Failure(
-                seed=run.seed, overrides=overrides, folder=run.folder, status=status, error=error
-            )
-        )
-        return
     label = " ".join(line for line in overrides if key_of(line) != "rule")
     for entry in result["rules"]:
         if result["kind"] == "training":

@@ -1,14 +1,17 @@
+import re
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import beta
 
 from evaluation.analysis.census import take_census
+from evaluation.report.wording import census_tiles
 from evaluation.tasks.standings import standings
 from nca import Rule
 from nca.rules import NamedRule
-from nca.runs.results import rule_entry
+from nca.runs.results import plain, rule_entry
 from nca.runs.sweeps.gathering import Gathered
 from tests.running import evaluate
 
@@ -69,3 +72,24 @@ def test_undecided_and_failed_runs_are_runs_but_no_memories(answers, failed):
     assert census.memories == [sync for sync, _ in answers].count(True)
     assert census.async_survivors == answers.count((True, True))
     assert census.monotone + census.others.monotone == len(answers)
+
+
+def test_every_count_says_whether_it_is_one_of_memories_or_of_runs():
+    entries = [entry(Rule.parse("A"), sync) for sync in (True, True, False, None)]
+    found = standings(Gathered(entries))
+    (row,) = found.tables["census"]
+    assert (row["monotone_memories"], row["monotone_runs"]) == (2, 4)
+    counts = [name for name, value in row.items() if isinstance(value, int)]
+    unnamed = [name for name in counts if not re.search("memories|runs|distance", name)]
+    assert unnamed == ["undecided", "failed"]  # which only runs can be
+    tiles = census_tiles(plain(found.numbers["census"]))
+    assert ("monotone memories", 2, "of 2; 4 of all 4 runs") in tiles
+    assert all(re.search("memories|runs", name) for name, _, _ in tiles)
+
+
+def test_the_interval_is_jeffreys_but_exact_where_all_runs_agree():
+    def interval(memories):
+        return take_census([entry(Rule.parse("A"), n < memories) for n in range(3)]).interval
+
+    assert interval(3) == pytest.approx((beta.ppf(0.025, 3, 1), 1))
+    assert interval(2) == pytest.approx((beta.ppf(0.025, 2.5, 1.5), 1))

@@ -17,16 +17,17 @@ from evaluation.tasks.standings import standings
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
 from evaluation.verdict.decision import VERDICT_VERSION
 from nca import Rule
-from nca.runs.results import write_result
+from nca.runs.results import read_result, write_result
 from nca.runs.results.provenance import provenance
 from nca.runs.results.tables import csv_text
 from nca.runs.sweeps.gathering import gather, swept_values
 from nca.runs.sweeps.plan import Plan, PlannedRun, write_plan
 from tests.evaluation.report.samples import entry, measured_entry, scored_entries, threshold
-from tests.running import evaluate, sandbox  # noqa: F401
+from tests.running import ROOT, evaluate, sandbox  # noqa: F401
 
 C = Rule.parse("C")
 SWEEP = Path("sweep")
+CONFIG = read_result(ROOT / "tests/fixtures/format1/run")["config"]
 
 
 def made_up_sweep(grid, seeds=3, edge=lambda variant, seed: 0.05 + 0.01 * variant + 0.002 * seed):
@@ -43,8 +44,9 @@ def made_up_sweep(grid, seeds=3, edge=lambda variant, seed: 0.05 + 0.01 * varian
                 one["version"] = ERASURE_VERSION
             found["memory"]["sync"] = p_c is not None
             outline = {"kind": "training", "status": "finished", "seed": seed}
+            outline["config"] = CONFIG | {"seed": seed}
             write_result(SWEEP / run.folder, outline | {"rules": [found]})
-    write_plan(SWEEP, plan := Plan(runs, {run.variant: {} for run in runs}))
+    write_plan(SWEEP, plan := Plan(runs, {run.variant: CONFIG for run in runs}))
     return plan
 
 
@@ -184,5 +186,25 @@ def test_a_folder_that_was_copied_from_another_seed_is_not_counted():
     plan = made_up_sweep({})
     shutil.copytree(SWEEP / "v0/seed0", SWEEP / "v0/seed2", dirs_exist_ok=True)
     found = standings(gather(SWEEP, plan))
-    assert found.numbers["census"].runs == 2
-    assert "v0/seed2 holds the result of another seed" in found.numbers["caveats"][0]
+    assert found.numbers["census"].memories == 2
+    assert "v0/seed2 holds a run with seed=0" in found.numbers["failures"][0]["error"]
+
+
+@pytest.mark.parametrize(
+    ("has_ended", "damaged", "kept", "runs"),
+    [
+        (True, "v0/seed1/result.json", 200, 2),
+        (False, "v0/seed1/result.json", 0, 2),
+        (True, "result.json", 200, 3),
+    ],
+)
+def test_a_truncated_result_is_named_once_and_the_rest_is_read(has_ended, damaged, kept, runs):
+    plan = made_up_sweep({}, edge=lambda variant, seed: None)
+    if has_ended:
+        write_result(SWEEP, {"kind": "sweep", "rules": gather(SWEEP, plan).entries})
+    (SWEEP / damaged).write_bytes((SWEEP / damaged).read_bytes()[:kept])
+    outcome = evaluate(f"rule={SWEEP}", "task=census")
+    assert outcome.result["census"]["runs"] == runs
+    printed = outcome.out + outcome.err
+    assert printed.count(f"{damaged} is cut short") == 1
+    assert "have not ended" not in printed and "earlier commands" not in printed

@@ -1,18 +1,32 @@
+import dataclasses
 import json
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.standings import standings
 from evaluation.thresholds.threshold import Threshold
-from nca import Rule
-from nca.rules import NamedRule, cycle
-from nca.runs.results import flatten, plain, read_result, rule_entry, write_result
+from nca import Rule, Scheme
+from nca.rules import NamedRule, cycle, load_rules
+from nca.runs.results import (
+    StoredThreshold,
+    flatten,
+    percent,
+    plain,
+    plus_minus,
+    read_result,
+    rule_entry,
+    write_result,
+)
 from nca.runs.results.columns import headline, threshold_name
+from nca.runs.results.notation import threshold_text
 from nca.runs.results.overview import MAX_PRINTED_COLUMNS, overview_lines
+from nca.runs.results.ranking import paper_is_worst
 from nca.runs.sweeps.gathering import Gathered
 from nca.runs.tracking.records import rule_id
 from tests.evaluation.report.samples import scored_entries
@@ -104,3 +118,36 @@ def test_a_wide_table_drops_the_columns_that_all_rules_share():
     assert remark == "... and 4 more columns, in the CSV file"
     assert (header[0], header[-1], len(header)) == ("rule", "rate", MAX_PRINTED_COLUMNS)
     assert [row[-1] for row in rows] == ["65", "66"]
+
+
+def test_a_table_that_is_cut_says_how_many_rows_it_hides():
+    entries = [{"name": str(number), "ones": number} for number in range(13)]
+    assert overview_lines(entries, 10)[-1] == "... and 3 more rows, in the CSV file"
+    assert overview_lines(entries, 13)[-1].split() == ["12", "12"]
+
+
+def test_a_stored_threshold_has_the_fields_of_a_measured_one():
+    measured = {field.name for field in dataclasses.fields(Threshold)}
+    assert measured == set(StoredThreshold.__annotations__)
+
+
+def test_an_error_never_reads_as_zero():
+    assert percent(0.0932, 0.0005) == "9.32 ± 0.05%"
+    assert percent(0.003214, 0.00003) == "0.321 ± 0.003%"
+    assert (percent(0.0932), plus_minus(12.34, 0.56, decimals=1)) == ("9.32%", "12.3 ± 0.6")
+
+
+def test_a_window_reads_the_same_when_measured_and_when_stored():
+    window = Threshold("erasure", "sync", 1.0, 0.09, 0.002, p_low=0.03, p_low_error=0.004)
+    assert str(window) == threshold_text(plain(window)) == "from 3.00 ± 0.40% to 9.00 ± 0.20%"
+    figures = headline({"thresholds": [plain(window)]})
+    assert figures["threshold/erasure_sync_plus_low_error"] == 0.004
+
+
+@pytest.mark.parametrize("name", ["C", "R2", "R2_sync", "blinking_A", "toom3", "record_hidden"])
+@pytest.mark.parametrize("update", ["sync", "async"])
+def test_the_papers_noise_is_the_worst_where_only_two_noises_can_harm(name, update):
+    rule = load_rules(name)[0].rule
+    symbols = StoredSymbols(rule, Scheme(update))
+    only_full_bias = set(symbols.harmful) == {(0,), (1,)}
+    assert paper_is_worst(states=rule.states, blinks=symbols.period > 1) == only_full_bias

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from nca import InputError
-from nca.rules import catalogue, save_rule
+from nca.rules import catalogue, load_rules, save_rule
 from nca.rules.formats.result_file import read_result
 from nca.rules.formats.storage import FORMAT
 from tests.nca.rules.strategies import loaded, network, refusal
@@ -83,13 +83,24 @@ def test_results_without_a_rule(tmp_path, contents, cause):
     assert cause in refusal(tmp_path)
 
 
-def test_a_truncated_result_is_named_and_not_skipped(tmp_path):
+def test_a_truncated_result_is_named_and_costs_no_other_run(tmp_path):
     result(tmp_path / "0", entry("x", A))
     path = result(tmp_path / "1", entry("y", B))
     assert read_result(path) == read_result(path.parent) == json.loads(path.read_text())
     path.write_text(path.read_text()[:100])
-    for source in (path, path.parent, tmp_path):
+    for source in (path, path.parent):
         assert f"{path}, line 1: the JSON is cut short" in refusal(source)
+    remarks = []
+    assert [one.rule for one in load_rules(tmp_path, on_remark=remarks.append)] == [A]
+    assert [str(path) in line for line in remarks] == [True]
+
+
+def test_the_checks_of_a_run_are_its_rules_in_the_order_of_their_epochs(tmp_path):
+    rules = {100: B, 50: A, 1000: network(4)}
+    for epoch, rule in rules.items():
+        save_rule(rule, tmp_path / f"epoch{epoch}")
+        (tmp_path / f"epoch{epoch}.png").write_bytes(b"")
+    assert loaded(tmp_path) == [(f"epoch {epoch}", rules[epoch]) for epoch in (50, 100, 1000)]
 
 
 def test_a_folder_without_runs(tmp_path):

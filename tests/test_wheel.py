@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from nca.runs.results.provenance import STAMP
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -50,7 +52,22 @@ def wheel(clone, tmp_path_factory):
 def test_the_wheel_holds_every_file_and_no_stray_top_level_name(wheel, clone):
     names = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
     tracked = run("git", "ls-files", "nca", "evaluation", "conf", cwd=clone).splitlines()
-    assert names == {f"nca/{name}" if name.startswith("conf/") else name for name in tracked}
+    expected = {f"nca/{name}" if name.startswith("conf/") else name for name in tracked}
+    assert names == expected | {STAMP}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_knows_its_commit(source, wheel, clone, tmp_path):
+    target = wheel if source == "wheel" else f"git+{clone.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile", "-t", tmp_path, target)
+    program = "import json, nca.runs.results.provenance as p; print(json.dumps(p.provenance()))"
+    installed, checkout = (
+        json.loads(run(sys.executable, "-c", program, cwd=folder)) for folder in (tmp_path, clone)
+    )
+    assert installed == checkout
+    assert installed["commit"] == run("git", "rev-parse", "HEAD", cwd=clone).strip()
+    assert installed["dirty"] is False and (tmp_path / STAMP).exists()
 
 
 def read_only(folder):

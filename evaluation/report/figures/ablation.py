@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,15 @@ from nca.runs.results.notation import spelt
 
 MAX_TICKS = 8
 _MAX_COLUMNS = 3
+_LINE_LENGTH = 44  # the characters that fit under a panel
+_LEGEND: dict[str, Any] = {
+    "loc": "upper center",
+    "frameon": False,
+    "fontsize": 8,
+    "title_fontsize": 8,
+}
+_PALE: dict[str, Any] = {"alpha": 0.45, "markersize": 3.5, "markeredgewidth": 0, "linestyle": ""}
+_BARS: dict[str, Any] = {"linestyle": "", "markersize": 5, "elinewidth": 1.2}
 _NOISES = {"given": "", "worst": "\nworst noise", "paper": "\npaper's noise at its worst η"}
 
 
@@ -88,10 +97,9 @@ def _draw_panel(axis: Axes, panel: Panel) -> None:
     if panel.coloured_by:
         labels = [literal(", ".join(map(spelt, colour))) for colour in panel.series]
         title = ", ".join(map(literal, panel.coloured_by))
-        style = {"fontsize": 8, "title_fontsize": 8, "frameon": False, "handletextpad": 0.2}
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.28 if panel.pooled else -0.2)}
-        columns = max(1, 44 // (6 + max(map(len, labels))))
-        axis.legend(handles, labels, title=title, ncols=columns, **below, **style)
+        below = (0.5, -0.28 if panel.pooled else -0.2)
+        columns = max(1, _LINE_LENGTH // (6 + max(map(len, labels))))
+        axis.legend(handles, labels, title=title, ncols=columns, bbox_to_anchor=below, **_LEGEND)
     if panel.pooled:
         others = literal(", ".join(panel.pooled))
         axis.set_xlabel(f"{axis.get_xlabel()}\n(all values of {others} together)")
@@ -108,7 +116,7 @@ def _draw_series(
     """A mean's bar is its interval. A lone seed has none, and shows that of its own measurement."""
 
     def shifted(points: float) -> Any:
-        return offset_copy(axis.transData, axis.get_figure(), x=points, units="points")
+        return offset_copy(axis.transData, cast(Figure, axis.figure), x=points, units="points")
 
     seeds, means = [], []
     for x, runs in groups:
@@ -123,24 +131,22 @@ def _draw_series(
         return
     if seeds:
         x, p_c = np.array(seeds).T
-        pale = {"alpha": 0.45, "markersize": 3, "markeredgewidth": 0, "linestyle": ""}
-        axis.plot(x, 100 * p_c, transform=shifted(shift - 5), gid="seeds", **look, **pale)
+        axis.plot(x, 100 * p_c, transform=shifted(shift - 5), gid="seeds", **look, **_PALE)
     x, mean, low, high, count = np.array(means).T
     reach = 100 * np.abs([mean - low, high - mean])
     if joined:
         axis.plot(x, 100 * mean, transform=shifted(shift), color=look["color"], linewidth=0.7)
     for chosen, face in ((count > 1, look["color"]), (count == 1, "white")):
         if chosen.any():
-            bars = {"linestyle": "", "markersize": 5, "markerfacecolor": face, "elinewidth": 1.2}
-            points = (x[chosen], 100 * mean[chosen], reach[:, chosen])
-            axis.errorbar(*points, transform=shifted(shift), **look, **bars)
+            style = {**look, **_BARS, "markerfacecolor": face, "transform": shifted(shift)}
+            axis.errorbar(x[chosen], 100 * mean[chosen], reach[:, chosen], **style)
     # Matplotlib leaves shifted points out when it chooses the limits.
     axis.update_datalim([(x[0], 100 * p) for p in (*low, *high, *(p_c for _, p_c in seeds))])
 
 
 def _label_choices(axis: Axes, key: str, values: Sequence[Any]) -> None:
     labels = [literal(spelt(value)) for value in values] if key else ["all seeds"]
-    is_crowded = len(labels) * max(map(len, labels)) > 44
+    is_crowded = len(labels) * max(map(len, labels)) > _LINE_LENGTH
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
     axis.set_xticks(range(len(values)), labels, **slanted)
     axis.set_xlabel(literal(key.removeprefix("swept/")))

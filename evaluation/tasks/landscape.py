@@ -16,8 +16,7 @@ from nca.errors import require_choice, require_flag
 from nca.progress import part
 from nca.rules import NamedRule
 from nca.rules.composite import is_binary_table, require_binary_table
-from nca.runs.results import RESULT_NAME, plain, read_result, scores
-from nca.runs.results.columns import headline
+from nca.runs.results import RESULT_NAME, Entry, StoredThreshold, plain, read_result, scores
 
 
 def measure_set(
@@ -37,7 +36,10 @@ def measure_set(
         raise InputError("none of these rules is a memory; add task.memories_only=false")
     found = landscape(kept)
     coloured = {"all": [*kept, *found.majority], "given": kept, "none": []}[colour]
-    points = found.points(rules, _thresholds(coloured, stored, second))
+    edges = _thresholds(coloured, stored, second)
+    points = found.points(rules, {rule: edge.get("p_c") for rule, edge in edges.items()})
+    errors = {str(rule): edge.get("error") for rule, edge in edges.items()}
+    points = [point | {"threshold_error": errors.get(point["rule"])} for point in points]
 
     left_out = {
         "not one binary table": len(rules) - len(tables),
@@ -71,20 +73,20 @@ def measure_set(
     return Findings({"landscape": numbers}, lines, curves, figures)
 
 
-def _stored(source: str | None) -> dict[str, dict]:
+def _stored(source: str | None) -> dict[str, Entry]:
     """What the result that the rules came from knows of each, by today's estimators."""
     with suppress(InputError, OSError, ValueError, TypeError, KeyError, AttributeError):
         path = Path(source or "")
         if source and (path.is_dir() or path.name == RESULT_NAME):
             entries = read_result(path)["rules"]
-            return {entry["rule"]: headline(entry) for entry in entries if not outdated(entry)}
+            return {entry["rule"]: entry for entry in entries if not outdated(entry)}
     return {}
 
 
-def _memories(rules: Sequence[Rule], stored: dict[str, dict], context: Context) -> list[Rule]:
+def _memories(rules: Sequence[Rule], stored: dict[str, Entry], context: Context) -> list[Rule]:
     memories = []
     for index, rule in enumerate(rules):
-        memory = stored.get(str(rule), {}).get("memory/sync")
+        memory = stored.get(str(rule), {}).get("memory", {}).get("sync")
         if memory is None:
             memory = decide(rule, seed=context.seed, engine=context.engine).memory
         memories += [rule] if memory else []
@@ -93,18 +95,18 @@ def _memories(rules: Sequence[Rule], stored: dict[str, dict], context: Context) 
 
 
 def _thresholds(
-    rules: Sequence[Rule], stored: dict[str, dict], context: Context
-) -> dict[Rule, float | None]:
+    rules: Sequence[Rule], stored: dict[str, Entry], context: Context
+) -> dict[Rule, StoredThreshold]:
     """The erasure threshold under the worst noise, measured once for each class of symmetry."""
     classes = {rule: rule.canonical() for rule in rules}
-    worst: dict[Rule, float | None] = {}
+    worst: dict[Rule, StoredThreshold] = {}
     for index, (rule, canonical) in enumerate(classes.items()):
-        known = stored.get(str(rule), {})
-        if "threshold/worst" in known:
-            worst[canonical] = known["threshold/worst"]
+        known = scores(stored.get(str(rule), {})).worst
+        if known.get("p_c") is not None:
+            worst[canonical] = known
         elif canonical not in worst:
             edges = quick_scores(rule, seed=context.seed, engine=context.engine)
-            worst[canonical] = scores({"thresholds": plain(edges)}).worst.get("p_c")
+            worst[canonical] = scores({"thresholds": plain(edges)}).worst
         context.progress((index + 1) / len(classes))
     return {rule: worst[canonical] for rule, canonical in classes.items()}
 

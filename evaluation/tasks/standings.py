@@ -213,4 +213,7 @@ def _printed_row(
 def _points(memories: Sequence[Entry]) -> list[dict[str, Any]]:
     tables = [(entry, table) for entry in memories if (table := table_of(entry))]
     rules = [NamedRule(entry["name"], table) for entry, table in tables]
-    return landscape_points(rules, [scores(entry).worst.get("p_c") for entry, _ in tables])
+    edges = [scores(entry).worst for entry, _ in tables]
+    errors = {str(one.rule): edge.get("error") for one, edge in zip(rules, edges, strict=True)}
+    points = landscape_points(rules, [edge.get("p_c") for edge in edges])
+    return [point | {"threshold_error": errors.get(point["rule"])} for point in points]

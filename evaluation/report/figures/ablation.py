@@ -74,8 +74,9 @@ def _draw_panel(axis: Axes, panel: Panel) -> None:
         look: dict[str, Any] = {"color": COLOURS[number], "marker": MARKERS[number]}
         shift = step * (number - (len(panel.series) - 1) / 2)
         groups = sorted((places[value], runs) for value, runs in series.items())
-        is_curve = is_numeric and len(values) <= 3 * MAX_TICKS and not panel.pooled
-        _draw_series(axis, groups, look, shift, joined=is_curve)
+        if panel.pooled and len(values) > MAX_TICKS:  # a search, whose runs share a value by chance
+            groups = [(x, [run]) for x, runs in groups for run in runs]
+        _draw_series(axis, groups, look, shift, joined=is_numeric and not panel.pooled)
         handles.append(Line2D([], [], linestyle="", **look))
         if len(values) <= MAX_TICKS and _some_lack_a_threshold(panel):
             for x, runs in groups:
@@ -96,12 +97,12 @@ def _draw_panel(axis: Axes, panel: Panel) -> None:
     _make_room(axis, list(places.values()), is_numeric)
     if panel.coloured_by:
         labels = [literal(", ".join(map(spelt, colour))) for colour in panel.series]
-        title = ", ".join(map(literal, panel.coloured_by))
+        title = _titles(panel.coloured_by)
         below = (0.5, -0.28 if panel.pooled else -0.2)
         columns = max(1, _LINE_LENGTH // (6 + max(map(len, labels))))
         axis.legend(handles, labels, title=title, ncols=columns, bbox_to_anchor=below, **_LEGEND)
     if panel.pooled:
-        others = literal(", ".join(panel.pooled))
+        others = _titles(panel.pooled)
         axis.set_xlabel(f"{axis.get_xlabel()}\n(all values of {others} together)")
 
 
@@ -149,7 +150,7 @@ def _label_choices(axis: Axes, key: str, values: Sequence[Any]) -> None:
     is_crowded = len(labels) * max(map(len, labels)) > _LINE_LENGTH
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
     axis.set_xticks(range(len(values)), labels, **slanted)
-    axis.set_xlabel(literal(key.removeprefix("swept/")))
+    axis.set_xlabel(_titles([key]))
 
 
 def _make_room(axis: Axes, places: Sequence[float], is_numeric: bool) -> None:
@@ -159,6 +160,10 @@ def _make_room(axis: Axes, places: Sequence[float], is_numeric: bool) -> None:
     first, last = scale.transform(np.array([min(places), max(places)], dtype=float))
     margin = 0.15 * (last - first) if is_numeric else 0.5
     axis.set_xlim(*scale.inverted().transform(np.array([first - margin, last + margin])))
+
+
+def _titles(keys: Sequence[str]) -> str:
+    return ", ".join(literal(key.removeprefix("swept/")) for key in keys)
 
 
 def _groups(panel: Panel) -> list[Sequence[Run]]:

@@ -88,10 +88,10 @@ __all__ = [
 ]
 
 
-def _draw(result: Plottable, axis: Any) -> Any:
+def _draw(result: Plottable, axis: Any, **style: Any) -> Any:
     from evaluation.report.figures.on_an_axis import draw  # matplotlib takes a second to load
 
-    return draw(result, axis)
+    return draw(result, axis, **style)
 
 
 Plottable._draw = _draw

@@ -9,3 +9,4 @@ replicas: ${default:evaluation.thresholds.phase_diagram.phase_diagram,replicas} 
 p_max: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_max} # the largest noise strength
 p_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,p_step} # resolution of the boundary in p
 eta_step: ${default:evaluation.thresholds.phase_diagram.phase_diagram,eta_step} # and in η; it must divide 1
+trials: ${default:evaluation.thresholds.phase_diagram.phase_diagram,trials} # tests of each point beside the boundary, which give its errors; 1 gives none

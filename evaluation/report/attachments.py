@@ -33,6 +33,8 @@ CAPTIONS = {
     "mutations": "The share of random mutants that still shrink islands without noise, with 95% "
     "intervals.",
     "overlay": "The curves of all the rules together, in a colour for each rule.",
+    "paper_census": "The sweep’s shares beside the paper’s, with 95% intervals, and its memories "
+    "beside the authors’ by distance from majority9, weights of the cells and threshold.",
     "patterns": "Lattices that began as all −1, at update rates on both sides of the transition.",
     "permanent_islands": "The smallest islands that synchronous updates never erase without noise.",
     "phase_diagram": "The values of p and η at which islands of both signs are erased. The bars "

@@ -4,11 +4,9 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
@@ -18,6 +16,7 @@ from evaluation.report.leaderboard import leaderboard
 from evaluation.report.script_data import script_data
 from nca.atomic import write_text
 from nca.runs.ownership import PLAN_NAME
+from nca.runs.results import Entry, Result
 from nca.runs.results.columns import blinking_period
 from nca.runs.results.overview import REPORT_NAME
 
@@ -39,7 +38,7 @@ SCRIPTS = (
 )
 
 
-def write_report(folder: Path, result: Mapping[str, Any], *, sweep: Path | None = None) -> Path:
+def write_report(folder: Path, result: Result, *, sweep: Path | None = None) -> Path:
     """Write report.html.
 
     Args:
@@ -54,7 +53,7 @@ def write_report(folder: Path, result: Mapping[str, Any], *, sweep: Path | None 
     folder = Path(folder)
     if sweep is None and result.get("kind") == "training":
         sweep = _sweep_around(folder)
-    rules: list[Mapping[str, Any]] = [
+    rules: list[Entry] = [
         {**entry, "name": entry.get("name") or f"rule {number}"}
         for number, entry in enumerate(result.get("rules") or (), start=1)
     ]

@@ -26,6 +26,7 @@ from nca.errors import require_integer
 from nca.progress import part
 from nca.rules import NamedRule
 from nca.rules.composite import is_binary_table
+from nca.runs.results import plus_minus
 
 _ISLANDS_SHOWN = 6
 
@@ -70,6 +71,7 @@ def measure(
 
     rows = [asdict(row) for row in times]
     numbers: dict[str, Any] = {"erased": history.erased, "steps": history.steps, "times": rows}
+    numbers["conditions"] = conditions = _conditions(p, eta, noise, update, alpha)
     pairs = by_symbols(times)
     numbers["exponents"] = [
         {"sign": own[0].sign, "symbols": pair, "z": fit[0], "error": fit[1]}
@@ -87,7 +89,7 @@ def measure(
         lines.append(f"Its codewords recur every {history.period} steps, and so do the pictures.")
     figures = {
         "history": strip_figure({named.name: history}, frames=frames),
-        "erasure_time": erasure_time_figure(named.name, times, count),
+        "erasure_time": erasure_time_figure(named.name, times, count, conditions),
     }
     if is_binary_table(named.rule):
         islands = permanent_islands(named.rule, engine=context.engine)
@@ -107,6 +109,13 @@ def measure(
     return Findings({"history": numbers}, lines, {"erasure_time": rows}, figures, files)
 
 
+def _conditions(p: float, eta: float | None, noise: str, update: str, alpha: float) -> str:
+    """The noise and the scheme under which all the islands were timed."""
+    bias = "η favours each island" if eta is None else f"η = {eta:+g}"
+    strength = f"p = {100 * p:g}%, {'worst noise' if noise == 'worst' else bias}"
+    return f"{strength if p else 'no noise'}, {update}{f', α = {alpha:g}' if alpha != 1 else ''}"
+
+
 def _kind(island: History | ErasureTime, symbols: int) -> str:
     return f"{island.sign:+d}" if symbols == 2 else "{} in {}".format(*island.symbols or ())
 
@@ -122,6 +131,7 @@ def _scaling(rows: Sequence[ErasureTime], symbols: int) -> str:
     if stayed := [str(row.side) for row in rows if row.mean is None]:
         return f"Islands of {kind} are not always erased in time at side {', '.join(stayed)}."
     last = rows[-1]
-    line = f"Islands of {kind}: {last.mean:.1f} ± {last.error:.1f} steps at side {last.side}"
+    time = plus_minus(last.mean or 0, last.error, decimals=1)
+    line = f"Islands of {kind}: {time} steps at side {last.side}"
     fit = erasure_exponent(rows, last.sign)
-    return f"{line}; time ∝ side^z with z = {fit[0]:.2f} ± {fit[1]:.2f}." if fit else f"{line}."
+    return f"{line}; time ∝ side^z with z = {plus_minus(*fit)}." if fit else f"{line}."

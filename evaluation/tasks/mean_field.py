@@ -88,6 +88,7 @@ def _simulated(named: NamedRule, context: Context) -> PhaseDiagram | None:
                     seed=context.seed,
                     engine=context.engine,
                     counts=known,
+                    trials=1,
                 )
     return None
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from evaluation.analysis.mutations import mutations
-from evaluation.report.figures.mutations import mutations_figure
+from evaluation.report.figures.landscape import mutations_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings

@@ -1,6 +1,7 @@
 """task=phase_diagram: the memory phase in the (p, η) plane, and the mean-field boundary."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from evaluation.verdict.decision import decide
 from nca import Scheme
 from nca.rules import NamedRule
 from nca.rules.composite import is_binary_table
+from nca.runs.results import percent
 
 
 def measure(
@@ -31,6 +33,7 @@ def measure(
     p_max: float,
     p_step: float,
     eta_step: float,
+    trials: int = 3,
 ) -> Findings:
     """The findings on one rule; `phase_diagram` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
@@ -48,10 +51,11 @@ def measure(
             engine=context.engine,
             counts=counts,
             progress=context.progress,
+            trials=trials,
         )
     has_mean_field = is_binary_table(named.rule)
     boundary = mean_field(named.rule).boundary() if has_mean_field else []
-    tip, windows = diagram.tip(), _rows(diagram.windows())
+    tip, windows = diagram.tip(), list(map(asdict, diagram.boundary))
     numbers = {
         "update": update,
         "alpha": alpha,
@@ -104,6 +108,14 @@ def _extent(diagram: PhaseDiagram) -> list[str]:
         return ["They are erased nowhere: there is no memory phase."]
     spans = {eta: f"from p={low:g} to {high:g}" for eta, low, high in diagram.windows()}
     listed = "; ".join(f"η={eta}: {spans.get(eta, 'nowhere')}" for eta in (1, 0, -1))
+    lines = [f"They are erased at {listed}."]
+    edges = [
+        f"{percent(window.upper_edge, window.upper_edge_error)} at η={window.eta:g}"
+        for window in diagram.boundary[::-1]
+        if window.eta in (1, 0, -1) and window.upper_edge is not None
+    ]
+    if edges:
+        lines.append(f"At this size the upper edge is {', '.join(edges)}.")
     if diagram.cut_off:
-        return [f"They are erased at {listed}.", "The phase goes on past the scan; raise p_max."]
-    return [f"They are erased at {listed}.", f"The tip is at p={tip[0]:g}, η={tip[1]:.3g}."]
+        return [*lines, "The phase goes on past the scan; raise p_max."]
+    return [*lines, f"The tip is at p={tip[0]:g}, η={tip[1]:.3g}."]

@@ -10,6 +10,7 @@ from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from nca.rules import NamedRule
+from nca.runs.results import plus_minus
 
 
 def measure(
@@ -41,14 +42,16 @@ def measure(
         )
     panels = patterns(rule, found.pattern_rates(), size=pattern_size, steps=pattern_steps, **shared)
     numbers = {key: value for key, value in asdict(found).items() if key != "points"}
+    numbers["conditions"] = noise = f"p = {100 * p:g}%, η = {eta:g}" if p else "no noise"
     lines = [f"{name}, quenched from all −1 at p={p:g}, η={eta:g}: {found}."]
     lines += [
-        f"L={at.size}: +1 takes over in half of the runs at α = {at.alpha:.4f} ± {at.error:.4f}."
+        f"L={at.size}: +1 takes over in half of the runs at "
+        f"α = {plus_minus(at.alpha, at.error, decimals=4)}."
         for at in found.midpoints
     ]
     figures = {
-        "synchronicity": takeover_figure(name, found),
-        "patterns": patterns_figure({name: (found, panels)}),
+        "synchronicity": takeover_figure(name, found, noise),
+        "patterns": patterns_figure({name: (found, panels)}, noise),
     }
     rows = [asdict(point) | {"share": point.share} for point in found.points]
     findings = Findings({"synchronicity": numbers}, lines, {"synchronicity": rows}, figures)

@@ -2,8 +2,13 @@
 
 Points lie on a fine grid, of which only a coarse part is measured everywhere. From there the
 boundary is followed wherever it leads, so a thin sliver shows if it touches the coarse grid once.
+
+The test is random, so the points beside the boundary are tried several times. An edge is the mean
+of the p at which the test begins to fail, by Spearman and Kärber's estimator: each point that is
+not unanimous moves the edge by its share of passes, in steps of the grid.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -14,15 +19,36 @@ from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.thresholds.erasure_curves import CountedErasure
 from evaluation.thresholds.erasure_trial import SHAPES
-from nca.errors import InputError, require_number
+from nca.errors import InputError, require_integer, require_number
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
 
 MIN_STEP = 0.001
+MAX_TRIALS = 1000
 _COARSE_P, _COARSE_ETA = 0.02, 0.4  # the widest spacing of the points that are always measured
 _UNKNOWN = -1
 
 Node = tuple[int, int]
+Edge = tuple[float, float]  # p and its standard error
+
+
+@dataclass(frozen=True)
+class Window:
+    """The memory phase at the bias `eta`. All its values of p are fractions.
+
+    `p_low` and `p_high` are the lowest and the highest point of the grid in the phase. The edges
+    lie between points. Their standard errors come from the trials' scatter, are never less than the
+    grid's step allows, and belong to one lattice size. An edge is None where the phase reaches the
+    end of the grid, or if each point was tried only once.
+    """
+
+    eta: float
+    p_low: float
+    p_high: float
+    lower_edge: float | None = None
+    lower_edge_error: float | None = None
+    upper_edge: float | None = None
+    upper_edge_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +56,7 @@ class PhaseDiagram(Plottable):
     """`memory[i, j]` belongs to `biases[i]` and `noises[j]`.
 
     A point that is not `measured` takes the phase of the measured ones that surround it.
+    `boundary` has the edges with their errors, at each bias that has any point in the phase.
     """
 
     update: str
@@ -39,6 +66,7 @@ class PhaseDiagram(Plottable):
     noises: NDArray[np.float64]
     memory: NDArray[np.bool_]
     measured: NDArray[np.bool_]
+    boundary: tuple[Window, ...] = ()
 
     @property
     def cut_off(self) -> bool:
@@ -76,12 +104,25 @@ def phase_diagram(
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
+    trials: int = 3,
 ) -> PhaseDiagram:
-    """The erasure test over the (p, η) plane, up to `p_max`, in steps of `p_step` and `eta_step`.
+    """The erasure test over the (p, η) plane.
 
-    Outcomes are kept in `counts`; where several seeds have tried a point, most must pass it. The
-    other arguments are those of `erases`.
+    Args:
+        rule: The rule. `update`, `alpha`, `size`, `shapes`, `replicas`, `seed` and `engine` are
+            as for `erases`.
+        p_max: The largest noise strength, as a fraction.
+        p_step: The step of the grid in p.
+        eta_step: The step of the grid in η; it must divide 1.
+        counts: Keeps the outcomes. Where a point has several trials, most must pass.
+        progress: Is told the share of the work that is done.
+        trials: How often each point beside the boundary is tried. With 1 the boundary has no
+            errors, and the diagram takes about half the time.
+
+    Returns:
+        The phase on the grid, and its boundary.
     """
+    require_integer("trials", trials, 1, MAX_TRIALS)
     require_number("p_max", p_max, 2 * MIN_STEP, 1)
     require_number("p_step", p_step, MIN_STEP, p_max / 2)
     require_number("eta_step", eta_step, MIN_STEP, 1)
@@ -96,8 +137,86 @@ def phase_diagram(
         return test.majorities([(noises[column], biases[row]) for row, column in nodes])
 
     strides = _stride(_COARSE_ETA / eta_step), _stride(_COARSE_P / p_step)
-    memory, measured = refined((len(biases), len(noises)), strides, inside, progress)
-    return PhaseDiagram(update, alpha, size, biases, noises, memory, measured)
+    tried = np.zeros((len(biases), len(noises)), dtype=bool)  # the points beside the boundary
+
+    def window(row: int, passed: NDArray[np.bool_]) -> Window:
+        def outcome(column: int) -> tuple[int, int]:
+            tried[row, column] = True
+            return test.outcomes([(noises[column], biases[row])], trials)[0]
+
+        low, high = np.flatnonzero(passed)[[0, -1]].tolist()
+        lower = upper = None
+        if trials > 1:
+            lower, upper = edge(noises, high, low, -1, outcome), edge(noises, low, high, 1, outcome)
+        ends = float(biases[row]), float(noises[low]), float(noises[high])
+        return Window(*ends, *(lower or (None, None)), *(upper or (None, None)))
+
+    memory, measured = refined(tried.shape, strides, inside, part(progress, 0, 2))
+    report = part(progress, 1, 2)
+    # Further trials may turn a point's majority. Going on until they turn none gives the diagram
+    # that a second run reads from the counts.
+    while True:
+        rows, boundary = np.flatnonzero(memory.any(axis=1)).tolist(), []
+        for row in rows:
+            boundary.append(window(row, memory[row]))
+            report(len(boundary) / len(rows))
+        before, report = memory, silent
+        memory, measured = refined(tried.shape, strides, inside)
+        if (memory == before).all():
+            break
+        tried[:] = False
+    progress(1.0)
+    return PhaseDiagram(
+        update, alpha, size, biases, noises, memory, measured | tried, tuple(boundary)
+    )
+
+
+def edge(
+    noises: NDArray[np.float64],
+    far: int,
+    last: int,
+    outwards: int,
+    outcome: Callable[[int], tuple[int, int]],
+) -> Edge | None:
+    """One edge of a window, from the points around it.
+
+    They are tried inwards until all trials pass, and outwards until all fail. Once a point has not
+    been unanimous, it takes two unanimous ones in a row to stop.
+
+    Args:
+        noises: The evenly spaced values of p.
+        far: The index of the window's point at its other end.
+        last: The index of the window's point at this end.
+        outwards: +1 for the upper edge, and −1 for the lower.
+        outcome: Gives the passes and the trials, at least two, of the point at an index.
+
+    Returns:
+        The edge and its standard error; None if the window reaches the end of the grid.
+    """
+    if not 0 <= last + outwards < len(noises):
+        return None
+    shares, variances = dict[int, float](), dict[int, float]()
+
+    def share(index: int) -> float:
+        if index not in shares:
+            passes, trials = outcome(index)
+            shares[index] = passes / trials
+            variances[index] = shares[index] * (1 - shares[index]) / (trials - 1)
+        return shares[index]
+
+    needed = 1 if (share(last), share(last + outwards)) == (1, 0) else 2
+    inner = range(last, far - outwards, -outwards)
+    outer = range(last + outwards, len(noises) if outwards > 0 else -1, outwards)
+    for indices, unanimous in ((inner, 1), (outer, 0)):
+        in_a_row = 0
+        for index in indices:
+            in_a_row = in_a_row + 1 if share(index) == unanimous else 0
+            if in_a_row == needed:
+                break
+    step, innermost = noises[1] - noises[0], min(shares, key=lambda index: outwards * index)
+    p = noises[innermost] + outwards * step * (sum(shares.values()) - 0.5)
+    # A sharp edge may lie anywhere between two points, which has a variance of 1/12 in steps.
+    return float(p), float(step * math.sqrt(max(sum(variances.values()), 1 / 12)))
 
 
 def _stride(most: float) -> int:

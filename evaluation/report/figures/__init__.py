@@ -1,1 +1,1 @@
-"""One figure a file. Each takes a measurement's result and returns a matplotlib Figure."""
+"""The figures of the measurements. Each is made from a result, as a matplotlib Figure."""

@@ -1,13 +1,14 @@
 """The crossing of the Binder cumulants, the relaxation, and the collapse of both."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from evaluation.report.figures.curves import curves_by, draw_intervals, legend, set_title
+from evaluation.report.figures.curves import Pen, draw_intervals, legend, noise_axis, set_title
 from evaluation.report.figures.style import new_figure
 from evaluation.sampling.intervals import Z
 from evaluation.thresholds.binder import ORDERED
@@ -20,7 +21,7 @@ _COLLAPSES = {
     "reversal_time": (_SIZE_DISTANCE, r"$\tau\,L^{-z}$", "L"),
     "order": (_TIME_DISTANCE, r"$\langle m\rangle\,t^{\beta/\nu z}$", "t"),
 }
-_BY_SIZE = "$L$ = {}"
+_BY_SIZE = "$L$ = {}".format
 Place = Callable[[Reading], tuple[float, float, float]]  # x, y and the error of y
 
 
@@ -39,13 +40,15 @@ def exponents_figure(name: str, found: CriticalPoint) -> Figure:
 
     draw_crossing(crossing, found)
     cumulants = of("disorder")
-    _draw(collapse, cumulants, lambda at: (scaled(at)[0], ORDERED - at.value, at.error), _BY_SIZE)
+    _draw(
+        Pen(collapse), cumulants, lambda at: (scaled(at)[0], ORDERED - at.value, at.error), _BY_SIZE
+    )
     collapse.set(xlabel=_SIZE_DISTANCE, ylabel="Binder cumulant $U$")
     for axis, quantity in zip((square, time, order), _COLLAPSES, strict=True):
         along, label, scale = _COLLAPSES[quantity]
-        _draw(axis, of(quantity), scaled, f"${scale}$ = {{}}")
+        _draw(Pen(axis), of(quantity), scaled, f"${scale}$ = {{}}".format)
         axis.set(xlabel=along, ylabel=label)
-    _draw(decay, of("order"), lambda at: (at.scale, at.value, at.error), "$p$ = {:.5g}", each="p")
+    _draw(Pen(decay), of("order"), lambda at: (at.scale, at.value, at.error), _by_noise, each="p")
     unit = "sweeps" if found.update == "async" else "steps"
     decay.set(xscale="log", yscale="log", xlabel=f"time $t$ ({unit})", ylabel=r"$\langle m\rangle$")
     decay.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=ScalarFormatter())
@@ -54,25 +57,31 @@ def exponents_figure(name: str, found: CriticalPoint) -> Figure:
     return figure
 
 
-def draw_crossing(axis: Axes, found: CriticalPoint) -> None:
+def draw_crossing(axis: Axes, found: CriticalPoint, **style: Any) -> None:
     """The Binder cumulants and p_c; or, if nothing was measured, the reason."""
+    pen = Pen(axis, **style)
     if p_c := found.estimates.get("p_c"):
-        axis.axvspan(p_c.value - p_c.error, p_c.value + p_c.error, color="0.9", linewidth=0)
-        axis.axvline(p_c.value, color="0.3", linestyle="--", linewidth=1, label="$p_c$")
+        pen.mark(p_c.value, p_c.error, "$p_c$")
     cumulants = [at for at in found.readings if at.quantity == "disorder"]
     if not cumulants:
-        axis.text(
-            0.5, 0.5, "; ".join(found.notes), ha="center", wrap=True, transform=axis.transAxes
-        )
-    _draw(axis, cumulants, lambda at: (at.p, ORDERED - at.value, at.error), _BY_SIZE)
-    axis.set(xlabel="noise strength $p$", ylabel="Binder cumulant $U$")
-    axis.locator_params("x", nbins=5)
+        pen.explain("; ".join(found.notes))
+    _draw(pen, cumulants, lambda at: (at.p, ORDERED - at.value, at.error), _BY_SIZE)
+    axis.set_ylabel("Binder cumulant $U$")
+    noise_axis(axis)
+
+
+def _by_noise(p: float) -> str:
+    return f"$p$ = {100 * p:.5g}%"
 
 
 def _draw(
-    axis: Axes, readings: Sequence[Reading], place: Place, label: str, each: str = "scale"
+    pen: Pen,
+    readings: Sequence[Reading],
+    place: Place,
+    name: Callable[[Any], str],
+    each: str = "scale",
 ) -> None:
-    for value, curve, look in curves_by(each, readings):
+    for curve, look in pen.curves(readings, each, name):
         rows = [(x, y, y - Z * error, y + Z * error) for x, y, error in map(place, curve)]
-        draw_intervals(axis, rows, look, label=label.format(value))
-    legend(axis)
+        draw_intervals(pen.axis, rows, look)
+    legend(pen.axis)

@@ -11,6 +11,24 @@ _GAP, _CAPTION = 6, 16
 _MAX_GIF_FRAMES = 150
 
 
+def history_noise(history: History) -> str:
+    """The noise and the scheme under which a history was taken, in a few words."""
+    bias = "worst noise" if history.eta is None or history.written else f"η = {history.eta:+g}"
+    noise = f"p = {100 * history.p:g}%, {bias}" if history.p else "no noise"
+    return f"{noise}, {history.update}"
+
+
+def _with_footer(picture: Image.Image, history: History, start: str) -> Image.Image:
+    """The picture above a line that begins with `start` and names the noise."""
+    paper = len(history.code.readout)
+    framed = Image.new("P", (picture.width, picture.height + _CAPTION), paper)
+    framed.putpalette(_palette(history))
+    framed.paste(picture)
+    text = start + history_noise(history).replace("η", "eta")  # Pillow's own font has no Greek
+    ImageDraw.Draw(framed).text((0, picture.height + 2), text, fill=paper + 1)
+    return framed
+
+
 def _palette(history: History) -> list[int]:
     """A colour for each state, then those of paper and ink."""
     colours = (*state_colours(history.code), "white", SPIN_COLOURS[1])
@@ -38,14 +56,17 @@ def strip_png(history: History, *, frames: int = 6) -> bytes:
         blinks = f", period {history.period}" if history.period > 1 and column == 0 else ""
         pen.text((column * (side + _GAP), side + 2), f"t = {time}{blinks}", fill=paper + 1)
     stream = BytesIO()
-    strip.save(stream, "PNG")
+    fate = "Erased" if history.erased else "Not erased by the time limit"
+    _with_footer(strip, history, f"{fate}; ").save(stream, "PNG")
     return stream.getvalue()
 
 
 def animation_gif(history: History) -> bytes:
     """The history as a loop that rests on its first and last frames; it does not blink."""
     times = history.times(min(history.steps // history.period + 1, _MAX_GIF_FRAMES))
-    first, *rest = (_picture(history, time, 320) for time in times)
+    first, *rest = (
+        _with_footer(_picture(history, time, 320), history, f"t = {time}; ") for time in times
+    )
     durations = [600, *[60] * (len(rest) - 1), 1000]
     stream = BytesIO()
     first.save(stream, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

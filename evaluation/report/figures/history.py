@@ -1,21 +1,24 @@
 """Figures of islands: strips of frames, erasure time against size, and those that never go."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
 from evaluation.analysis.history import ErasureTime, History, by_symbols
+from evaluation.report.figures.curves import Pen, add_key, draw_intervals, legend, start_at_origin
+from evaluation.report.figures.frames import history_noise
 from evaluation.report.figures.palette import state_colours, state_labels
-from evaluation.report.figures.style import COLOURS, MARKERS, SPINS, literal, new_figure
+from evaluation.report.figures.style import SPINS, literal, new_figure
 from evaluation.verdict.permanent_islands import PermanentIsland
 
 _MOST_STATES_IN_A_LEGEND = 16
+_FRAMES = 6
 
 
 def draw_spins(axis: Axes, spins: NDArray[np.integer]) -> None:
@@ -23,12 +26,36 @@ def draw_spins(axis: Axes, spins: NDArray[np.integer]) -> None:
     draw_states(axis, (spins > 0).astype(np.uint8), SPINS)
 
 
-def draw_states(axis: Axes, cells: NDArray[np.integer], colours: ListedColormap) -> None:
+def draw_states(
+    axis: Axes, cells: NDArray[np.integer], colours: ListedColormap, **place: Any
+) -> None:
     """A lattice with +x to the right, +y up and state s in the s-th of the `colours`."""
     top = colours.N - 0.5
-    axis.imshow(cells.T, origin="lower", cmap=colours, vmin=-0.5, vmax=top, interpolation="nearest")
+    shading = {"cmap": colours, "vmin": -0.5, "vmax": top, "interpolation": "nearest"}
+    axis.imshow(cells.T, origin="lower", **shading | place)
     axis.set(xticks=[], yticks=[])
     axis.spines[:].set(visible=True, color="0.6")
+
+
+def draw_strip(axis: Axes, history: History, **style: Any) -> None:
+    """A row of frames, each above its time, below the rows that the axis already has.
+
+    Given a colour or a label, the frames are outlined in it, and of two states +1 takes it.
+    """
+    pen, colours = Pen(axis, **style), list(state_colours(history.code))
+    if pen.one_colour and len(colours) == 2:
+        colours[1] = pen.colour
+    bottom = -1.4 * (len(axis.images) // _FRAMES)
+    for column, time in enumerate(history.times(_FRAMES)):
+        left = 1.08 * column
+        place = {"extent": (left, left + 1, bottom, bottom + 1), "alpha": pen.style.get("alpha")}
+        draw_states(axis, history.cells(time), ListedColormap(colours), **place)
+        outline = {"fill": False, "color": pen.accent("0.6"), "linewidth": 0.8, "clip_on": False}
+        axis.add_patch(Rectangle((left, bottom), 1, 1, **outline))
+        axis.text(left + 0.5, bottom - 0.06, f"$t$ = {time}", ha="center", va="top", size="small")
+    axis.set(xlim=(0, left + 1), ylim=(bottom - 0.3, 1))
+    axis.spines[:].set_visible(False)
+    legend(axis, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
 
 
 def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure:
@@ -38,12 +65,11 @@ def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure
         for axis, time in zip(row, history.times(frames), strict=True):
             draw_states(axis, history.cells(time), ListedColormap(state_colours(history.code)))
             axis.set_title(f"$t$ = {time}", fontsize=9)
-        bias = "worst noise" if history.written else f"$\\eta$ = {history.eta:+g}"
-        noise = f"$p$ = {history.p:g}, {bias}" if history.p else "no noise"
+        noise, _, update = history_noise(history).rpartition(", ")
         blinks = f"\nseen every {history.period} steps" if history.period > 1 else ""
-        row[0].set_ylabel(f"{literal(name)}\n{noise}{blinks}", fontsize=8)
+        row[0].set_ylabel(f"{literal(name)}\n{noise}\n{update}{blinks}", fontsize=8)
         if not history.erased:
-            row[-1].set_title(f"$t$ = {history.steps}, not erased", fontsize=8)
+            row[-1].set_title(f"$t$ = {history.steps}, the limit:\nnot erased", fontsize=8)
     code, *others = {history.code for history in histories.values()}
     if not others and 2 < len(code.readout) <= _MOST_STATES_IN_A_LEGEND:
         keys = zip(state_colours(code), state_labels(code), strict=True)
@@ -52,22 +78,40 @@ def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure
     return figure
 
 
-def erasure_time_figure(name: str, times: Sequence[ErasureTime], symbols: int = 2) -> Figure:
-    """The life of islands against their side, for the rule called `name` of so many `symbols`."""
-    figure, axes = new_figure()
-    axis = axes[0, 0]
-    looks = zip(cycle(COLOURS), cycle(MARKERS[:-1]))
-    for (pair, rows), (colour, marker) in zip(by_symbols(times).items(), looks, strict=False):
-        label = f"island of ${rows[0].sign:+d}$" if symbols == 2 else "{} in {}".format(*pair)
-        if gone := [(row.side, row.mean, row.error) for row in rows if row.mean is not None]:
-            axis.errorbar(*zip(*gone, strict=True), color=colour, marker=marker, label=label)
-        if stayed := [(row.side, row.limit) for row in rows if row.mean is None]:
-            label += ": not always erased by then"
-            axis.plot(*zip(*stayed, strict=True), marker, color=colour, mfc="none", label=label)
-    axis.set(xlabel="side of the island (sites)", ylabel="erasure time (steps)")
-    axis.set(xlim=(0, None), ylim=(0, None), title=literal(name))
-    axis.legend(frameon=False, fontsize=8)
+def erasure_time_figure(
+    name: str, times: Sequence[ErasureTime], symbols: int = 2, conditions: str = ""
+) -> Figure:
+    """The life of islands against their side, for the rule called `name` of so many `symbols`.
+
+    `conditions` names the noise and the scheme, for the title.
+    """
+    figure, [[axis]] = new_figure(panel=(4.4, 3.4))
+    draw_erasure_times(axis, times, symbols)
+    axis.set_title(
+        f"{literal(name)}: the time to erase an island\n{conditions}".strip(), fontsize=10
+    )
     return figure
+
+
+def draw_erasure_times(
+    axis: Axes, times: Sequence[ErasureTime], symbols: int, **style: Any
+) -> None:
+    """Mean times with their standard errors. Islands that stayed get an arrow at the time limit."""
+    pen = Pen(axis, **style)
+    for number, (pair, rows) in enumerate(by_symbols(times).items()):
+        name = f"island of ${rows[0].sign:+d}$" if symbols == 2 else "{} in {}".format(*pair)
+        look = pen.look(name, number)
+        gone = [(row.side, row.mean, row.error or 0) for row in rows if row.mean is not None]
+        if not gone and look["label"]:
+            look["label"] += ": not erased in time"
+        draw_intervals(axis, [(x, y, y - error, y + error) for x, y, error in gone], look)
+        if stayed := [(row.side, row.limit) for row in rows if row.mean is None]:
+            arrow = {"marker": r"$\uparrow$", "markersize": 9, "mew": 0.3, "linestyle": "none"}
+            axis.plot(*zip(*stayed, strict=True), color=look["color"], **arrow)
+            add_key(axis, "still there at the time limit", **arrow)
+    start_at_origin(axis)
+    axis.set(xlabel="side of the island (sites)", ylabel="time (steps)")
+    legend(axis, loc="upper left")
 
 
 def permanent_islands_figure(name: str, islands: Sequence[PermanentIsland]) -> Figure:

@@ -1,6 +1,7 @@
-"""Figures of the landscape: histograms of Hamming distances, and the map."""
+"""Figures of the space of tables: the mutants around a rule, distances among rules, their map."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,54 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from evaluation.analysis.landscape import Distances, Landscape
-from evaluation.report.figures.style import COLOURS, new_figure
+from evaluation.analysis.mutations import Mutations
+from evaluation.report.figures.curves import Pen, draw_intervals, legend, start_at_origin
+from evaluation.report.figures.style import MARKERS, literal, new_figure
 
 _BIN = 8  # entries
 
 
-def draw_distances(axis: Axes, distances: Mapping[str, Distances]) -> None:
+def draw_survival(axis: Axes, found: Mutations, **style: Any) -> None:
+    """P_mem of one rule against the number of flips."""
+    pen = Pen(axis, **style)
+    rows = [(at.flips, at.p_mem, at.low, at.high) for at in found.points]
+    draw_intervals(axis, rows, {"color": pen.colour, "marker": "o"} | pen.style)
+    axis.axhline(0.5, color="0.6", lw=0.6)
+    axis.set(xlabel="flipped entries", ylabel=r"$P_\mathrm{mem}$", ylim=(-0.03, 1.03))
+    legend(axis)
+
+
+def draw_mutations(axis: Axes, curves: Mapping[str, Mutations]) -> None:
+    """Draw P_mem against the number of flips, for each named rule."""
+    for found, marker in zip(curves.values(), cycle(MARKERS)):
+        draw_survival(axis, found, marker=marker)
+    # Named outright, as a legend passes over labels that start with an underscore.
+    axis.legend(axis.containers, list(map(literal, curves)), frameon=False, fontsize=8)
+
+
+def mutations_figure(name: str, found: Mutations) -> Figure:
+    """P_mem against the number of flips, for the rule called `name`."""
+    figure, [[axis]] = new_figure()
+    draw_survival(axis, found)
+    axis.set_title(f"{literal(name)}: mutants that shrink islands, no noise", fontsize=10)
+    return figure
+
+
+def draw_distances(axis: Axes, distances: Mapping[str, Distances], **style: Any) -> None:
     """Draw a histogram of Hamming distances for each pair of groups."""
-    edges = np.arange(0, 513 + _BIN, _BIN)
-    farthest = _BIN
-    for (kind, found), colour, dashes in zip(
-        distances.items(), COLOURS, ("-", "--", ":"), strict=False
-    ):
+    pen = Pen(axis, **style)
+    for number, (kind, found) in enumerate(distances.items()):
         if pairs := found.counts.sum():
-            shares = np.add.reduceat(found.counts, edges[:-1]) / pairs
-            axis.stairs(shares, edges, color=colour, fill=True, alpha=0.2)
-            axis.stairs(shares, edges, color=colour, ls=dashes, label=f"{kind} ({pairs:,})")
-            farthest = max(farthest, int(np.flatnonzero(found.counts)[-1]))
-    axis.set(xlabel="Hamming distance", ylabel="share of pairs", xlim=(0, farthest + 2 * _BIN))
-    axis.set_ylim(0, 1.35 * axis.get_ylim()[1])
-    axis.legend(frameon=False, fontsize=8, loc="upper left")
+            edges = np.arange(0, np.flatnonzero(found.counts)[-1] + _BIN + 1, _BIN)
+            shares = np.append(np.add.reduceat(found.counts, edges[:-1]) / pairs, 0)
+            look = pen.look(kind, number, marker="none", linestyle=("-", "--", ":")[number % 3])
+            look["label"] = pen.detail(f"{kind} ({pairs:,})")
+            axis.fill_between(edges, shares, step="post", color=look["color"], alpha=0.2, lw=0)
+            axis.step(edges, shares, where="post", **{"linewidth": 1} | look)
+            axis.update_datalim([(0, 1.3 * shares.max())])  # room for the legend
+    start_at_origin(axis)
+    axis.set(xlabel="Hamming distance", ylabel="share of pairs")
+    legend(axis, loc="upper left")
 
 
 def distances_figure(found: Landscape) -> Figure:

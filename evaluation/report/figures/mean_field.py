@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evaluation.analysis.mean_field import BIASES, FixedPoint, MeanField
+from evaluation.report.figures.curves import Pen, legend, noise_axis
 from evaluation.report.figures.style import COLOURS, literal, new_figure
 
 _DASHES = ("-", "--", "-.", ":")
@@ -25,7 +27,9 @@ def free_energy_figure(
     wells, diagram = axes[0]
     m = np.linspace(-1, 1, 201)
     for p, colour, dashes in zip(noises, cycle(COLOURS), cycle(_DASHES)):
-        wells.plot(m, theory.free_energy(m, p, eta), dashes, color=colour, label=f"$p$ = {p:g}")
+        wells.plot(
+            m, theory.free_energy(m, p, eta), dashes, color=colour, label=f"$p$ = {100 * p:g}%"
+        )
         minima = np.array([point.m for point in theory.fixed_points(p, eta) if point.stable])
         wells.plot(minima, theory.free_energy(minima, p, eta), "o", color=colour, ms=4)
     wells.set(xlabel="magnetization $m$", ylabel=r"$F_\mathrm{eff}$")
@@ -35,14 +39,16 @@ def free_energy_figure(
     return figure
 
 
-def draw_branches(axis: Axes, branches: Sequence[tuple[float, FixedPoint]]) -> None:
+def draw_branches(axis: Axes, branches: Sequence[tuple[float, FixedPoint]], **style: Any) -> None:
     """The fixed points (p, point), the stable ones filled."""
-    for stable, colour, fill in ((True, COLOURS[0], COLOURS[0]), (False, COLOURS[1], "none")):
-        if branch := [(p, point.m) for p, point in branches if point.stable == stable]:
-            label = "stable" if stable else "unstable"
-            axis.plot(*np.transpose(branch), "o", ms=2.5, color=colour, mfc=fill, label=label)
-    axis.set(xlabel="noise strength $p$", ylabel="fixed point $m$", xlim=(0, 1), ylim=(-1.05, 1.05))
-    axis.legend(frameon=False, fontsize=8)
+    pen = Pen(axis, **style)
+    dots = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
+    for number, (name, fill) in enumerate({"stable": "full", "unstable": "none"}.items()):
+        if branch := [(p, point.m) for p, point in branches if point.stable == (name == "stable")]:
+            axis.plot(*np.transpose(branch), **pen.look(name, number, **dots, fillstyle=fill))
+    axis.set(ylabel="fixed point $m$", xlim=(0, 1), ylim=(-1.05, 1.05))
+    noise_axis(axis)
+    legend(axis)
 
 
 def boundary_figure(name: str, boundary: Sequence[tuple[float, float, float]]) -> Figure:
@@ -51,7 +57,8 @@ def boundary_figure(name: str, boundary: Sequence[tuple[float, float, float]]) -
     axis = axes[0, 0]
     eta, low, high = np.reshape(boundary, (-1, 3)).T
     axis.barh(eta, high - low, BIASES[1] - BIASES[0], low, color=COLOURS[1], antialiased=False)
-    axis.set(xlim=(0, 1), ylim=(-1, 1), xlabel="noise strength $p$", ylabel=r"bias $\eta$")
+    axis.set(xlim=(0, 1), ylim=(-1, 1), ylabel=r"bias $\eta$")
+    noise_axis(axis)
     where = "where mean field is ordered" if boundary else "mean field is ordered nowhere"
     axis.set_title(f"{literal(name)}: {where}", fontsize=10)
     return figure

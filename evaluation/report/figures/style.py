@@ -25,6 +25,6 @@ def new_figure(
     return figure, axes
 
 
-def literal(text: str) -> str:
-    """A user's text, kept from being read as mathematics."""
-    return (text if len(text) <= 40 else f"{text[:39]}…").replace("$", r"\$")
+def literal(text: str, longest: int = 40) -> str:
+    """A user's text, cut to `longest` characters and kept from being read as mathematics."""
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")

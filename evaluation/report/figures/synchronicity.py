@@ -1,6 +1,7 @@
 """Figures of the synchronicity transition: the share of takeovers, and the patterns around it."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,37 +9,38 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from evaluation.analysis.synchronicity import Synchronicity
-from evaluation.report.figures.curves import curves_by, draw_intervals, legend
+from evaluation.report.figures.curves import Pen, draw_intervals, legend
 from evaluation.report.figures.history import draw_spins
-from evaluation.report.figures.style import COLOURS, literal, new_figure
+from evaluation.report.figures.style import literal, new_figure
+from nca.runs.results import plus_minus
 
 Patterns = Sequence[tuple[float, NDArray[np.int8]]]
 
 
-def takeover_figure(name: str, found: Synchronicity) -> Figure:
-    """How often +1 takes over against α, for the rule called `name`."""
-    figure, axes = new_figure()
-    draw_takeovers(axes[0, 0], found)
-    axes[0, 0].set_title(literal(name))
+def takeover_figure(name: str, found: Synchronicity, noise: str = "") -> Figure:
+    """How often +1 takes over against α, for the rule called `name`; `noise` joins the title."""
+    figure, [[axis]] = new_figure()
+    draw_takeovers(axis, found)
+    axis.set_title(", ".join(filter(None, [literal(name), noise])), fontsize=10)
     return figure
 
 
-def draw_takeovers(axis: Axes, found: Synchronicity) -> None:
+def draw_takeovers(axis: Axes, found: Synchronicity, **style: Any) -> None:
     """The share of takeovers against α for each size, and α_c."""
-    for size, curve, look in curves_by("size", found.points):
-        rows = [(at.alpha, at.share, at.low, at.high) for at in curve]
-        draw_intervals(axis, rows, look, label=f"$L$ = {size}")
+    pen = Pen(axis, **style)
+    for curve, look in pen.curves(found.points, "size", "$L$ = {}".format):
+        draw_intervals(axis, [(at.alpha, at.share, at.low, at.high) for at in curve], look)
     if found.alpha_c is not None and found.error is not None:
-        span = found.alpha_c - found.error, found.alpha_c + found.error
-        axis.axvspan(*span, color=COLOURS[-1], alpha=0.1, lw=0, label=_caption(found))
+        pen.mark(found.alpha_c, found.error, _caption(found))
     axis.axhline(0.5, color="0.6", lw=0.6)
     axis.set(xlabel=r"update rate $\alpha$", ylabel="share of runs that $+1$ takes over")
     axis.set(ylim=(-0.03, 1.03))
+    axis.locator_params("x", nbins=6)
     legend(axis)
 
 
-def patterns_figure(rows: Mapping[str, tuple[Synchronicity, Patterns]]) -> Figure:
-    """A row of lattices for each name, as in the paper's Fig. 2."""
+def patterns_figure(rows: Mapping[str, tuple[Synchronicity, Patterns]], noise: str = "") -> Figure:
+    """A row of lattices for each name, as in the paper's Fig. 2; `noise` goes into the title."""
     columns = max(len(patterns) for _, patterns in rows.values())
     figure, axes = new_figure(len(rows), columns, panel=(1.55, 1.7))
     for row, (name, (found, patterns)) in zip(axes, rows.items(), strict=True):
@@ -46,8 +48,12 @@ def patterns_figure(rows: Mapping[str, tuple[Synchronicity, Patterns]]) -> Figur
             draw_spins(axis, spins)
             axis.set_title(rf"$\alpha$ = {alpha:g}", fontsize=9)
         row[0].set_ylabel(f"{literal(name)}\n{_caption(found)}", fontsize=8)
+    if noise:
+        figure.suptitle(f"Lattices that began as all $-1$, {noise}", fontsize=10)
     return figure
 
 
 def _caption(found: Synchronicity) -> str:
-    return r"no $\alpha_c$" if found.alpha_c is None else str(found).replace("α_c", r"$\alpha_c$")
+    if found.alpha_c is None:
+        return r"no $\alpha_c$"
+    return rf"$\alpha_c$ = {plus_minus(found.alpha_c, found.error, decimals=3)}"

@@ -72,8 +72,9 @@ def read_evaluation(
     require_engine(values["engine"])
     destination = Destination.from_config(values["logger"])
     keys = values["task"]
-    if isinstance(keys, dict) and isinstance(keys.get("authors"), str):
-        keys = keys | {"authors": _from_here(keys["authors"])}
+    if isinstance(keys, dict):
+        paths = [key for key in ("authors", "sweep") if isinstance(keys.get(key), str)]
+        keys = keys | {key: _from_here(keys[key]) for key in paths}
     with chdir(typed_in()):
         counts = _counts_folder(values["counts"])
         task = load_task(keys, with_rule=values["rule"] is not None)

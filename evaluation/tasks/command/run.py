@@ -1,20 +1,24 @@
 """One evaluation, from its request to the files in its folder."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from evaluation.tasks.command.evaluation import Evaluation
+from evaluation.tasks.dispatch import Task
 from evaluation.tasks.findings import Context
-from evaluation.tasks.runner import measure_each, measure_together
 from nca.engines.selection import choose_engine
 from nca.errors import InputError
+from nca.progress import part
 from nca.rules import NamedRule
+from nca.rules.composite import fits_text
+from nca.rules.named import file_stems
 from nca.runs.console import note, place, progress_bar
-from nca.runs.ownership import Result
-from nca.runs.results import plain, write_result
+from nca.runs.results import Entry, Result, plain, write_result
 from nca.runs.results.columns import overview_rows
-from nca.runs.results.findings import ResultFolder
+from nca.runs.results.findings import Findings, ResultFolder
 from nca.runs.results.overview import OVERVIEW_NAME
 from nca.runs.results.tables import write_csv
 from nca.runs.tracking.records import summary
@@ -23,10 +27,23 @@ SECONDS_BETWEEN_SAVES = 30.0
 METRICS_NAME = "metrics.csv"
 
 
-def evaluate(request: Evaluation, folder: Path, *, show_progress: bool = True) -> Result:
-    """Run the task, and write result.json, the task's files and the report."""
+def evaluate(
+    request: Evaluation, folder: Path, *, show_progress: bool = True, sweep: Path | None = None
+) -> Result:
+    """Run the task, and write result.json, the task's files and the report.
+
+    Args:
+        request: The task, its rules and the config.
+        folder: Where the files go.
+        show_progress: Whether a terminal shows a progress bar.
+        sweep: The folder of the sweep that this evaluation is a run of, if it is one.
+
+    Returns:
+        The result, as it was stored.
+    """
     config = request.config
-    outline = {"kind": "evaluation", "status": "finished", "seed": config["seed"], "config": config}
+    outline: Result = {"kind": "evaluation", "status": "finished", "seed": config["seed"]}
+    outline["config"] = config
     outline["devices"] = {"engine": choose_engine(config["engine"])}
     shelf = ResultFolder(folder, request.source_file)
     with progress_bar(request.task.name, visible=show_progress) as advance:
@@ -39,7 +56,7 @@ def evaluate(request: Evaluation, folder: Path, *, show_progress: bool = True) -
             result = write_result(folder, found | outline)
         if request.destination.name == "csv":
             write_csv(folder / shelf.free_name(METRICS_NAME), [summary(result)])
-        publish(folder, result)
+        publish(folder, result, sweep)
     return result
 
 
@@ -51,7 +68,7 @@ def _measure_batch(
     advance: Callable[..., None],
 ) -> Result:
     """Whatever ends a batch early, the rules that it has measured are in its result."""
-    total, entries = len(request.rules), list[Result]()
+    total, entries = len(request.rules), list[Entry]()
 
     def announce(index: int, named: NamedRule) -> None:
         position = f" ({index + 1} of {total})" if total > 1 else ""
@@ -78,7 +95,71 @@ def _measure_batch(
         raise InputError(entries[0]["error"])
     if total == 1:
         return write_result(shelf.folder, outline | {"rules": entries})
-    return save_batch(shelf, outline | {"rules": entries})
+    return save_batch(shelf, with_overlay(shelf, outline | {"rules": entries}))
+
+
+def _prefixes(rules: Sequence[NamedRule]) -> list[str]:
+    """Where each rule's files go: beside the result for one rule, else in a folder each."""
+    if len(rules) == 1:
+        return [""]
+    return [f"rules/{stem}/" for stem in file_stems(named.name for named in rules)]
+
+
+def measure_each(
+    task: Task,
+    rules: Sequence[NamedRule],
+    context: Context,
+    shelf: ResultFolder,
+    *,
+    on_start: Callable[[int, NamedRule], object],
+) -> Iterator[Entry]:
+    """An entry for each rule in turn; that of a rule which the task refuses has an `error`."""
+    for index, (named, prefix) in enumerate(zip(rules, _prefixes(rules), strict=True)):
+        on_start(index, named)
+        share = replace(context, progress=part(context.progress, index, len(rules)))
+        try:
+            findings = task.measure(named, share)
+        except InputError as error:
+            if len(rules) == 1:
+                raise
+            yield shelf.entry(named, prefix) | {"error": str(error)}
+        else:
+            yield shelf.entry(named, prefix) | shelf.store(findings, prefix)
+
+
+def measure_together(
+    task: Task, rules: Sequence[NamedRule], context: Context, shelf: ResultFolder
+) -> dict[str, Any]:
+    """The keys of the result of a task that takes all the rules at once, or none."""
+    findings = task.measure(rules, context) if rules else task.measure(context)
+    found = shelf.store(findings)
+    if "rules" not in found:
+        found["rules"] = list(map(shelf.entry, rules, _prefixes(rules)))
+        return found
+    # A task that lists the rules itself cannot store those that no text holds.
+    labelled = {
+        str(named.rule): (named, prefix)
+        for named, prefix in zip(rules, _prefixes(rules), strict=True)
+        if not fits_text(named.rule)
+    }
+    for entry in found["rules"]:
+        if entry.get("rule") in labelled and "rule_file" not in entry:
+            entry["rule_file"] = shelf.entry(*labelled[entry["rule"]])["rule_file"]
+    return found
+
+
+def with_overlay(shelf: ResultFolder, result: Result) -> Result:
+    """The result of many rules, with the figure that overlays their curves if they have any."""
+    files = (name for entry in result["rules"] for name in entry.get("files", ()))
+    if not any(name.endswith(".csv") for name in files):
+        return result
+    from evaluation.report.figures.overlay import overlay_figure  # loads matplotlib
+
+    figure = overlay_figure(shelf.folder, result["rules"])
+    if figure is None:
+        return result
+    stored = shelf.store(Findings(figures={"overlay": figure}))
+    return result | {"files": [*result.get("files", ()), *stored["files"]]}
 
 
 def save_batch(shelf: ResultFolder, result: Result) -> Result:
@@ -88,8 +169,8 @@ def save_batch(shelf: ResultFolder, result: Result) -> Result:
     return write_result(shelf.folder, result | {"files": [*result.get("files", ()), table]})
 
 
-def publish(folder: Path, result: Result) -> None:
-    """Write the report of `result` into `folder`."""
+def publish(folder: Path, result: Result, sweep: Path | None = None) -> None:
+    """Write the report of `result` into `folder`, with a link to that of its `sweep`."""
     from evaluation.report.page import write_report  # a refused command never needs Jinja
 
-    write_report(folder, result)
+    write_report(folder, result, sweep=sweep)

@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+from evaluation.tasks.ablation import ablation
 from evaluation.tasks.command.evaluation import claimed, read_evaluation, require_replaceable
-from evaluation.tasks.command.run import evaluate, publish, save_batch
+from evaluation.tasks.command.run import evaluate, publish, save_batch, with_overlay
 from nca.engines.gpus import worker_environments
 from nca.engines.selection import choose_engine
 from nca.errors import InputError, shown
@@ -16,10 +17,10 @@ from nca.runs.commands.launch import Launch, is_grid
 from nca.runs.console import debugging, note, place, say
 from nca.runs.failures import explain
 from nca.runs.identity import resolved
-from nca.runs.results import write_result
+from nca.runs.results import Result, write_result
 from nca.runs.results.findings import ResultFolder
 from nca.runs.results.overview import closing_lines
-from nca.runs.sweeps.gathering import gather
+from nca.runs.sweeps.gathering import Gathered, gather
 from nca.runs.sweeps.launching import Launcher, open_sweep
 from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs
 from nca.runs.sweeps.watch import Tally, watching
@@ -39,7 +40,7 @@ class _EvaluationPlan(Plan):
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
         try:
             evaluation = read_evaluation(self.config(run))
-            evaluate(evaluation, sweep / run.folder, show_progress=False)
+            evaluate(evaluation, sweep / run.folder, show_progress=False, sweep=sweep)
         except Exception as error:
             if debugging() or (message := explain(error)) is None:
                 raise
@@ -67,18 +68,28 @@ def sweep(launch: Launch) -> None:
         note(f"Running {len(jobs):,} job{'s' * (len(jobs) > 1)} in {place(folder)}")
         with watching(folder, plan.runs, Tally(len(jobs))):
             notices = Launcher(launch, jobs[0], config.hydra.launcher, folder).run(plan)
-        found, shared = gather(folder, plan), plan.shared_config()
+        found = gather(folder, plan)
         if len(found.failures) == len(jobs):
             raise InputError(found.failures[0]["error"])
-        seed = {"seed": plan.runs[0].seed} if len({run.seed for run in plan.runs}) == 1 else {}
-        outline = {"kind": "evaluation", "status": "finished", "config": shared | seed, **seed}
-        lists = {key: getattr(found, key) for key in ("summary", "files", "failures")}
-        outline |= {"rules": found.entries} | {key: one for key, one in lists.items() if one}
-        publish(folder, result := save_batch(ResultFolder(folder), outline))
+        publish(folder, result := _stored(ResultFolder(folder), plan, found))
     say(*closing_lines(result, folder))
     for notice in dict.fromkeys(notices):
         note(notice)
     found.require_success(len(jobs))
+
+
+def _stored(shelf: ResultFolder, plan: Plan, found: Gathered) -> Result:
+    """Write the sweep's own result, with the figures and tables that compare its runs."""
+    result: Result = {"kind": "evaluation", "status": "finished", "config": plan.shared_config()}
+    if len({run.seed for run in plan.runs}) == 1:
+        result["seed"] = result["config"]["seed"] = plan.runs[0].seed
+    result["rules"] = found.entries
+    result["files"] = [*shelf.store(ablation(found.entries)).get("files", ()), *found.files]
+    if found.summary:
+        result["summary"] = found.summary
+    if found.failures:
+        result["failures"] = found.failures
+    return save_batch(shelf, with_overlay(shelf, result))
 
 
 def _checked(

@@ -12,7 +12,8 @@ QUIET_CHROMIUM = [
     "--disable-quic",
 ]
 # Playwright's own profile already turns off updates, telemetry and the checks of connectivity.
-QUIET_FIREFOX = {
+FIREFOX_PREFERENCES = {
+    "browser.sessionhistory.max_total_viewers": 0,  # or Playwright misses a step back
     "network.captive-portal-service.enabled": False,
     "network.dns.disabled": True,
     "services.settings.server": "data:,#remote-settings-dummy/v1",
@@ -45,7 +46,9 @@ def browser(request):
             yield playwright.chromium.launch(executable_path=executable, args=QUIET_CHROMIUM)
         else:  # This channel drives an unmodified Firefox, over WebDriver BiDi.
             yield playwright.firefox.launch(
-                channel="moz-firefox", executable_path=executable, firefox_user_prefs=QUIET_FIREFOX
+                channel="moz-firefox",
+                executable_path=executable,
+                firefox_user_prefs=FIREFOX_PREFERENCES,
             )
 
 

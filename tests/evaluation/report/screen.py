@@ -50,6 +50,13 @@ def choose(page, **settings):
     )
 
 
+def retype(page, field, text):
+    """Type `text` over what a field holds, key by key."""
+    page.press(field, "ControlOrMeta+a")
+    page.press(field, "Backspace")
+    page.locator(field).press_sequentially(text)
+
+
 def place_of(page, x, y, size=64):
     """The middle of the site (x, y) on the screen."""
     canvas = page.locator("#first canvas")

@@ -8,7 +8,15 @@ from nca.rules import cycle
 from nca.rules.formats.golly import map_string
 from nca.runs.results.tables import csv_text
 from tests.evaluation.report.samples import entry, evaluation, measured_entry, random_rule
-from tests.evaluation.report.screen import choose, clock, place_of, running_rule, spins, step
+from tests.evaluation.report.screen import (
+    choose,
+    clock,
+    place_of,
+    retype,
+    running_rule,
+    spins,
+    step,
+)
 
 C = Rule.parse("C")
 RESULT = evaluation(measured_entry("mine", C))
@@ -85,19 +93,18 @@ def test_sliders_and_fields_agree_and_bad_numbers_are_undone(page, name, key, mo
         page.press(control, key)
         assert page.input_value(f"#{name}") == page.input_value(f"#{name}-slider") == moved
     for bad in ("120", "-3", ""):  # The first passes through numbers that are in range.
-        page.fill(f"#{name}", "")
-        page.locator(f"#{name}").press_sequentially(bad)
+        retype(page, f"#{name}", bad)
         page.press(f"#{name}", "Tab")
         assert page.input_value(f"#{name}") == moved
         assert page.inner_text(f".slider:has(#{name}) .problem").startswith("Give a number from")
-    page.fill(f"#{name}", half)
+    retype(page, f"#{name}", half)
     assert page.input_value(f"#{name}-slider") == half
     assert page.evaluate(f"() => viewer.settings.{name}") == 0.5
 
 
 def test_p_is_typed_in_percent_with_any_number_of_decimals(page):
     for typed in ("12", "9.32", "0.032"):
-        page.fill("#p", typed)
+        retype(page, "#p", typed)
         page.press("#p", "Tab")
         assert page.input_value("#p") == typed
         assert page.evaluate("() => viewer.settings.p") == pytest.approx(float(typed) / 100)

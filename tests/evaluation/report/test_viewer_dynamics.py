@@ -52,10 +52,13 @@ def test_run_there_erases_the_island_below_the_threshold_and_not_above(open_repo
         page.get_by_role("button", name="Run there").click()
         choose(page, p=factor * p_c)
         assert (eta * spins(page)[112:144, 112:144] > 0).all()
-        page.evaluate("() => { while (viewer.time < 2500) viewer.step(); viewer.draw(); }")
-        # The noise alone never fills a block of 16×16 sites.
-        blocks = (eta * spins(page) > 0).reshape(16, 16, 16, 16).mean(axis=(1, 3))
-        assert (blocks > 0.9).sum() == 0 if erased else (blocks > 0.9).mean() > 0.5
+        for _ in range(20):
+            page.evaluate("() => { for (let n = 0; n < 128; n++) viewer.step(); viewer.draw(); }")
+            # The noise alone never fills a block of 16×16 sites.
+            blocks = (eta * spins(page) > 0).reshape(16, 16, 16, 16).mean(axis=(1, 3))
+            if not 0 < (share := (blocks > 0.9).mean()) < 0.5:
+                break
+        assert share == 0 if erased else share >= 0.5
 
 
 def test_noise_flips_spins_at_the_defined_rates(open_report):

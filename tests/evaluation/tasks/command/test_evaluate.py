@@ -95,10 +95,10 @@ def test_a_slip_gets_one_line_and_leaves_nothing(arguments, cure, tmp_path):
 
 def test_a_batch_has_one_table_which_reads_back_as_its_rules():
     outcome = evaluate(listing("A", "toom", "life"), "task.refuse=[toom]")
-    header, first, second, _, count, *_ = outcome.out.splitlines()
+    header, first, _, last, count, *_ = outcome.out.splitlines()
     assert header.split()[:4] == ["rule", "sync", "async", "sync_minus"]
     assert first.split()[:6] == ["A", "memory", "undecided", "11.00", "±", "0.10%"]
-    assert "toom is refused" in second
+    assert "toom is refused" in last
     assert count == "The task refused 1 of the 3 rules."
     table = outcome.folder / "overview.csv"
     assert load_rules(table) == load_rules("rules.csv")

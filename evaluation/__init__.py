@@ -30,6 +30,7 @@ from evaluation.thresholds.worst_case import (
 )
 from evaluation.verdict.decision import Decision, Verdict, classify, decide
 from evaluation.verdict.eroder import Erosion, erosion
+from evaluation.verdict.linear_erasure import Effort
 from evaluation.verdict.majority import Vote, vote
 from evaluation.verdict.permanent_islands import PermanentIsland, permanent_islands
 from nca.compatibility import stand_in_for_module
@@ -41,6 +42,7 @@ __all__ = [
     "Counts",
     "CriticalPoint",
     "Decision",
+    "Effort",
     "ErasureTime",
     "Erosion",
     "FailureCurves",

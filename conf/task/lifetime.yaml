@@ -7,10 +7,10 @@ update: ${default:evaluation.thresholds.lifetime.lifetimes,update} # sync or asy
 alpha: ${default:evaluation.thresholds.lifetime.lifetimes,alpha} # chance that a synchronous step updates a site
 sizes: ${default:evaluation.thresholds.lifetime.lifetimes,sizes} # sides of the lattices
 p: null  # a list of noise strengths; null takes five, down from where the largest lattice often fails
-horizon: ${default:evaluation.thresholds.lifetime.lifetimes,horizon} # steps or sweeps after which a run that still holds the bit is censored
+horizon: ${default:evaluation.thresholds.lifetime.lifetimes,horizon} # a run that still holds the bit is censored after this many rounds: sweeps, times the steps of a cycle
 runs: ${default:evaluation.thresholds.lifetime.lifetimes,runs} # the least number of runs from each start
 sampling: ${default:evaluation.sampling.splitting.Splitting,sampling} # plain, splitting, or auto: splitting where plain runs see too few failures
 population: ${default:evaluation.sampling.splitting.Splitting,population} # for splitting: the replicas of one population
 populations: ${default:evaluation.sampling.splitting.Splitting,populations} # for splitting: the independent populations of a point
-portions: ${default:evaluation.sampling.splitting.Splitting,portions} # for splitting: how often in a step replicas are copied and thinned out
+portions: ${default:evaluation.sampling.splitting.Splitting,portions} # for splitting: how often in a round replicas are copied and thinned out
 coordinate: ${default:evaluation.sampling.splitting.Splitting,coordinate} # for splitting: what ranks the replicas; extent, survival or share

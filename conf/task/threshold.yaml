@@ -13,8 +13,8 @@ sizes: null
 # Each of these belongs to one method. null takes the value at the end of its line.
 shapes: null  # erasure: the islands, [square, disc, diamond]
 groups: null  # erasure: independent searches on the largest lattice, 4
-c: null  # plog: the bit is read after c·L sweeps, 5
+c: null  # plog: the bit is read after c·L rounds, 5
 failures: null  # plog: a point is sampled until it has this many failures, 2000
 shots: null  # plog: or this many runs from each start, 250000
-settle: null  # binder: settle·L² sweeps pass before the measurement, 2
+settle: null  # binder: settle·L² rounds pass before the measurement, 2
 replicas: null  # binder: the least number of runs at a point, 4096

@@ -126,7 +126,7 @@ def island_history(
     noise: str = "paper",
     symbols: Sequence[int] | None = None,
 ) -> History:
-    """Follow an island of `shape` and `sign` until it goes, or for `patience`·`size` sweeps.
+    """Follow an island of `shape` and `sign` until it goes, or for `patience`·`size` rounds.
 
     It covers a quarter of a lattice of side `size`. `sign` +1 is the last symbol in a sea of the
     first, and −1 the reverse; `symbols` names the island's and the sea's in its place. With no

@@ -21,7 +21,7 @@ _PILOT_SIDE, _PILOT_REPLICAS = 12, 16
 class Islands:
     """Islands of `shape` and of symbol `inside` in a sea of `outside`.
 
-    Each is given up after `patience` sweeps for each site of the lattice's side.
+    Each is given up after `patience` rounds for each site of the lattice's side.
     """
 
     stored: StoredSymbols
@@ -83,7 +83,7 @@ class WatchedIslands:
         ]
         scheme = replace(stored.scheme, order_group=1)
         self.simulation = Simulation(starts, scheme, engine=islands.engine)
-        self.limit = scheme.steps(islands.patience * size)
+        self.limit = stored.steps(islands.patience * size)
         self.lives = np.zeros(replicas, dtype=np.int64)  # 0 while the island is there
         self._held: NDArray[np.bool_] = np.ones(replicas, dtype=bool)
         self._islands, self._p, self._covered = islands, noise.p, float(covered.mean())

@@ -22,6 +22,7 @@ from nca.errors import require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
 from nca.rules.composite import require_binary_table
+from nca.runs.results import plus_minus
 
 FLIPS = (0, 5, 10, 25, 40, 50, 60, 75, 100, 150)
 MAX_MUTANTS = 10**6
@@ -58,7 +59,7 @@ class Mutations(Plottable):
         if self.half is None:
             first, last = self.points[0].flips, self.points[-1].flips
             return f"P_mem does not fall through 1/2 between {first} and {last} flips"
-        return f"P_mem falls to 1/2 at {self.half:.1f} ± {self.half_error:.1f} flips"
+        return f"P_mem falls to 1/2 at {plus_minus(self.half, self.half_error, decimals=1)} flips"
 
 
 def mutations(

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.intervals import binomial_interval
-from evaluation.sampling.least_squares import weighted_fit
+from evaluation.sampling.moments import weighted_fit
 from evaluation.sampling.uniform_runs import MAX_SIZE, checked_sizes
 from nca import InputError, Rule, simulate
 from nca.engines.islands import uniform
@@ -25,6 +25,7 @@ from nca.errors import require_integer, require_number
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
 from nca.rules.composite import kind_of
+from nca.runs.results import plus_minus
 
 MAX_PATIENCE = 1000
 MAX_REPLICAS = 10**6
@@ -76,7 +77,9 @@ class Synchronicity(Plottable):
     note: str = ""
 
     def __str__(self) -> str:
-        return self.note if self.alpha_c is None else f"α_c = {self.alpha_c:.3f} ± {self.error:.3f}"
+        if self.alpha_c is None:
+            return self.note
+        return f"α_c = {plus_minus(self.alpha_c, self.error, decimals=3)}"
 
     def pattern_rates(self) -> list[float]:
         """Values of α on both sides of the transition; without one, across the whole range."""

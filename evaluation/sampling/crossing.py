@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from evaluation.sampling.ladder import noise_at
-from evaluation.sampling.least_squares import weighted_fit
+from evaluation.sampling.moments import weighted_fit
 from nca.progress import Progress, part
+from nca.runs.results import percent
 
 # The disorder of a lattice of some size at some p, with its error. It rises smoothly with p; in a
 # memory it falls with size. None where the samples cannot tell it from perfect order.
@@ -34,7 +35,7 @@ class Crossing:
         sizes = f"L={self.small} and {self.large}"
         if self.p is None or self.error is None:
             return f"no crossing of {sizes}: {self.note}"
-        return f"{sizes} cross at {100 * self.p:.2f} ± {100 * self.error:.2f}%"
+        return f"{sizes} cross at {percent(self.p, self.error)}"
 
 
 def crossings(

@@ -1,20 +1,23 @@
 """Islands of each symbol in each other, in several shapes, run beside the uniform starts.
 
 What is left of an island is its excess of wrong spins over the sea alone, divided by the contrast
-between the two phases. `is_gone` is the one definition of an island's end.
+between the two phases. `is_gone` is the one definition of an island's end. The seas have settled
+under the noise before the islands are placed in them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from evaluation.sampling.seas import PATIENCE, Seas, settled_seas, uniform_seas
 from evaluation.sampling.stored_symbols import StoredSymbols
-from nca.engines import Ensemble, Scheme, Simulation
+from nca.engines import Ensemble, Noise, Scheme, Simulation
 from nca.engines.dynamics import ORDER_GROUP, read_out
 from nca.engines.islands import SHAPES, island
 from nca.errors import require_choices
@@ -30,6 +33,7 @@ class IslandTrials:
     """`replicas` counts the runs of each start; None takes as many as the engine runs cheaply.
 
     `speckled` adds a disc of random states, which shows a third, patterned phase that would spread.
+    `patience` is that of `settled_seas`.
     """
 
     rule: AnyRule
@@ -41,6 +45,7 @@ class IslandTrials:
     alpha: float = 1.0
     engine: str = "auto"
     speckled: bool = False
+    patience: float = PATIENCE
 
     def __post_init__(self) -> None:
         require_shapes(self.shapes)
@@ -58,24 +63,28 @@ class IslandTrials:
 
     @cached_property
     def starts(self) -> NDArray[np.int8]:
-        """What the first lattices read as."""
-        return read_out(self.rule, self._states.astype(np.uint8))
+        """What the first lattices read as, if the seas are uniform."""
+        lattices = self._lattices(uniform_seas(self.stored, self.size))
+        return read_out(self.rule, lattices.astype(np.uint8))
 
     @cached_property
-    def _states(self) -> NDArray[np.int8]:
+    def _masks(self) -> list[NDArray[np.bool_]]:
+        return [island(self.size, shape, self.area) > 0 for shape in (*self.shapes, "disc")]
+
+    def _lattices(self, seas: Seas) -> NDArray[np.int8]:
         """For each of `pairs`: the sea alone, then the sea around each island."""
-        words = self.rule.codewords
-        masks = [island(self.size, shape, self.area) > 0 for shape in (*self.shapes, "disc")]
-        disc = masks.pop()
+        words, (*masks, disc) = self.rule.codewords, self._masks
         # A state that is no codeword may have a phase of its own, which must not spread.
         spare = [state for state in range(self.rule.states) if state not in words]
-        draws = np.random.default_rng(self.size).random(disc.shape)
         lattices = []
-        for sea, other in ((words[sea], words[other]) for sea, other in self.pairs):
-            lattices += [np.full(disc.shape, sea), *(np.where(mask, other, sea) for mask in masks)]
+        for outside, inside in self.pairs:
+            sea = seas.states[outside]
+            lattices += [sea, *(np.where(mask, seas.states[inside], sea) for mask in masks)]
             lattices += [np.where(disc, state, sea) for state in spare]
             if self.speckled:
-                states = np.array(list(dict.fromkeys([other, sea, *range(self.rule.states)])))
+                draws = np.random.default_rng(self.size).random(disc.shape)
+                order = [words[inside], words[outside], *range(self.rule.states)]
+                states = np.array(list(dict.fromkeys(order)))
                 lattices.append(np.where(disc, states[(draws * len(states)).astype(int)], sea))
         return np.array(lattices, dtype=np.int8)
 
@@ -89,25 +98,58 @@ class IslandTrials:
         lanes = ORDER_GROUP if self.update == "async" else 64 if len(self.starts) <= 8 else 128
         return max(3, lanes // len(self.starts))
 
-    def start(self, noises: Sequence[tuple[Any, ...]]) -> "IslandRun":
-        """All the starts under each (p, η, seed), or (p, η, seed, writes)."""
+    def start(self, noises: Sequence[tuple[Any, ...]], *, noise_off: bool = False) -> "IslandRun":
+        """All the starts under each (p, η, seed), or (p, η, seed, writes).
+
+        With `noise_off` the noise only settles the seas, and the islands then run without it. If
+        it destroys a sea, they run in the uniform ones.
+        """
         replicas = self.runs_a_start * len(self.starts)
-        ensemble = partial(Ensemble, self.rule, self._states, as_states=True)
-        ensembles = [
-            ensemble(float(p), float(eta), replicas, seed, *writes)
-            for p, eta, seed, *writes in noises
-        ]
+        ensembles, all_seas, span = [], [], 1
+        for p, eta, seed, *writes in noises:
+            noise = Noise(float(p), float(eta), *writes)
+            stream = (*seed, 0) if isinstance(seed, tuple) else (seed, 0)
+            seas = settled_seas(
+                self.stored,
+                noise,
+                self.size,
+                seed=stream,
+                engine=self.engine,
+                patience=self.patience,
+            )
+            if noise_off:
+                noise, seas = Noise(), seas if seas.kept else uniform_seas(self.stored, self.size)
+            lattices = self._lattices(seas)
+            ensembles.append(
+                Ensemble(self.rule, lattices, *noise, replicas, seed, noise.writes, True)
+            )
+            all_seas.append(seas)
+            span = math.lcm(span, self.stored.span_under(noise))
         simulation = Simulation(ensembles, self.stored.scheme, engine=self.engine)
-        return IslandRun(simulation, (len(noises), self.runs_a_start, len(self.pairs), -1), self)
+        layout = len(noises), self.runs_a_start, len(self.pairs), -1
+        return IslandRun(simulation, layout, self, span, tuple(all_seas))
 
 
 @dataclass(frozen=True)
 class IslandRun:
-    """Running `trials`; `layout` counts their noises, replicas, pairs and starts."""
+    """Running `trials`; `layout` counts their noises, replicas, pairs and starts.
+
+    A look averages over `span` steps, the period of the rule and the noises together. `seas` are
+    those in which the islands were placed, for each noise.
+    """
 
     simulation: Simulation
     layout: tuple[int, int, int, int]
     trials: IslandTrials | None = None
+    span: int = 1
+    seas: tuple[Seas, ...] = ()
+
+    def stride(self, steps: float) -> int:
+        """At least `steps` steps from one look to the next, so that all fall on the same phase.
+
+        The spans are odd in number, so that a lattice that blinks unforeseen shows both its states.
+        """
+        return self.span * (math.ceil(steps / self.span) | 1)
 
     def wrong(self, steps: int) -> NDArray[np.float64]:
         """Advance; the densities of symbols not the sea's: (noises, pairs, starts, replicas).
@@ -121,7 +163,7 @@ class IslandRun:
         if self.trials is None:
             shares, seas = self.simulation.shares(count, every=every), [0, 1]
         else:
-            shares = self.trials.stored.shares(self.simulation, count, every)
+            shares = self.trials.stored.readings(self.simulation, count, every, self.span)
             seas = [sea for sea, _ in self.trials.pairs]
         shares = shares.reshape(count, *self.layout, shares.shape[-1])
         right = np.stack([shares[..., pair, :, sea] for pair, sea in enumerate(seas)], axis=-2)

@@ -1,4 +1,4 @@
-"""Means over replicas and their errors, from sums that add.
+"""Means over replicas and their errors, from sums that add; and a line fitted through means.
 
 Asynchronous replicas of one group share their order of updates, so they are not independent.
 The sums therefore hold the scatter between groups as well as that between replicas.
@@ -63,3 +63,15 @@ def _error(tally: Tally, weights: Mapping[str, float], unit: str) -> float:
     )
     spread = max(0.0, squares - total**2 / units)
     return math.sqrt(spread * units / (units - 1)) / tally["replicas"]
+
+
+def weighted_fit(
+    design: NDArray, values: NDArray, errors: NDArray
+) -> tuple[NDArray, NDArray, float]:
+    """Coefficients, their covariance and χ²; the covariance grows by χ²/dof if that is above 1."""
+    solver = np.linalg.pinv(design / errors[:, None])
+    coefficients = solver @ (values / errors)
+    chi_square = float((((design @ coefficients - values) / errors) ** 2).sum())
+    freedom = design.shape[0] - design.shape[1]
+    misfit = max(1.0, chi_square / freedom) if freedom > 0 else 1.0
+    return coefficients, misfit * solver @ solver.T, chi_square

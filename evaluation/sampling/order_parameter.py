@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, permutations, product
-from typing import TypeGuard
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ _MOVES = (
     *("", "a quarter turn", "a half turn", "a quarter turn"),
     *("a mirror", "a diagonal mirror") * 2,
 )
+
+Moment = TypeVar("Moment", float, NDArray[np.float64])
 
 
 @dataclass(frozen=True)
@@ -56,24 +58,12 @@ class OrderParameter:
 
     @property
     def span(self) -> int:
-        """The steps that one reading averages: a whole cycle of the rule, and of its blinking.
-
-        Each single step of a cycle favours a sign, even where there is no order.
-        """
-        return math.lcm(len(schedule_of(self.stored.rule)), self.stored.period)
+        """The steps that one reading averages: a whole cycle of the rule, and of its blinking."""
+        return self.stored.span
 
     def trace(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
         """m (records, replicas) after every `every` further steps, or `span` if that is more."""
-        if self.span == 1:
-            return self._read(simulation, records, every)
-        readings = []
-        for _ in range(records):
-            simulation.advance(max(0, every - self.span))
-            readings.append(self._read(simulation, self.span, 1).mean(axis=0))
-        return np.array(readings)
-
-    def _read(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
-        return 2 * self.stored.shares(simulation, records, every)[..., 1] - 1
+        return 2 * self.stored.readings(simulation, records, every, self.span)[..., 1] - 1
 
     def connected_size(self, size: int) -> int:
         """The next side from `size` on which the lattice is one system; else `size` itself.
@@ -111,6 +101,11 @@ class OrderParameter:
             if found.flip != blinked and not (found.flip and eta):
                 return found
         return None
+
+
+def binder_cumulant(second: Moment, fourth: Moment) -> Moment:
+    """Binder's U = 1 − ⟨m⁴⟩/3⟨m²⟩², from these two moments of m."""
+    return 1 - fourth / (3 * second**2)
 
 
 @lru_cache(maxsize=8)

@@ -6,15 +6,18 @@ holds for every progress coordinate; a good one only makes the estimate scatter 
 The number of wrong sites is a poor coordinate. A thin stripe round the torus has few and is never
 erased, while scattered errors are many and harmless. So the good ones look ahead, without noise.
 They do so synchronously under every scheme, as a random order of updates would blur the ranking.
+
+Replicas are copied and thinned out as in a weighted ensemble. Its levels are not fixed values of
+the progress coordinate but halvings of the chance to get so far, so nothing is tuned.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.sampling.resampling import rarity, resample
 from evaluation.sampling.uniform_runs import UniformRuns, symbol_of
 from nca.capacity import require_memory
 from nca.engines import Ensemble, Noise, Scheme, Simulation
@@ -27,7 +30,7 @@ def _survival(wrong: NDArray) -> NDArray:
     return 2**31 * wrong[-1] + (wrong[1:] > 0).sum(axis=0) + wrong.mean(axis=0)
 
 
-# Each takes the share of wrong sites, now and after each of L steps: (L + 1, replicas).
+# Each takes the share of wrong sites, now and after each of L rounds: (L + 1, replicas).
 COORDINATES: dict[str, Callable[[NDArray], NDArray]] = {
     "extent": lambda wrong: np.sqrt(wrong).sum(axis=0),
     "survival": _survival,
@@ -36,12 +39,14 @@ COORDINATES: dict[str, Callable[[NDArray], NDArray]] = {
 _ORDINARY = 2.0  # a replica of less rarity is in the bulk, and not on its way anywhere
 _NEGLIGIBLE = 1e-70  # a weight whose fourth power, which errors need, is still a number
 _BYTES_A_CELL = 32
+_FEWEST_A_LEVEL = 8
+_WINDOW = 2.5  # the factor by which a weight may miss that of its level and be left alone
 
 
 class Population:
     """About `replicas` lattices of side `size` that began in `start`, under noise of strength `p`.
 
-    They are copied and thinned out `portions` times a step, by their progress `coordinate`.
+    They are copied and thinned out `portions` times a round, by their progress `coordinate`.
     `weights` add up to the chance of the runs that they stand for. `shares` has the share of each
     symbol, read through any blinking, and `ages` the steps since a replica's line left the bulk.
     """
@@ -61,7 +66,8 @@ class Population:
         what = f"a population of {replicas:,} lattices of {size}×{size}"
         require_memory(_BYTES_A_CELL * replicas * size**2, what, "give a smaller population")
         self._runs, self._size, self._noise = runs, size, runs.noise_at(p)
-        self._replicas, self._portions = replicas, min(portions, size**2)
+        self._replicas, self._cycle_length = replicas, runs.stored.cycle_length
+        self._portions = min(math.ceil(portions / self._cycle_length), size**2)  # of one step
         self._coordinate = COORDINATES[coordinate]
         self._random = np.random.default_rng(stream)
         self.symbol, self.time = symbol_of(start), 0
@@ -133,7 +139,7 @@ class Population:
         """Follow `ahead` to its end; `seen` has the shares of its steps so far."""
         stored = self._runs.stored
         seen = seen or [stored.shares(ahead, 1, 0)]
-        seen = [*seen, stored.shares(ahead, self._size + 1 - len(seen), 1)]
+        seen = [*seen, stored.shares(ahead, self._size + 1 - len(seen), self._cycle_length)]
         own = np.concatenate([shares[..., self.symbol] for shares in seen])
         self._progress = self._coordinate(1 - own)
 
@@ -154,3 +160,46 @@ class Population:
     def _from_now(self, period: tuple) -> tuple:
         turn = self.time % len(period)
         return period[turn:] + period[:turn]
+
+
+def rarity(progress: NDArray, weights: NDArray) -> NDArray[np.float64]:
+    """For each replica, −log of the share of the weight that has at least its `progress`."""
+    _, ranks = np.unique(-progress, return_inverse=True)
+    ahead = np.cumsum(np.bincount(ranks, weights))
+    return np.log(ahead[-1] / ahead)[ranks]
+
+
+def resample(
+    rarities: NDArray, weights: NDArray, replicas: int, random: np.random.Generator
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The parents and the weights of about `replicas` new ones, as many from each level.
+
+    Each level keeps its weight exactly, and each replica keeps its own on average. One whose
+    weight is about right stays as it is, for every draw ends some lines of descent.
+    """
+    width = max(math.log(2), rarities.max() * _FEWEST_A_LEVEL / replicas)
+    levels = (rarities / width).astype(np.intp)
+    totals = np.bincount(levels, weights)
+    wanted = totals * np.count_nonzero(totals) / replicas
+    misfit = np.abs(np.log(weights / wanted[levels])) > math.log(_WINDOW)
+    kept, drawn = np.flatnonzero(~misfit), np.flatnonzero(misfit)
+    drawn = drawn[np.argsort(rarities[drawn], kind="stable")]
+    present, groups = np.unique(levels[drawn], return_inverse=True)
+    chosen, new_weights = _comb(groups, weights[drawn], wanted[present], random)
+    return np.concatenate([kept, drawn[chosen]]), np.concatenate([weights[kept], new_weights])
+
+
+def _comb(
+    groups: NDArray[np.intp], weights: NDArray, wanted: NDArray, random: np.random.Generator
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Systematic resampling of each of the rising `groups`, to weights near those `wanted`."""
+    totals, members = np.bincount(groups, weights), np.bincount(groups)
+    teeth = np.maximum(1, np.rint(totals / wanted)).astype(np.intp)
+    # Group k takes the stretch from k to k + 1, and a comb with a random offset is laid over it.
+    ends = np.cumsum(weights / totals[groups])
+    of = np.repeat(np.arange(len(teeth)), teeth)
+    offsets = random.random(len(teeth)) - (np.cumsum(teeth) - teeth)
+    chosen = np.searchsorted(ends, of + (np.arange(len(of)) + offsets[of]) / teeth[of])
+    # Rounding must not carry a tooth into the next group, whose weight is quite another.
+    last = np.cumsum(members) - 1
+    return chosen.clip((last - members + 1)[of], last[of]), (totals / teeth)[of]

@@ -30,7 +30,7 @@ class Splitting:
     """`sampling` is "plain", "splitting", or "auto": splitting where plain runs seldom fail.
 
     A point takes `populations` independent populations of `population` replicas, which are copied
-    and thinned out `portions` times a step. `coordinate` ranks them by their progress to failure:
+    and thinned out `portions` times a round. `coordinate` ranks them by their progress to failure:
     "extent", "survival" or "share".
     """
 
@@ -97,6 +97,8 @@ class Splitting:
         def done(tally: Tally) -> float:
             return of_start(runs.signs[0], tally, symbols)["groups"] / goal
 
+        if runs.stored.cycle_length > 1:  # counts without a unit measured a cycle's time in sweeps
+            settings["unit"] = "rounds"
         name = f"{measurement} {'pilot' if pilot else 'splitting'}"
         [tally] = runs.collect(name, [point], draw, done, progress, **shape, **settings)
         return [of_start(start, tally, symbols) for start in runs.signs]

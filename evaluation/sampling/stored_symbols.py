@@ -1,5 +1,11 @@
-"""Writing symbols into lattices, reading them back while a rule blinks, and the worst noise."""
+"""Writing symbols into lattices and reading them back, a rule's own clock, and the worst noise.
 
+Measurements count their time in rounds. A round is one pass through the rule's cycle in which each
+step updates every site once on average: one step of a table, k steps of a cycle of k, and 1/α times
+as many at the update rate α.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from nca.engines import Ensemble, Noise, Scheme, Simulation
 from nca.engines.dynamics import Seed
-from nca.rules import AnyRule
-from nca.rules.composite import flip_symmetric
+from nca.rules import AnyRule, CompositeRule
+from nca.rules.composite import flip_symmetric, schedule_of
 from nca.rules.orbit import Orbit, at_rest, orbit_of
+from nca.runs.results.ranking import paper_is_worst
 
 NOISES = ("paper", "worst")
 
@@ -37,6 +44,24 @@ class StoredSymbols:
         return self.orbit.period
 
     @cached_property
+    def cycle_length(self) -> int:
+        """The steps after which the rule repeats itself; 1 for a table, and for cycle(X,X)."""
+        return len(schedule_of(simplified(self.rule)))
+
+    def steps(self, rounds: float) -> int:
+        """The steps that this many rounds take. They end where the rule's cycle does."""
+        return self.cycle_length * self.scheme.steps(rounds)
+
+    @property
+    def span(self) -> int:
+        """The steps after which both the rule and its codewords repeat themselves."""
+        return math.lcm(self.cycle_length, len(self.orbit.states))
+
+    def span_under(self, noise: Noise) -> int:
+        """The steps after which the rule, its codewords and the `noise` all repeat themselves."""
+        return math.lcm(self.span, len(noise.writes) or 1)
+
+    @cached_property
     def harmful(self) -> tuple[Written, ...]:
         """The candidates for the worst noise: each codeword, followed, and then each state."""
         following = self.orbit.states[1:] + self.orbit.states[:1]  # step t makes the state of t+1
@@ -47,7 +72,7 @@ class StoredSymbols:
     @property
     def paper_is_worst(self) -> bool:
         """Whether the paper's noise at η = ±1 is all that the worst noise can be."""
-        return len(self.harmful) == 2
+        return paper_is_worst(states=self.rule.states, blinks=self.period > 1)
 
     @property
     def distinct_harms(self) -> tuple[Written, ...]:
@@ -76,6 +101,45 @@ class StoredSymbols:
             return shares
         shown = np.array(self.orbit.shows)[times % self.period]
         return np.take_along_axis(shares, shown[:, None], axis=-1)
+
+    def readings(
+        self, simulation: Simulation, records: int, every: int, span: int
+    ) -> NDArray[np.float64]:
+        """`shares`, each averaged over the last `span` of its `every` steps, or of `span` if more.
+
+        Each single step of a cycle may favour a symbol, so only the mean over a whole one is fair.
+        """
+        if span == 1:
+            return self.shares(simulation, records, every)
+        readings = []
+        for _ in range(records):
+            if every > span:
+                simulation.shares(1, every=every - span)
+            readings.append(self.shares(simulation, span, 1).mean(axis=0))
+        return np.array(readings)
+
+
+def simplified(rule: AnyRule) -> AnyRule:
+    """The same dynamics without repeats: cycle(X,Y,X,Y) is cycle(X,Y), and mix(X,X) is X."""
+    turns = tuple(tuple(dict.fromkeys(turn)) for turn in schedule_of(rule))
+    choices = [set(turn) for turn in turns]
+    length = next(n for n in range(1, len(turns) + 1) if choices == choices[n:] + choices[:n])
+    if length == 1 and len(turns[0]) == 1:
+        return turns[0][0]
+    return CompositeRule(turns[:length])
+
+
+def misread(shares: NDArray, symbol: int) -> NDArray[np.float64]:
+    """The chance that `shares` (…, symbols) are not read as `symbol`; a tie is settled by lot."""
+    leading = shares == shares.max(axis=-1, keepdims=True)
+    return 1 - leading[..., symbol] / leading.sum(axis=-1)
+
+
+def is_lost(shares: NDArray, symbols: NDArray | int) -> NDArray[np.bool_]:
+    """Whether, in `shares` (…, replicas, symbols), another is as common as a replica's own."""
+    own = shares[..., np.arange(shares.shape[-2]), symbols]
+    # Symbol by symbol, as NumPy is slow to sum along a short last axis.
+    return np.greater(sum(share >= own for share in np.moveaxis(shares, -1, 0)), 1)
 
 
 def described(eta: float | None, written: Sequence[int] = ()) -> str:

@@ -22,6 +22,8 @@ from nca.rules import AnyRule
 from nca.rules.composite import flip_symmetric, schedule_of
 from nca.rules.neighbourhood import uniform_index
 
+# Of the estimators that watch uniform starts. Version 1 gave a cycle no more time than a table.
+UNIFORM_RUNS_VERSION = 2
 MAX_SIZE = 1024
 STARTS = {1: "plus", -1: "minus"}
 BLINKS = "blinks: without noise the uniform states keep changing, and cannot be told apart"

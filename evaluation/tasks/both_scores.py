@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 
 from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.erasure import QUICK_GROUPS, default_sizes
+from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
 from evaluation.thresholds.worst_case import erasure_estimator
 from nca import Scheme
@@ -32,14 +34,16 @@ def with_other_score(
     """
     if StoredSymbols(rule, scheme).paper_is_worst:
         return findings
-    _, estimate = erasure_estimator(scheme, "worst", "paper" if shown == "worst" else "worst")
-    other = estimate(
+    blank, estimate = erasure_estimator(scheme, "worst", "paper" if shown == "worst" else "worst")
+    measure = partial(
+        estimate,
         rule,
         sizes=sorted(sizes or default_sizes(update=scheme.update, channels=rule.channels))[:2],
         groups=QUICK_GROUPS,
         seed=context.seed,
         engine=context.engine,
     )
+    other = if_memory(rule, blank, measure, seed=context.seed, engine=context.engine)
     thresholds = [*findings.numbers.get("thresholds", ()), asdict(other)]
     noise = "the paper's noise" if shown == "worst" else "the noise that the verdict rests on"
     lines = [*findings.lines, f"Under {noise} (erasure, quick estimate):", score_line(other)]

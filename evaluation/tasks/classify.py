@@ -2,15 +2,27 @@
 
 from evaluation.tasks.findings import Context, Findings
 from evaluation.verdict.decision import Verdict, classify
+from evaluation.verdict.linear_erasure import Effort
 from nca.rules import AnyRule, NamedRule, Rule
 from nca.rules.catalogue import voting_set
 from nca.rules.composite import kind_of
 
 
-def measure(named: NamedRule, context: Context) -> Findings:
-    """The verdict on one rule."""
+def measure(
+    named: NamedRule,
+    context: Context,
+    *,
+    patience: float = Effort.patience,
+    min_p: float = Effort.min_p,
+    max_side: int | None = Effort.max_side,
+) -> Findings:
+    """The verdict on one rule; `Effort` explains the keys."""
     verdict = classify(
-        named.rule, seed=context.seed, engine=context.engine, progress=context.progress
+        named.rule,
+        seed=context.seed,
+        engine=context.engine,
+        progress=context.progress,
+        effort=Effort(patience, min_p, max_side),
     )
     return verdict_findings(named.rule, verdict)
 

@@ -11,6 +11,7 @@ from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.critical.exponents import CriticalPoint, critical_exponents
 from evaluation.thresholds.critical.scaling import Estimate
 from nca.rules import NamedRule
+from nca.runs.results import plus_minus
 
 _SYMBOLS = {
     "p_c": "p_c",
@@ -86,4 +87,4 @@ def _figure(estimate: Estimate, *, percent: bool) -> str:
     """The value and its error, to the error's second digit."""
     value, error = (number * (100 if percent else 1) for number in (estimate.value, estimate.error))
     digits = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{digits}f} ± {error:.{digits}f}{'%' * percent}"
+    return f"{plus_minus(value, error, decimals=digits)}{'%' * percent}"

@@ -1,15 +1,14 @@
 """What a census needs to know of a rule: its verdict and, for a memory, quick thresholds."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.findings import Findings
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+from evaluation.thresholds.memory_gate import reconciled
 from evaluation.thresholds.worst_case import quick_scores
 from evaluation.verdict.decision import VERDICT_VERSION, classify
 from nca.rules import AnyRule
-from nca.runs.headline import erasure_version
+from nca.runs.results import Entry
+from nca.runs.results.ranking import erasure_version
 
 
 def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
@@ -18,7 +17,7 @@ def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> 
     findings = verdict_findings(rule, verdict)
     if not (thresholds and verdict.sync.memory):
         return findings
-    found = quick_scores(rule, seed=seed, engine=engine)
+    found = [reconciled(one, verdict.sync) for one in quick_scores(rule, seed=seed, engine=engine)]
     edges = [f"  {edge.under}: {edge.in_full()}" for edge in found]
     return Findings(
         {**findings.numbers, "thresholds": found},
@@ -26,7 +25,7 @@ def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> 
     )
 
 
-def outdated(entry: Mapping[str, Any]) -> bool:
+def outdated(entry: Entry) -> bool:
     """Whether an earlier version gave the verdict or the erasure thresholds of a stored entry."""
     estimator = erasure_version(entry)
     old_thresholds = estimator is not None and estimator < ERASURE_VERSION

@@ -60,8 +60,8 @@ def measure(
         lines.append(f"p={strength:.3g}: {'; '.join(map(_described, ends))}")
     if unsteady := sum(at.steady is False for at in found.points):
         lines.append(
-            f"At {unsteady} points a loss takes much of the horizon to come about, so that the "
-            "lifetime reads high; raise task.horizon."
+            f"At {unsteady} points the horizon is too short for losses to come at a steady rate, "
+            "so that the lifetime reads high; raise task.horizon."
         )
     lines += splitting_lines(named.rule, found) + other_noise_lines(named.rule, found)
     tables = {"lifetime": [asdict(at) for at in found.points]}

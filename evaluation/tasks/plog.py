@@ -6,6 +6,7 @@ from dataclasses import asdict
 from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.splitting import Splitting
+from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.uniform_starts import conditions, other_noise_lines, splitting_lines
@@ -18,7 +19,9 @@ from evaluation.thresholds.plog_fit import (
     fit_scaling,
     require_below,
 )
+from nca import Scheme
 from nca.rules import NamedRule
+from nca.runs.results import percent, plus_minus
 
 
 def measure(
@@ -67,8 +70,10 @@ def measure(
         return Findings(numbers, [f"No failure rates: {curves.note}."])
     noises = [at.p for at in curves.points]
     unseen = sum(not at.failures for at in curves.points)
+    steps = StoredSymbols(named.rule, Scheme()).cycle_length
+    unit = "sweeps" if steps == 1 else f"cycles of {steps} sweeps"
     lines = [
-        f"p_log after {c}L sweeps ({conditions(curves)}), p from {min(noises):.3g} to "
+        f"p_log after {c}L {unit} ({conditions(curves)}), p from {min(noises):.3g} to "
         f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
         *_fit_lines(fit, fit_below),
     ]
@@ -91,11 +96,11 @@ def _fit_lines(fit: ScalingFit | None, below: float) -> list[str]:
             f"{LEAST_FAILURES} failures or more ({LEAST_SPLIT_FAILURES} by splitting), "
             "whose lines meet at a p below 1."
         ]
-    slopes = ", ".join(f"{at.exponent:.2f} ± {at.error:.2f} (L={at.size})" for at in fit.slopes)
+    slopes = ", ".join(f"{plus_minus(at.exponent, at.error)} (L={at.size})" for at in fit.slopes)
     verdict = "The law does not fit within the errors, which are widened for that. "
     return [
-        f"Fit of (p/p_c)^(λL): λ = {fit.exponent:.2f} ± {fit.exponent_error:.2f}, "
-        f"p_c = {100 * fit.p_c:.1f} ± {100 * fit.p_c_error:.1f}%, "
+        f"Fit of (p/p_c)^(λL): λ = {plus_minus(fit.exponent, fit.exponent_error)}, "
+        f"p_c = {percent(fit.p_c, fit.p_c_error, decimals=1)}, "
         f"χ² = {fit.chi_square:.1f} for {fit.degrees_of_freedom} degrees of freedom.",
         f"{verdict if fit.p_value < POOR_FIT else ''}λ of each size alone: {slopes}.",
     ]

@@ -14,7 +14,7 @@ from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
-from evaluation.sampling.order_parameter import OrderParameter
+from evaluation.sampling.order_parameter import OrderParameter, binder_cumulant
 from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
 from evaluation.thresholds.crossing_threshold import crossing_threshold
 from evaluation.thresholds.threshold import Threshold
@@ -69,7 +69,7 @@ def binder_threshold(
 ) -> BinderEstimate:
     """The p at which the Binder cumulants of lattices of these `sizes` cross.
 
-    At each p, `replicas` runs wait `settle`·L² sweeps from a uniform start, and are then watched
+    At each p, `replicas` runs wait `settle`·L² rounds from a uniform start, and are then watched
     twice as long. `group` of them share their order of asynchronous updates. Samples are kept in
     `counts`. `eta`, `update`, `alpha`, `seed` and `engine` are those of `nca.simulate`.
     """
@@ -111,7 +111,7 @@ def binder_threshold(
 
 def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
     """U at one size and p; `binder_threshold` explains `settle` and `replicas`."""
-    every = math.ceil(2 * settle * size**2 / runs.alpha / _RECORDS)
+    every = runs.stored.steps(2 * settle * size**2 / _RECORDS)
 
     def draw(batch: Batch) -> Tally:
         simulation = runs.simulation(batch, _GROUPS // len(runs.signs))
@@ -131,4 +131,4 @@ def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: in
     error = Scatter.of(tally, {"m2": 2 * m4 / (3 * m2**3), "m4": -1 / (3 * m2**2)}).error
     fall_error = Scatter.of(tally, {"fall": 1}).error
     trend = fall / fall_error if fall_error else 0.0
-    return Cumulant(size, p, 1 - m4 / (3 * m2**2), error, trend, total)
+    return Cumulant(size, p, binder_cumulant(m2, m4), error, trend, total)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from evaluation.sampling.crossing import Crossing
-from evaluation.sampling.uniform_runs import BLINKS, UniformRuns
+from evaluation.sampling.uniform_runs import BLINKS, UNIFORM_RUNS_VERSION, UniformRuns
 from evaluation.thresholds.erasure import erasure_threshold
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
@@ -28,6 +28,7 @@ def crossing_threshold(
     `search` is not called for a rule that is no memory.
     """
     blank = Threshold(method, runs.update, float(runs.eta), None, None, runs.alpha, sizes)
+    blank = replace(blank, version=UNIFORM_RUNS_VERSION)
     if runs.noise == "worst":
         blank = replace(blank, eta=None, noise=runs.noise)
     if runs.illegible():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from evaluation.sampling.counts import Batch, Counts
 from evaluation.sampling.island_trials import require_shapes, stream_of
+from evaluation.sampling.ladder import grid_for_cycle
 from evaluation.thresholds.edges import edge_at, extrapolated, find_edges, on_line
 from evaluation.thresholds.erasure_trial import (
     ERASURE_VERSION,
@@ -25,8 +26,11 @@ from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
 QUICK_GROUPS = 3
+NOT_FOUND = "no memory found: "  # how the note of a threshold without a figure begins
 _COARSE = (0.002, 0.015, 0.04, 0.07, 0.1, 0.13, 0.17, 0.22, 0.28, 0.34, 0.42)
 _FINE = tuple(p / 100 for p in range(1, 37))  # a noise-stabilized window can be this narrow
+_WEAK = (0.000125, 0.00025, 0.0005, 0.001)  # for memories too weak for the other grids
+_LEAST_LOWER_EDGE = 0.01  # a lower edge may tend to 0, so its steps never scale with a smaller one
 _STEP = 12  # over the lattice's side: a search's first step as a share of p, about 4 of its scatter
 _UNSETTLED = 0.01  # a finite-size error that is worth a remark
 _MOST_GROUPS = 4  # times `groups` on the small lattices, which scatter more and cost less
@@ -51,7 +55,8 @@ class _Search:
 
     def window(self, test: ErasureTest) -> tuple[float | None, float] | None:
         """Guesses of the lower edge (None at zero noise) and of the upper one."""
-        for grid in (_COARSE, _FINE):
+        for noises in (_COARSE, _FINE, _WEAK):
+            grid = grid_for_cycle(noises, test.trials.stored.cycle_length)
             passing = np.flatnonzero(self.passes(test, grid, [0] * len(grid)))
             if passing.size:
                 first, last = passing[0], passing[-1]
@@ -64,7 +69,9 @@ class _Search:
         self, test: ErasureTest, guess: float, outward: int, limit: float, groups: int
     ) -> EdgeAtSize | None:
         """The upper edge if `outward` is +1, and the lower one if it is −1."""
-        step = outward * max(guess, 0.01) * min(0.4, _STEP / test.size)
+        cycle_length = test.trials.stored.cycle_length
+        scale = guess if outward > 0 else max(guess, _LEAST_LOWER_EDGE / cycle_length)
+        step = outward * scale * min(0.4, _STEP / test.size)
         # A random start turns the error of a finite bisection into scatter between the groups.
         stream = stream_of(self.noise.eta, outward, *self.noise.written)
         dither = np.random.default_rng([self.seed, test.size, *stream])
@@ -153,13 +160,17 @@ def _threshold(
     blank: Threshold, search: _Search, tests: Sequence[ErasureTest], groups: int, progress: Progress
 ) -> Threshold:
     if (window := search.window(tests[0])) is None:
-        return blank.noted("no memory: islands are erased at no p")
+        least = grid_for_cycle(_WEAK, tests[0].trials.stored.cycle_length)[0]
+        return blank.noted(
+            f"{NOT_FOUND}at L={tests[0].size} islands are erased at no p from {least:.2g} up"
+        )
     lower, upper = window
     uppers: list[EdgeAtSize] = []
     lowers: list[EdgeAtSize] = []
     for test in tests:
         many = groups * min(_MOST_GROUPS, round(tests[-1].size / test.size))
-        top = search.edge(test, _next_guess(uppers, test.size, upper), +1, lower or 0.0, many)
+        guess = max(_next_guess(uppers, test.size, upper), uppers[-1].p / 2 if uppers else 0)
+        top = search.edge(test, guess, +1, lower or 0.0, many)
         if top is not None:
             uppers.append(top)
         if top is not None and lower is not None:
@@ -167,7 +178,7 @@ def _threshold(
             if top := search.edge(test, guess, -1, top.p, many):
                 lowers.append(top)
         if top is None:
-            note = f"no memory: islands are not erased reliably at L={test.size}"
+            note = f"{NOT_FOUND}islands are not erased reliably at L={test.size}"
             return replace(blank, by_size=tuple(uppers), note=note)
         progress((test.size / tests[-1].size) ** 2)
 
@@ -178,7 +189,7 @@ def _threshold(
         # Noise acts on a flat wall by rare events, so a lower edge settles more slowly than 1/L.
         found = replace(found, p_low=max(0.0, p_low), p_low_error=hypot(sampling, 2 * (size or 0)))
     if (found.p_c or 0) <= max(found.p_low or 0, uppers[-1].p / 2):
-        return blank.noted("no memory found: the range of p closes as the islands grow")
+        return blank.noted(f"{NOT_FOUND}the range of p closes as the islands grow")
     if found.size_error is None:
         return found.noted("one lattice size, so the figure is not extrapolated")
     unsettled = found.size_error > max(_UNSETTLED, found.sampling_error or 0)

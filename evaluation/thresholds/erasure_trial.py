@@ -1,7 +1,7 @@
 """The erasure test: do islands that have room shrink, between two phases that last?
 
-Islands of each sign and shape, a quarter of the lattice's side across, run for 8L sweeps beside the
-two uniform starts. Many islands grow before they shrink, so each is judged by the second half of
+Islands of each sign and shape, a quarter of the lattice's side across, run for 8L rounds beside the
+two settled seas. Many islands grow before they shrink, so each is judged by the second half of
 that time: it passes if it is gone, or smaller at the end than in the middle. Every allowance below
 is of the order of 1/L, so that the edge of the test converges to the edge of the memory phase.
 """
@@ -9,6 +9,7 @@ is of the order of 1/L, so that the edge of the test converges to the edge of th
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,18 +23,21 @@ from evaluation.sampling.island_trials import (
     require_shapes,
     share_left,
 )
+from evaluation.sampling.seas import debris_of
 from nca import Noise, Scheme
 from nca.capacity import thread_count
 from nca.engines.dynamics import MAX_SEED
-from nca.engines.selection import ENGINES
+from nca.engines.selection import ENGINES, runs_at_once
 from nca.errors import require_choice, require_integer
 from nca.rules import AnyRule
 from nca.rules.composite import flip_symmetric
 
-ERASURE_VERSION = 2  # of the estimator; figures of two versions are never ranked together
+ERASURE_VERSION = 3  # of the estimator; figures of two versions are never ranked together
+# The trial of a rule without a period or debris is still that of version 2, so its counts hold.
+_PLAIN_TRIAL_VERSION = 2
 SHAPES = ("square", "disc", "diamond")
 ROOM = 4  # the lattice's side over the island's
-SWEEPS_A_SITE = 8  # of the lattice's side
+SWEEPS_A_SITE = 8  # rounds for each site of the lattice's side
 MIN_SIZE, MAX_SIZE = 8, 1024
 
 _PERIODS, _LOOKS = 8, 4  # the time is cut into periods, and each is looked at this often
@@ -82,26 +86,32 @@ class ErasureTest:
         settings |= {"update": self.scheme.update, "alpha": self.scheme.alpha}
         if noise.writes and noise.p:
             settings["writes"] = noise.writes
-        return Problem.of(
-            "erasure", self.rule, version=ERASURE_VERSION, p=noise.p, eta=eta, **settings
-        )
+        stored = self.trials.stored
+        plain = stored.span_under(noise) == 1 and not debris_of(stored, self.engine).is_left
+        version = _PLAIN_TRIAL_VERSION if plain else ERASURE_VERSION
+        return Problem.of("erasure", self.rule, version=version, p=noise.p, eta=eta, **settings)
 
     def outcomes(self, batches: Sequence[Batch], counts: Counts) -> NDArray[np.bool_]:
         """Whether each trial passes. Those that `counts` lacks are run side by side, and added."""
         new = [batch for batch in dict.fromkeys(batches) if counts.get(batch) is None]
-        at_once = max(thread_count(), _SITES_AT_ONCE // (self.replicas * self.size**2))
-        for first in range(0, len(new), at_once):
-            lot = new[first : first + at_once]
-            for batch, passed in zip(lot, self._run(lot), strict=True):
-                counts.add(batch, {"trials": 1, "passes": int(passed)})
+        sites = self.replicas * self.size**2
+        to_fill_a_gpu = runs_at_once(self.engine, sites * len(self.trials.starts))
+        at_once = max(thread_count(), _SITES_AT_ONCE // sites, to_fill_a_gpu)
+        # Trials that run together are looked at together, so their noises must share a period.
+        for _, group in groupby(new, lambda batch: len(batch.problem.fields.get("writes", ()))):
+            alike = list(group)
+            for first in range(0, len(alike), at_once):
+                lot = alike[first : first + at_once]
+                for batch, passed in zip(lot, self._run(lot), strict=True):
+                    counts.add(batch, {"trials": 1, "passes": int(passed)})
         return np.array([(counts.get(batch) or {})["passes"] for batch in batches], dtype=bool)
 
     def _run(self, batches: Sequence[Batch]) -> list[bool]:
         keyed = [(batch.problem.fields, batch.stream) for batch in batches]
         noises = [(key["p"], key["eta"], stream, key.get("writes", ())) for key, stream in keyed]
         run = self.trials.start(noises)
-        # Odd, so that a lattice that blinks unforeseen is seen in both of its states.
-        stride = self.scheme.steps(SWEEPS_A_SITE * self.size / (_PERIODS * _LOOKS)) | 1
+        rounds = SWEEPS_A_SITE * self.size / (_PERIODS * _LOOKS)
+        stride = run.stride(self.trials.stored.steps(rounds))
         looks: list[NDArray[np.float64]] = []
         fates: list[bool | None] = [None] * len(batches)
         while None in fates:

@@ -4,10 +4,13 @@ Runs that still hold it at the horizon are censored. Each is credited with the t
 has run and with 1/h more, where h is the rate of losses in the second half of the horizon. With no
 censoring this is the plain mean. With some it assumes only that the rate is steady by then, and
 not, as the usual exposure/losses does, that it is steady from the first step.
+
+Losses that are too rare to wait for are sampled by splitting. A population need not be watched for
+the whole horizon, only until the way from the bulk to a loss takes a small part of the time.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,30 +23,34 @@ from evaluation.sampling.counts import Batch, Counts, Tally
 from evaluation.sampling.intervals import poisson_interval, skewed_interval
 from evaluation.sampling.ladder import noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
-from evaluation.sampling.rare_losses import is_steady, split_losses
-from evaluation.sampling.reading import is_lost
-from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, creeping, split_interval
-from evaluation.sampling.stored_symbols import StoredSymbols, Written
+from evaluation.sampling.population import Population
+from evaluation.sampling.scan import Quantity, scan
+from evaluation.sampling.seas import debris_of
+from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, split_interval
+from evaluation.sampling.stored_symbols import StoredSymbols, Written, is_lost
 from evaluation.sampling.uniform_runs import (
     BLINKS,
+    UNIFORM_RUNS_VERSION,
     UniformRuns,
     checked_noises,
     checked_sizes,
     for_start,
     of_start,
 )
-from evaluation.sampling.worst_start import chooses, worst_start
 from evaluation.thresholds.plog import STRIDE, knee_rung
 from nca.engines import Simulation
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import require_integer
-from nca.progress import Progress, part, silent
+from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
 MAX_HORIZON = 10**9
 MAX_RUNS = 10**8
 _GROUPS = 4
 _STEPS_AT_ONCE = 64
+_FIRST_ROUNDS_PER_SIZE = 8  # for which a population is watched
+_TRANSITS = 4  # mean ways from the bulk to a loss in the time watched; the rate is then 6% short
+_SETTLING_HITS = 4  # by the noise, of one site, before the debris of a rule has piled up
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,9 @@ class Lifetime:
 
     Where runs are censored and none was lost late, there is only the bound `low`. Under the worst
     noise, `written` has the states that it writes in turn. If the `sampling` is "splitting",
-    `runs` and `censored` count populations, which were `watched` for this many steps. If that was
-    too short for the rate of losses to be `steady`, the mean reads high.
+    `runs` and `censored` count populations, which were `watched` for this many steps. If the time
+    was too short for the rate of losses to be `steady`, the mean reads high, and `low` is the
+    time that the runs were seen to last.
     """
 
     size: int
@@ -74,7 +82,8 @@ class Lifetime:
 class Lifetimes(Plottable):
     """The lifetime at each size and p, or no points and the reason in `note`.
 
-    A `period` over 1 is that of the blinking through which the symbols are read.
+    A `period` over 1 is that of the blinking through which the symbols are read. `horizon` is in
+    steps, and `version` is that of the estimator.
     """
 
     eta: float
@@ -85,6 +94,7 @@ class Lifetimes(Plottable):
     note: str = ""
     noise: str = "paper"
     period: int = 1
+    version: int = UNIFORM_RUNS_VERSION
 
 
 def lifetimes(
@@ -105,9 +115,9 @@ def lifetimes(
     noise: str = "paper",
     splitting: Splitting = PLAIN,
 ) -> Lifetimes:
-    """The mean time until a symbol is lost, from `runs` runs of up to `horizon` steps a point.
+    """The mean time until a symbol is lost, from `runs` runs of up to `horizon` rounds a point.
 
-    Without `p`, the scan goes down from where the largest lattice often fails within 5L sweeps. The
+    Without `p`, the scan goes down from where the largest lattice often fails within 5L rounds. The
     other arguments are those of `failure_curves`.
     """
     setting = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
@@ -115,90 +125,92 @@ def lifetimes(
     noises = None if p is None else checked_noises(p)
     require_integer("horizon", horizon, 2, MAX_HORIZON)
     require_integer("runs", runs, 1, MAX_RUNS)
-    blank = Lifetimes(eta, update, alpha, horizon, (), "", noise, setting.stored.period)
+    steps = setting.stored.steps(horizon)
+    blank = Lifetimes(eta, update, alpha, steps, (), "", noise, setting.stored.period)
     if setting.illegible():
         return replace(blank, note=BLINKS)
     if noises is None:
         knee = knee_rung(setting, sizes[-1], c=5)
         noises = tuple(noise_at(knee - 2 * STRIDE * step) for step in reversed(range(5)))
-    points = [(size, strength) for size in reversed(sizes) for strength in noises]
-    found = []
-    for number, point in enumerate(points):
-        report = part(progress, number, len(points))
-        tick = creeping(report)
-        found.append(
-            splitting.estimate(
-                partial(_shortest, setting, partial(_sampled, *point, horizon, runs, tick)),
-                # Only the losses of the second half count.
-                lambda at: not at.censored or at.runs - at.censored >= 2 * FEW_FAILURES,
-                partial(_shortest_split, setting, *point, horizon, splitting, tick),
-            )
-        )
-        report(1.0)
-    return replace(blank, points=tuple(sorted(found, key=lambda at: at.size)))
-
-
-def _shortest(setting: UniformRuns, measure: Callable[[UniformRuns], list[Lifetime]]) -> Lifetime:
-    """A rival may be the true worst, so its lower bound counts too."""
-    worst, rivals = worst_start(
-        setting, measure, lambda at: (at.mean is not None, -(at.mean or at.low))
+    found = scan(
+        _Lifetimes(steps, runs), setting, sizes, dict.fromkeys(noises, splitting), progress
     )
-    bounding = [worst] if chooses(setting) else [worst, *rivals]
-    high = min((at.high for at in bounding if at.high is not None), default=None)
-    return replace(worst, low=min(at.low for at in [worst, *rivals]), high=high)
+    return replace(blank, points=tuple(found))
 
 
-def _shortest_split(
-    setting: UniformRuns,
-    size: int,
-    p: float,
-    horizon: int,
-    splitting: Splitting,
-    progress: Progress,
-) -> Lifetime | None:
-    """The shortest lifetime by splitting; None if no replica was lost late."""
+@dataclass(frozen=True)
+class _Lifetimes(Quantity[Lifetime]):
+    """The mean lifetime, from `replicas` runs of up to `horizon` steps."""
 
-    def lifetime(start: int, tally: Tally) -> Lifetime:
-        runs = int(tally["groups"])
-        if not tally["late_losses"]:
-            return Lifetime(size, p, None, math.inf, None, start, runs, runs)
-        mean, error = _mean_and_error(tally)
-        slowest, fastest = split_interval(1, error / mean)
-        return Lifetime(size, p, mean, mean / fastest, mean / slowest, start, runs, runs)
+    horizon: int
+    replicas: int
 
-    def measure(case: UniformRuns) -> list[Lifetime]:
-        span, tallies = split_losses(case, size, p, horizon, splitting, progress)
-        shared: dict[str, Any] = {"written": case.written, "sampling": "splitting", "watched": span}
+    def sampled(self, runs: UniformRuns, size: int, p: float, progress: Progress) -> list[Lifetime]:
+        symbols, horizon = runs.rule.symbols, self.horizon
+
+        def draw(batch: Batch) -> Tally:
+            starts = np.repeat(runs.signs, _GROUPS * runs.group)
+            times = loss_times(runs.simulation(batch, _GROUPS), starts, horizon, runs.stored)
+            tally: dict[str, float] = {}
+            for start in runs.signs:
+                sums = survival_sums(times[starts == start], horizon, runs.shared_order)
+                tally |= for_start(start, sums, symbols)
+            return tally
+
+        def done(tally: Tally) -> float:
+            return of_start(runs.signs[0], tally, symbols)["replicas"] / self.replicas
+
+        [tally] = runs.collect("lifetime", [(size, p)], draw, done, progress, horizon=horizon)
+        found = []
+        for start in runs.signs:
+            own = of_start(start, tally, symbols)
+            point = replace(mean_lifetime(size, p, start, own), written=runs.written)
+            if point.censored and horizon < _least_horizon(runs, p):
+                point = replace(point, steady=False, low=own["time"] / own["replicas"])
+            found.append(point)
+        return found
+
+    def split(
+        self, runs: UniformRuns, size: int, p: float, progress: Progress, splitting: Splitting
+    ) -> list[Lifetime]:
+        span, tallies = split_losses(runs, size, p, self.horizon, splitting, progress)
+
+        def lifetime(start: int, tally: Tally) -> Lifetime:
+            count = int(tally["groups"])
+            if not tally["late_losses"]:
+                return Lifetime(size, p, None, math.inf, None, start, count, count)
+            mean, error = _mean_and_error(tally)
+            slowest, fastest = split_interval(1, error / mean)
+            steady = is_steady(tally, span) and span >= _least_horizon(runs, p)
+            low = mean / fastest if steady else min(mean / fastest, tally["time"] / count)
+            return Lifetime(size, p, mean, low, mean / slowest, start, count, count, steady=steady)
+
+        shared: dict[str, Any] = {"written": runs.written, "sampling": "splitting", "watched": span}
         return [
-            replace(lifetime(start, tally), steady=is_steady(tally, span), **shared)
-            for start, tally in zip(case.signs, tallies, strict=True)
+            replace(lifetime(*pair), **shared) for pair in zip(runs.signs, tallies, strict=True)
         ]
 
-    found = _shortest(setting, measure)
-    return found if found.mean else None
+    def harm(self, point: Lifetime) -> tuple[bool, float]:
+        return point.mean is not None, -(point.mean or point.low)
+
+    def widened(self, worst: Lifetime, rivals: list[Lifetime], *, measured_again: bool) -> Lifetime:
+        bounding = [worst] if measured_again else [worst, *rivals]
+        high = min((at.high for at in bounding if at.high is not None), default=None)
+        return replace(worst, low=min(at.low for at in [worst, *rivals]), high=high)
+
+    def is_enough(self, point: Lifetime) -> bool:
+        # Only the losses of the second half count.
+        return not point.censored or point.runs - point.censored >= 2 * FEW_FAILURES
+
+    def has_figure(self, point: Lifetime) -> bool:
+        return point.mean is not None
 
 
-def _sampled(
-    size: int, p: float, horizon: int, runs: int, progress: Progress, setting: UniformRuns
-) -> list[Lifetime]:
-    """The lifetime from each start, by plain sampling."""
-    symbols = setting.rule.symbols
-
-    def draw(batch: Batch) -> Tally:
-        starts = np.repeat(setting.signs, _GROUPS * setting.group)
-        times = loss_times(setting.simulation(batch, _GROUPS), starts, horizon, setting.stored)
-        tally: dict[str, float] = {}
-        for start in setting.signs:
-            sums = survival_sums(times[starts == start], horizon, setting.shared_order)
-            tally |= for_start(start, sums, symbols)
-        return tally
-
-    def done(tally: Tally) -> float:
-        return of_start(setting.signs[0], tally, symbols)["replicas"] / runs
-
-    [tally] = setting.collect("lifetime", [(size, p)], draw, done, progress, horizon=horizon)
-    found = [mean_lifetime(size, p, s, of_start(s, tally, symbols)) for s in setting.signs]
-    return [replace(at, written=setting.written) for at in found]
+def _least_horizon(runs: UniformRuns, p: float) -> int:
+    """The steps whose second half begins in a settled sea. Without debris, any horizon does."""
+    if not debris_of(runs.stored, runs.engine).is_left:
+        return 0
+    return 2 * runs.scheme.steps(_SETTLING_HITS / p)
 
 
 def loss_times(
@@ -249,3 +261,42 @@ def _mean_and_error(tally: Tally) -> tuple[float, float]:
     mean = (tally["time"] + censored * wait) / tally["replicas"]
     gradient = {"time": 1, "censored": wait, "late_time": per_loss, "late_losses": -per_loss * wait}
     return mean, Scatter.of(tally, gradient).error
+
+
+def split_losses(
+    runs: UniformRuns, size: int, p: float, horizon: int, splitting: Splitting, progress: Progress
+) -> tuple[int, list[Tally]]:
+    """The steps watched, and for each of `runs.signs` a tally as that of `survival_sums`."""
+
+    def watched(span: int, pilot: bool) -> list[Tally]:
+        watch = partial(_survival, span=span)
+        return splitting.collect(
+            runs, "lifetime", (size, p), watch, progress, pilot=pilot, horizon=span
+        )
+
+    span = max(runs.stored.steps(_FIRST_ROUNDS_PER_SIZE * size), _least_horizon(runs, p))
+    while span < horizon:
+        worst = max(watched(span, pilot=True), key=lambda tally: tally["late_losses"])
+        if is_steady(worst, span // 2):  # with room to spare, as one population knows little
+            break
+        span *= 2
+    span = min(span, horizon)
+    return span, watched(span, pilot=False)
+
+
+def is_steady(tally: Tally, span: int) -> bool:
+    """Whether the losses of a tally had time, in `span` steps, to reach their steady rate."""
+    return _TRANSITS * tally["transit"] <= span * tally["late_losses"]
+
+
+def _survival(population: Population, span: int) -> dict[str, float]:
+    found = dict.fromkeys(("time", "late_time", "late_losses", "transit"), 0.0)
+    while population.time < span and not population.extinct:
+        late, alive = population.time >= span // 2, float(population.weights.sum())
+        population.step()
+        lost = is_lost(population.shares, population.symbol)
+        found["transit"] += late * float(population.weights[lost] @ population.ages[lost])
+        found["late_losses"] += late * population.remove(lost)
+        found["late_time"] += late * alive
+        found["time"] += alive
+    return found | {"censored": float(population.weights.sum())}

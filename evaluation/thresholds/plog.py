@@ -1,10 +1,11 @@
-"""The logical failure rate: how often the stored symbol is not the commonest after c·L sweeps.
+"""The logical failure rate: how often the stored symbol is not the commonest after c·L rounds.
 
 p_log is the largest of the rates from the uniform starts. A tie is settled by lot, so that a
-lattice which has forgotten everything gives 1 − 1/symbols at every size.
+lattice which has forgotten everything gives 1 − 1/symbols at every size. A round is a sweep for
+each step of the rule's cycle.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,11 +18,12 @@ from evaluation.sampling.intervals import binomial_interval
 from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.population import Population
-from evaluation.sampling.reading import misread
-from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, creeping, split_interval
-from evaluation.sampling.stored_symbols import Written
+from evaluation.sampling.scan import Quantity, scan
+from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, split_interval
+from evaluation.sampling.stored_symbols import Written, misread
 from evaluation.sampling.uniform_runs import (
     BLINKS,
+    UNIFORM_RUNS_VERSION,
     UniformRuns,
     checked_noises,
     checked_sizes,
@@ -29,7 +31,6 @@ from evaluation.sampling.uniform_runs import (
     of_start,
     symbol_of,
 )
-from evaluation.sampling.worst_start import chooses, worst_start
 from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import require_integer
 from nca.progress import Progress, part, silent
@@ -69,7 +70,8 @@ class FailureRate:
 class FailureCurves(Plottable):
     """p_log at each size and p, or no points and the reason in `note`.
 
-    A `period` over 1 is that of the blinking through which the symbols are read.
+    A `period` over 1 is that of the blinking through which the symbols are read. `version` is that
+    of the estimator.
     """
 
     eta: float
@@ -80,6 +82,7 @@ class FailureCurves(Plottable):
     note: str = ""
     noise: str = "paper"
     period: int = 1
+    version: int = UNIFORM_RUNS_VERSION
 
 
 def failure_curves(
@@ -101,7 +104,7 @@ def failure_curves(
     noise: str = "paper",
     splitting: Splitting = PLAIN,
 ) -> FailureCurves:
-    """p_log after `c`·L sweeps, on lattices of these `sizes` and at each noise strength in `p`.
+    """p_log after `c`·L rounds, on lattices of these `sizes` and at each noise strength in `p`.
 
     Without `p`, the scan covers the fall of the largest lattice's curve. A point is sampled until
     it has `failures` failures or `shots` runs from each start; `group` runs share their order of
@@ -121,14 +124,12 @@ def failure_curves(
         knee = knee_rung(runs, sizes[-1], c)
         rungs = range(knee - OCTAVE + STRIDE, min(0, knee + 3 * STRIDE) + 1, STRIDE)
         noises = tuple(noise_at(rung) for rung in rungs)
-    # The largest lattice goes first: if it does not fit in memory, that shows at once.
-    points = [(size, strength) for size in reversed(sizes) for strength in noises]
-    rates = []
-    for number, point in enumerate(points):
-        way = PLAIN if sparse and noises.index(point[1]) % _SPLIT_EVERY else splitting
-        report = part(progress, number, len(points))
-        rates += failure_rates(runs, [point], c, failures, shots, report, way)
-    return replace(blank, points=tuple(sorted(rates, key=lambda at: at.size)))
+    samplings = {
+        strength: PLAIN if sparse and number % _SPLIT_EVERY else splitting
+        for number, strength in enumerate(noises)
+    }
+    rates = scan(_FailureRates(c, failures, shots), runs, sizes, samplings, progress)
+    return replace(blank, points=tuple(rates))
 
 
 def require_effort(c: int, failures: int, shots: int) -> None:
@@ -161,74 +162,74 @@ def failure_rates(
     splitting: Splitting = PLAIN,
 ) -> list[FailureRate]:
     """p_log at each (size, p)."""
-    rates = []
+    quantity, rates = _FailureRates(c, failures, shots), []
     for number, (size, p) in enumerate(points):
-        report = part(progress, number, len(points))
-        tick = creeping(report)
-        rates.append(
-            splitting.estimate(
-                partial(_worst, runs, partial(_sampled, size, p, c, failures, shots, tick)),
-                lambda at: at.failures >= min(failures, FEW_FAILURES),
-                partial(_worst_split, runs, size, p, c, splitting, tick),
-            )
-        )
-        report(1.0)
+        rates += scan(quantity, runs, [size], {p: splitting}, part(progress, number, len(points)))
     return rates
 
 
-def _worst(runs: UniformRuns, measure: Callable[[UniformRuns], list[FailureRate]]) -> FailureRate:
-    """A rival may be the true worst, so its upper bound counts too."""
-    worst, rivals = worst_start(runs, measure, lambda at: at.p_log)
-    low = worst.low if chooses(runs) else max(at.low for at in [worst, *rivals])
-    return replace(worst, low=low, high=max(at.high for at in [worst, *rivals]))
+@dataclass(frozen=True)
+class _FailureRates(Quantity[FailureRate]):
+    """p_log after `c`·L rounds, sampled until it has `failures` failures or `shots` runs."""
 
+    c: int
+    failures: int
+    shots: int
 
-def _worst_split(
-    runs: UniformRuns, size: int, p: float, c: int, splitting: Splitting, progress: Progress
-) -> FailureRate | None:
-    """The worst rate by splitting; None if no replica has failed."""
+    def sampled(
+        self, runs: UniformRuns, size: int, p: float, progress: Progress
+    ) -> list[FailureRate]:
+        def draw(batch: Batch) -> Tally:
+            # Each batch doubles the sample, up to a size that takes about a second.
+            most = max(_FIRST_GROUPS, 2**16 // size**2)
+            return _shots(runs, batch, min(most, _FIRST_GROUPS << max(0, batch.index - 1)))
 
-    def watch(population: Population) -> dict[str, float]:
-        for _ in range(runs.scheme.steps(c * size)):
-            population.step()
-        return {"failed": population.weights @ misread(population.shares, population.symbol)}
+        def done(tally: Tally) -> float:
+            return max(
+                max(one["failed"] / self.failures, one["replicas"] / self.shots)
+                for one in _by_start(runs, tally)
+            )
 
-    def rate(case: UniformRuns, start: int, tally: Tally) -> FailureRate:
-        mean, error = tally["failed"] / tally["groups"], Scatter.of(tally, {"failed": 1}).error
-        shots = int(tally["groups"]) * splitting.population
-        failures = max(1, round((mean / error) ** 2)) if error else shots * bool(mean)
-        # Weights wander, so that a rate near 1 may be estimated above it.
-        p_log, low, high = (min(1.0, value) for value in (mean, *split_interval(mean, error)))
-        figures = p_log, error, low, high, start, failures, shots
-        return FailureRate(size, p, *figures, case.written, "splitting")
+        [tally] = runs.collect("plog", [(size, p)], draw, done, progress, **_deadline(runs, self.c))
+        return [
+            replace(_rate(size, p, start, own), written=runs.written)
+            for start, own in zip(runs.signs, _by_start(runs, tally), strict=True)
+        ]
 
-    def measure(case: UniformRuns) -> list[FailureRate]:
-        tallies = splitting.collect(case, "plog", (size, p), watch, progress, c=c)
-        return [rate(case, *pair) for pair in zip(case.signs, tallies, strict=True)]
+    def split(
+        self, runs: UniformRuns, size: int, p: float, progress: Progress, splitting: Splitting
+    ) -> list[FailureRate]:
+        def watch(population: Population) -> dict[str, float]:
+            for _ in range(runs.stored.steps(self.c * size)):
+                population.step()
+            return {"failed": population.weights @ misread(population.shares, population.symbol)}
 
-    found = _worst(runs, measure)
-    return found if found.failures else None
+        def rate(start: int, tally: Tally) -> FailureRate:
+            mean, error = tally["failed"] / tally["groups"], Scatter.of(tally, {"failed": 1}).error
+            shots = int(tally["groups"]) * splitting.population
+            failures = max(1, round((mean / error) ** 2)) if error else shots * bool(mean)
+            # Weights wander, so that a rate near 1 may be estimated above it.
+            p_log, low, high = (min(1.0, value) for value in (mean, *split_interval(mean, error)))
+            figures = p_log, error, low, high, start, failures, shots
+            return FailureRate(size, p, *figures, runs.written, "splitting")
 
+        tallies = splitting.collect(runs, "plog", (size, p), watch, progress, c=self.c)
+        return [rate(*pair) for pair in zip(runs.signs, tallies, strict=True)]
 
-def _sampled(
-    size: int, p: float, c: int, failures: int, shots: int, progress: Progress, runs: UniformRuns
-) -> list[FailureRate]:
-    """The rate from each start, by plain sampling."""
+    def harm(self, point: FailureRate) -> float:
+        return point.p_log
 
-    def draw(batch: Batch) -> Tally:
-        # Each batch doubles the sample, up to a size that takes about a second.
-        most = max(_FIRST_GROUPS, 2**16 // size**2)
-        return _shots(runs, batch, min(most, _FIRST_GROUPS << max(0, batch.index - 1)))
+    def widened(
+        self, worst: FailureRate, rivals: list[FailureRate], *, measured_again: bool
+    ) -> FailureRate:
+        low = worst.low if measured_again else max(at.low for at in [worst, *rivals])
+        return replace(worst, low=low, high=max(at.high for at in [worst, *rivals]))
 
-    def done(tally: Tally) -> float:
-        starts = _by_start(runs, tally)
-        return max(max(one["failed"] / failures, one["replicas"] / shots) for one in starts)
+    def is_enough(self, point: FailureRate) -> bool:
+        return point.failures >= min(self.failures, FEW_FAILURES)
 
-    [tally] = runs.collect("plog", [(size, p)], draw, done, progress, **_deadline(runs, c))
-    return [
-        replace(_rate(size, p, start, own), written=runs.written)
-        for start, own in zip(runs.signs, _by_start(runs, tally), strict=True)
-    ]
+    def has_figure(self, point: FailureRate) -> bool:
+        return point.failures > 0
 
 
 def _by_start(runs: UniformRuns, tally: Tally) -> list[Tally]:
@@ -237,12 +238,14 @@ def _by_start(runs: UniformRuns, tally: Tally) -> list[Tally]:
 
 def _deadline(runs: UniformRuns, c: int) -> dict[str, Any]:
     """Its part in the key of the counts. Those stored with α < 1 and no `unit` ran c·L steps."""
+    if runs.stored.cycle_length > 1:
+        return {"c": c, "unit": "rounds"}
     return {"c": c} if runs.alpha == 1 else {"c": c, "unit": "sweeps"}
 
 
 def _shots(runs: UniformRuns, batch: Batch, groups: int) -> Tally:
     fields = batch.problem.fields
-    steps = runs.scheme.steps(fields["c"] * fields["size"])
+    steps = runs.stored.steps(fields["c"] * fields["size"])
     [shares] = runs.stored.shares(runs.simulation(batch, groups), 1, steps)
     lots = np.random.default_rng(batch.stream)
     tally: dict[str, float] = {}

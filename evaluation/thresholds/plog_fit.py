@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.sampling.least_squares import weighted_fit
+from evaluation.sampling.moments import weighted_fit
 from evaluation.thresholds.plog import FailureRate
 from nca.errors import require_number
 

@@ -1,26 +1,38 @@
-"""Is a rule a memory? Proved where Toom's theorem applies, and simulated elsewhere."""
+"""Is a rule a memory? Proved where Toom's theorem applies, and simulated elsewhere.
+
+Both answers need evidence. "A memory" needs islands that go in linear time from a settled sea under
+the worst noise. "No memory" needs islands that fail even without noise, because a failure at some
+noise leaves open that the rule orders below it. Anything else is undecided.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from evaluation.sampling.stored_symbols import StoredSymbols, described
-from evaluation.verdict.eroder import Erosion, erosion, symmetry_forbids_window
-from evaluation.verdict.linear_erasure import SIDES, ErasureTimer, Scaling
-from nca import Noise, Scheme
+from evaluation.sampling.ladder import grid_for_cycle, spread_over
+from evaluation.sampling.stored_symbols import Written, described, simplified
+from evaluation.verdict.eroder import (
+    Erosion,
+    erosion_of_cycle,
+    monotone_steps,
+    symmetry_forbids_window,
+)
+from evaluation.verdict.linear_erasure import SIDES, USUAL_EFFORT, Effort, ErasureTimer, Scaling
+from nca import InputError, Noise
 from nca.display import Displayed
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule, Rule
-from nca.rules.composite import flip_symmetric, is_binary_table
+from nca.rules.composite import flip_symmetric
 
-VERDICT_VERSION = 2  # a stored verdict of an earlier version is made again
+VERDICT_VERSION = 3  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
+_DESCENT = 4  # each further noise is this many times weaker
 WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
 _SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on after it
-_SCOUT_PATIENCE = 16  # steps a unit of side
+_SCOUT_PATIENCE = 16  # rounds a unit of side
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,8 @@ class Decision(Displayed):
     """The verdict under one update scheme; `memory` is None where the evidence does not decide.
 
     `method` is "exact" or "simulation", with its `trials`. Under synchronous updates a
-    monotone rule has a `certificate` for each sign of island, which speaks of small noise alone.
+    monotone rule, or a cycle of such, has a `certificate` for each sign of island, which speaks of
+    small noise alone.
     `window` is a (p, η) at which a rule that fails at small noise is a memory. A `period` over 1
     is that of a memory that blinks.
     """
@@ -123,92 +136,186 @@ class Verdict(Displayed):
         ]
 
 
-def exact_decision(rule: Rule) -> Decision:
-    """Toom's theorem: at small noise a monotone rule is a memory if it and its dual erode."""
-    plus, minus = erosion(rule), erosion(rule.dual())
+def exact_decision(rule: AnyRule) -> Decision:
+    """Toom's theorem: at small noise a monotone rule is a memory if it and its dual erode.
+
+    The rule is a binary monotone table, or a cycle of such tables.
+    """
+    steps = monotone_steps(simplified(rule))
+    if not steps:
+        raise InputError(
+            "the exact test needs monotone binary tables and no mix; use task=classify"
+        )
+    plus, minus = erosion_of_cycle(steps), erosion_of_cycle([step.dual() for step in steps])
     reason = f"For islands of +1 it {plus}. For islands of −1 it {minus}."
+    if len(steps) > 1:
+        reason = f"Its {len(steps)} steps make one monotone rule. {reason}"
     if not (plus.erodes and minus.erodes):
         reason += " So at small noise it is no memory."
     return Decision(plus.erodes and minus.erodes, "exact", reason, certificate=(plus, minus))
 
 
 def _at(trial: Scaling) -> str:
-    return f"At p={trial.p:g}, {described(trial.eta, trial.written)}, {trial.reason}."
+    """A trial as a sentence."""
+    if trial.p == 0:
+        return f"With the noise switched off, {trial.reason}."
+    return f"At p={trial.p:.2g}, {described(trial.eta, trial.written)}, {trial.reason}."
 
 
-def _at_small_noise(timer: ErasureTimer, noise: Noise) -> Scaling:
-    trial = timer.scaling(replace(noise, p=SMALL_NOISE))
-    if trial.linear:
-        return trial
-    # A weak memory needs less noise, at which only large islands give a marginal rule away.
-    weaker = timer.scaling(replace(noise, p=TINY_NOISE), min_side=SIDES[2])
-    return weaker if weaker.linear else trial
+def _going_further(setting: str) -> str:
+    return f" To go further, give task=classify task.{setting}." if setting else ""
 
 
-def _window_candidates(timer: ErasureTimer, signs: tuple[float, ...]) -> list[Noise]:
+class _SmallNoise:
+    """The trials of one rule under weak noise that writes the states `written` in turn.
+
+    They come in two stages, so that a rule which plainly fails under one noise costs no patience
+    under another.
+    """
+
+    def __init__(self, timer: ErasureTimer, written: Written) -> None:
+        self._timer, self._written = timer, written
+        self._noisy: dict[float, Scaling] = {}  # by the noise strength of a whole round
+        self._without_noise: Scaling | None = None
+
+    def _noise(self, p: float) -> Noise:
+        # Noise strikes at every step of a cycle, whether the rule makes use of that step or not.
+        stored = self._timer.stored
+        return stored.noise(spread_over(p, stored.cycle_length), self._written)
+
+    def _passes(self, p: float, timer: ErasureTimer) -> bool:
+        # Under weaker noise, only large islands give a marginal rule away.
+        min_side = SIDES[1] if p == SMALL_NOISE else SIDES[2]
+        self._noisy[p] = timer.scaling(self._noise(p), min_side=min_side)
+        return self._noisy[p].linear is True
+
+    def first_look(self) -> Decision:
+        """Try the two usual noises without patience, and if neither passes, no noise at all."""
+        hurried = replace(self._timer, effort=replace(self._timer.effort, patience=1))
+        if not any(self._passes(p, hurried) for p in (SMALL_NOISE, TINY_NOISE)):
+            self._without_noise = self._timer.scaling(self._noise(TINY_NOISE), noise_off=True)
+        return self._decision()
+
+    def second_look(self) -> Decision:
+        """After a first look that did not decide: wait longer, and go down with the noise."""
+        assert self._without_noise
+        # Weaker noise is dear, and it can help only a rule that erases islands without any.
+        hopeless = self._without_noise.linear is False
+        usual = [SMALL_NOISE] if hopeless else [SMALL_NOISE, TINY_NOISE]
+        noises = [p for p in usual if self._noisy[p].ran_out_of_time]
+        p = TINY_NOISE
+        while self._without_noise.linear and p > self._timer.effort.min_p:
+            p = max(p / _DESCENT, self._timer.effort.min_p)
+            noises.append(p)
+        for p in noises:
+            if self._passes(p, self._timer):
+                break
+        return self._decision()
+
+    def _decision(self) -> Decision:
+        if passed := [trial for trial in self._noisy.values() if trial.linear]:
+            return Decision(True, "simulation", _at(passed[0]), trials=(passed[0],))
+        first, *_, weakest = self._noisy.values()
+        limit = self._without_noise
+        assert limit
+        trials = (*self._noisy.values(), limit)
+        if limit.linear is False and first.linear is False:
+            return Decision(False, "simulation", f"{_at(first)} {_at(limit)}", trials=trials)
+        if limit.linear:
+            unclear, further = weakest, f"min_p={min(self._noisy) / _DESCENT:g}"
+            doubt = "without noise islands go in linear time, so it may order below that"
+        else:
+            unclear, further = limit if limit.linear is None else first, ""
+            doubt = "nothing rules one out"
+        reason = (
+            f"No noise down to p={weakest.p:.2g} shows a memory, but {doubt}. "
+            f"{_at(unclear)}{_going_further(unclear.further or further)}"
+        )
+        return Decision(None, "simulation", reason, trials=trials)
+
+
+def _at_small_noise(timer: ErasureTimer) -> list[Decision]:
+    """The decision under each candidate for the worst noise, up to one that rules a memory out."""
+    candidates = [_SmallNoise(timer, written) for written in timer.stored.distinct_harms]
+    decisions: list[Decision] = []
+    for candidate in candidates:
+        decisions.append(candidate.first_look())
+        if decisions[-1].memory is False:
+            return decisions
+    for number, candidate in enumerate(candidates):
+        if decisions[number].memory is None:
+            decisions[number] = candidate.second_look()
+        if not decisions[number].memory:
+            break
+    return decisions
+
+
+def _window_candidates(timer: ErasureTimer) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
-    noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in WINDOW_P]
+    signs = (1.0,) if flip_symmetric(timer.rule) else (1.0, -1.0)
+    strengths = grid_for_cycle(WINDOW_P, timer.stored.cycle_length)
+    noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in strengths]
     for side, kept in _SCOUTS:
-        timed = []
+        timed, steps = [], timer.stored.steps(_SCOUT_PATIENCE * side)
         for noise in noises:
-            times = timer.erasure_times(side, noise, _SCOUT_PATIENCE * side, ("disc",))
+            times = timer.erasure_times(side, noise, steps, ("disc",))
             if not isinstance(times, str):
                 timed.append((times.max(), noise))
         noises = [noise for _, noise in sorted(timed)[:kept]]
     return sorted(noises)
 
 
-def _biases(rule: AnyRule) -> tuple[float, ...]:
-    return (1.0,) if flip_symmetric(rule) else (1.0, -1.0)
-
-
-def _with_window(
-    at_small_noise: Decision, timer: ErasureTimer, signs: tuple[float, ...]
-) -> Decision:
-    """The verdict on a rule that fails at small noise, once biases of these signs are searched."""
+def _with_window(at_small_noise: Decision, timer: ErasureTimer) -> Decision:
+    """The verdict on a rule that shows no memory at small noise, once larger noise is searched."""
     found = replace(at_small_noise, method="simulation")
     # The best of many noises may be a lucky one, so it has to hold for larger islands.
-    for noise in _window_candidates(timer, signs):
+    for noise in _window_candidates(timer):
         trial = timer.scaling(noise, min_side=SIDES[2])
         found = replace(found, trials=(*found.trials, trial))
         if trial.linear:
             reason = f"{at_small_noise.reason} More noise helps. {_at(trial)}"
             return replace(found, memory=True, reason=reason, window=(noise.p, noise.eta))
         if trial.linear is None and found.memory is False:
-            found = replace(found, memory=None, reason=f"{found.reason} {_at(trial)}")
+            reason = f"{found.reason} {_at(trial)}{_going_further(trial.further)}"
+            found = replace(found, memory=None, reason=reason)
     none_found = " No noise-stabilized window was found." * (found.memory is False)
     return replace(found, reason=found.reason + none_found)
 
 
 def simulated_decision(
-    rule: AnyRule, *, update: str, seed: int = 0, engine: str = "auto", windows: bool = True
+    rule: AnyRule,
+    *,
+    update: str,
+    seed: int = 0,
+    engine: str = "auto",
+    windows: bool = True,
+    alpha: float = 1.0,
+    effort: Effort = USUAL_EFFORT,
 ) -> Decision:
     """A memory erases islands in linear time at small p, whichever state the noise writes.
 
     With `windows`, a rule that fails under the paper's noise, and that stores its bit as the
-    paper's rules do, is searched for a (p, η) at which it does not.
+    paper's rules do, is searched for a (p, η) at which it does not. The arguments are those of
+    `decide`.
     """
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
-    timer = ErasureTimer(rule, update, seed, engine)
-    stored = StoredSymbols(rule, Scheme(update))
-    trials: list[Scaling] = []
-    for written in stored.distinct_harms:
-        trials.append(_at_small_noise(timer, stored.noise(SMALL_NOISE, written)))
-        if trials[-1].linear is False:
-            break
-    if all(trial.linear for trial in trials):
+    timer = ErasureTimer(rule, update, seed, engine, alpha, effort)
+    stored, decisions = timer.stored, _at_small_noise(timer)
+    trials = tuple(trial for decision in decisions for trial in decision.trials)
+    failures = [decision for decision in decisions if not decision.memory]
+    if not failures:
         slowest = max(trials, key=lambda trial: max(trial.times[-1]))
         islands = "both signs" if rule.symbols == 2 else f"all {rule.symbols} symbols"
         noise = "adverse bias" if stored.paper_is_worst else "the worst noise"
         reason = f"Islands of {islands} go in linear time under {noise}. {_at(slowest)}"
-        return Decision(True, "simulation", reason, trials=tuple(trials), period=stored.period)
+        return Decision(True, "simulation", reason, trials=trials, period=stored.period)
 
-    failure = next(trial for trial in reversed(trials) if not trial.linear)
-    found = Decision(failure.linear, "simulation", _at(failure), trials=tuple(trials))
+    failure = next((one for one in failures if one.memory is False), failures[0])
     # Any other rule could pass in a window by making the paper's noise unbiased.
-    as_the_papers = rule.code.plain and stored.period == 1 and not failure.written
-    return _with_window(found, timer, _biases(rule)) if windows and as_the_papers else found
+    as_the_papers = rule.code.plain and stored.period == 1 and not failure.trials[0].written
+    failure = replace(failure, trials=trials)
+    return _with_window(failure, timer) if windows and as_the_papers else failure
 
 
 def decide(
@@ -218,31 +325,68 @@ def decide(
     seed: int = 0,
     engine: str = "auto",
     windows: bool = True,
+    alpha: float = 1.0,
+    effort: Effort = USUAL_EFFORT,
 ) -> Decision:
-    """Whether `rule` is a memory under one `update` scheme, by proof where there is one.
+    """Whether `rule` is a memory under one update scheme, by proof where there is one.
 
-    With `windows`, a rule that fails at small noise is searched for a (p, η) at which it is one.
-    `seed` and `engine` are those of `nca.simulate`.
+    Args:
+        rule: A table, a network, a cycle or a mix.
+        update: "sync" or "async".
+        seed: The seed of all trials. Another changes the verdict only to or from undecided.
+        engine: As in `nca.simulate`.
+        windows: Search a rule that fails at small noise for a (p, η) at which it is a memory.
+        alpha: The chance that a synchronous step updates a site.
+        effort: How far to go before the answer is "undecided".
+
+    Returns:
+        The verdict with its evidence. Its `memory` is None where that does not decide.
     """
-    if not (update == "sync" and is_binary_table(rule) and rule.monotone):
-        return simulated_decision(rule, update=update, seed=seed, engine=engine, windows=windows)
+    rule = simplified(rule)
+    steps = monotone_steps(rule) if update == "sync" and alpha == 1 else []
+    if not steps:
+        return simulated_decision(
+            rule,
+            update=update,
+            seed=seed,
+            engine=engine,
+            windows=windows,
+            alpha=alpha,
+            effort=effort,
+        )
     exact = exact_decision(rule)
-    if exact.memory or not windows or symmetry_forbids_window(rule):
+    constant = not all(step.support() for step in steps)
+    if exact.memory or not windows or constant or all(map(symmetry_forbids_window, steps)):
         return exact
-    return _with_window(exact, ErasureTimer(rule, update, seed, engine), _biases(rule))
+    return _with_window(exact, ErasureTimer(rule, update, seed, engine, effort=effort))
 
 
 def classify(
-    rule: AnyRule, *, seed: int = 0, engine: str = "auto", progress: Progress = silent
+    rule: AnyRule,
+    *,
+    seed: int = 0,
+    engine: str = "auto",
+    progress: Progress = silent,
+    effort: Effort = USUAL_EFFORT,
 ) -> Verdict:
     """Whether `rule` is a memory, under synchronous and under asynchronous updates.
 
     It must keep every symbol under the worst noise, which writes the state that harms it most.
-    `seed` and `engine` are those of `nca.simulate`; `progress` hears the share that is done.
+
+    Args:
+        rule: A table, a network, a cycle or a mix.
+        seed: The seed of all trials.
+        engine: As in `nca.simulate`.
+        progress: Hears the share of the work that is done.
+        effort: How far to go before an answer is "undecided".
+
+    Returns:
+        The two decisions, and whether the rule's table is monotone and self-dual.
     """
-    sync = decide(rule, update="sync", seed=seed, engine=engine)
+    rule = simplified(rule)
+    sync = decide(rule, update="sync", seed=seed, engine=engine, effort=effort)
     progress(0.3)
-    asynchronous = decide(rule, update="async", seed=seed, engine=engine)
+    asynchronous = decide(rule, update="async", seed=seed, engine=engine, effort=effort)
     progress(1.0)
     if isinstance(rule, Rule):
         return Verdict(sync, asynchronous, rule.monotone, rule.self_dual)

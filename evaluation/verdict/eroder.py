@@ -3,6 +3,7 @@
 A zero-set is a set of offsets whose being all −1 forces the output −1. A monotone rule erodes if
 and only if the convex hulls of its minimal zero-sets share no point (A. Toom, "Stable and
 attractive trajectories in multicomponent systems", 1980). Islands of −1 are tested on the dual.
+A cycle of monotone rules is one monotone rule of a larger radius, so the test holds for it too.
 """
 
 import math
@@ -15,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from nca import InputError, Rule
-from nca.rules import OFFSETS
+from nca.rules import OFFSETS, AnyRule
+from nca.rules.composite import is_binary_table, schedule_of
 from nca.rules.neighbourhood import Offset, index_bits
 
 Point = tuple[Fraction, Fraction]
@@ -88,7 +90,42 @@ class Erosion:
 
 def erosion(rule: Rule) -> Erosion:
     """Whether a monotone rule erodes islands of +1; `erosion(rule.dual())` answers for −1."""
-    return erosion_of_zero_sets(minimal_zero_sets(rule))
+    return erosion_of_cycle([rule])
+
+
+def monotone_steps(rule: AnyRule) -> list[Rule]:
+    """The table of each step, if all are binary and monotone and none is mixed; otherwise none."""
+    turns = schedule_of(rule)
+    tables = [turn[0] for turn in turns if len(turn) == 1]
+    monotone = [table for table in tables if is_binary_table(table) and table.monotone]
+    return monotone if len(monotone) == len(turns) else []
+
+
+def erosion_of_cycle(steps: Sequence[Rule]) -> Erosion:
+    """Whether these monotone rules, taken in turn, erode islands of +1.
+
+    Each step moves a flat wall by its own bound, so the bounds of the whole cycle are the sums of
+    its steps'. Each of those is linear in the normal between two neighbours among `wall_normals`,
+    and so is the sum: no other normal is needed.
+
+    Args:
+        steps: The binary monotone table of each step of the cycle.
+
+    Returns:
+        The answer and its certificate, in which a "step" is one whole cycle.
+    """
+    zero_sets = [minimal_zero_sets(step) for step in steps]
+    constant = [sets for sets in zero_sets if not sets or not all(sets)]
+    if constant:  # the steps after the last constant one leave its uniform lattice as it is
+        return erosion_of_zero_sets(constant[-1])
+    planes = []
+    for normal in wall_normals(cell for sets in zero_sets for cells in sets for cell in cells):
+        summed = {(0, 0)}  # sums of one zero-set of each step are zero-sets of the cycle
+        for sets in zero_sets:
+            _, best = min((reach(normal, cells), cells) for cells in sets)
+            summed = {(x + u, y + v) for x, y in summed for u, v in best}
+        planes.append(HalfPlane(normal, reach(normal, summed), tuple(sorted(summed))))
+    return erosion_of_half_planes(planes)
 
 
 def symmetry_forbids_window(rule: Rule) -> bool:

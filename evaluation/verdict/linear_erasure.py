@@ -1,17 +1,21 @@
 """Does a rule erase islands in a time that is linear in their size, under a given noise?
 
 Doubling an island doubles the time that a memory needs. Shrinking by curvature takes four times as
-long, and loses against any bias once the island is large enough.
+long, and loses against any bias once the island is large enough. An island that grows, stays, or
+shrinks by curvature is evidence against a memory. One that is merely slow is no evidence at all.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.island_trials import (
     TOLERANCE,
+    IslandRun,
     IslandTrials,
     is_gone,
     keeps_both_signs,
@@ -19,15 +23,51 @@ from evaluation.sampling.island_trials import (
     share_left,
     stream_of,
 )
-from nca import Noise
+from evaluation.sampling.seas import PATIENCE
+from evaluation.sampling.stored_symbols import StoredSymbols
+from nca import Noise, Scheme
 from nca.engines.islands import SHAPES
+from nca.errors import require_integer, require_number
 from nca.rules import AnyRule
+from nca.rules.composite import schedule_of
 
 SIDES = (16, 32, 64, 128)  # an island has the area of a square of this side
 LINEAR, CURVED = 2.7, 3.4  # ratios of the times at two sides; between them nothing is decided
+MAX_SIDE = 512
+_QUADRATIC = (
+    4.0  # an island that takes longer than this many times the last is held up by the noise
+)
 _ROOM = 3  # lattice over island: an island may spread before it shrinks, and must not wrap
-_PATIENCE = 40  # steps a unit of the smallest side
-_RUNAWAY = 3.0  # an island that has grown to this many times its area will not go
+_DEADLINE = 40  # rounds a unit of side
+# An island will not go once it has this many times its area: at any time, and after a good while.
+_OVERRUN, _RUNAWAY = 0.7 * _ROOM**2, 3.0
+_SHRINKING = 0.01  # the share of its first area that a shrinking island loses as the time doubles
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far a verdict goes before it says "undecided".
+
+    Attributes:
+        patience: An island that is still shrinking after 40 rounds for each site of its side gets
+            up to this many times as long. So does a sea that has not settled.
+        min_p: The weakest noise that is tried on a rule which erases islands without noise.
+        max_side: The side of the largest island, in sites. None takes 128 for two states under
+            synchronous updates, and otherwise 64, as more would take tens of seconds.
+    """
+
+    patience: float = PATIENCE
+    min_p: float = 0.0005
+    max_side: int | None = None
+
+    def __post_init__(self) -> None:
+        require_number("patience", self.patience, 1, 10_000)
+        require_number("min_p", self.min_p, 1e-6, 0.002)
+        if self.max_side is not None:
+            require_integer("max_side", self.max_side, SIDES[2], MAX_SIDE)
+
+
+USUAL_EFFORT = Effort()
 
 
 @dataclass(frozen=True)
@@ -36,7 +76,7 @@ class Scaling:
 
     `times` has, for each side that was erased, the steps that each sign's slowest shape took;
     with more symbols, one figure for each in each other. A noise that is sure to write the states
-    `written` has no `eta`.
+    `written` has no `eta`. Where it is not clear, `further` is the setting that may decide it.
     """
 
     linear: bool | None
@@ -45,6 +85,20 @@ class Scaling:
     eta: float
     times: tuple[tuple[float, ...], ...] = ()
     written: tuple[int, ...] = ()
+    further: str = ""
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        """Whether more patience may decide it."""
+        return self.further.startswith("patience")
+
+
+@dataclass(frozen=True)
+class _Unfinished:
+    """Why islands have no erasure time, and whether that is evidence `against` a memory."""
+
+    reason: str
+    against: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,6 +109,13 @@ class ErasureTimer:
     update: str
     seed: int
     engine: str
+    alpha: float = 1.0
+    effort: Effort = USUAL_EFFORT
+
+    @cached_property
+    def stored(self) -> StoredSymbols:
+        """How the rule holds its symbols under this scheme."""
+        return StoredSymbols(self.rule, Scheme(self.update, self.alpha))
 
     def erasure_times(
         self,
@@ -64,72 +125,183 @@ class ErasureTimer:
         shapes: Sequence[str] = tuple(SHAPES),
         groups: int = 1,
     ) -> NDArray[np.float64] | str:
-        """For each sign, the steps until its slowest island is gone; or what went wrong."""
-        p, eta = noise
-        label = stream_of(p, eta, *noise.written)
+        """For each sign, the steps until its slowest island is gone; or what went wrong.
+
+        The islands are given `patience` steps.
+        """
+        run = self._start(side, Noise.of(noise), shapes, groups, noise_off=False)
+        watch = _Watch(run, side, self.stored.steps(side // 8), noisy=Noise.of(noise).p > 0)
+        outcome = watch.until(patience)
+        if outcome is None:
+            return f"an island of side {side} is not gone after {watch.time} steps"
+        return outcome.reason if isinstance(outcome, _Unfinished) else outcome
+
+    def scaling(
+        self, noise: Noise, *, min_side: int = SIDES[1], noise_off: bool = False
+    ) -> Scaling:
+        """Double the islands, at least to `min_side`, until the ratio of their times is clear.
+
+        Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
+
+        Args:
+            noise: The noise under which the seas settle and the islands run.
+            min_side: No smaller island is taken as proof of linear time.
+            noise_off: Switch the noise off once the seas have settled. This is the limit of small
+                noise, so every island that is not frozen gets the whole of the effort's patience.
+
+        Returns:
+            The answer, with the times and the reason in words.
+        """
+        noise = Noise.of(noise)
+        times: list[NDArray[np.float64]] = []
+
+        def found(linear: bool | None, reason: str, further: str = "") -> Scaling:
+            rounded = tuple(tuple(round(time, 1) for time in row.tolist()) for row in times)
+            p = 0.0 if noise_off else noise.p
+            return Scaling(linear, reason, p, noise.eta, rounded, noise.written, further)
+
+        for side in self._sides():
+            outcome = self._timed(side, noise, times[-1].max() if times else None, noise_off)
+            if isinstance(outcome, _Unfinished):
+                took = f", though side {side // 2} took {times[-1].max():.0f}" if times else ""
+                if outcome.against:
+                    return found(False, outcome.reason + took)
+                return found(None, outcome.reason + took, f"patience={4 * self.effort.patience:g}")
+            times.append(outcome)
+            if len(times) == 1:
+                continue
+            *earlier, ratio = ((large / small).max() for small, large in pairwise(times))
+            took = f"islands of side {side} take {ratio:.1f} times as long as those of {side // 2}"
+            # One ratio may be off by chance, so the doubling before must not speak against it.
+            if ratio <= LINEAR and side >= min_side and (not earlier or earlier[-1] < CURVED):
+                return found(True, took)
+            if earlier and (twice := (times[-1] / times[-3]).max()) >= CURVED**2:
+                reason = (
+                    f"islands of side {side} take {twice:.0f} times as long as those of "
+                    f"{side // 4}, as when they shrink by curvature"
+                )
+                return found(False, reason)
+        further = f"max_side={2 * side}" if side < MAX_SIDE else ""
+        ratios = " and ".join(f"{one:.1f}" for one in (earlier[-1], ratio))
+        reason = (
+            f"doubling islands twice, to side {side}, multiplies their time by {ratios}, "
+            "which is neither clearly linear nor quadratic"
+        )
+        return found(None, reason, further)
+
+    def _sides(self) -> list[int]:
+        packed = self.update == "sync" and self.rule.states == 2
+        largest = self.effort.max_side or SIDES[-1 if packed else -2]
+        return [SIDES[0] << doublings for doublings in range((largest // SIDES[0]).bit_length())]
+
+    def _timed(
+        self, side: int, noise: Noise, last_time: float | None, noise_off: bool
+    ) -> NDArray[np.float64] | _Unfinished:
+        """The times of islands of `side`, where those of half the side took `last_time` steps."""
+        first_deadline = self.stored.steps(_DEADLINE * side)
+        limit = self.effort.patience * first_deadline
+        quadratic = _QUADRATIC * (last_time or 0) + self.stored.steps(side / 4)
+        # Replicas that share an order of updates are early or late together.
+        shared = self.update == "async" and self.rule.states == 2
+        groups = max(1, SIDES[2] // side) if shared else 1
+        run = self._start(side, noise, tuple(SHAPES), groups, noise_off)
+        watch = _Watch(run, side, self.stored.steps(side // 8), noisy=noise.p > 0)
+
+        outcome = watch.until(min(quadratic, limit) if last_time else first_deadline)
+        if outcome is None and last_time and quadratic <= limit and not noise_off:
+            return _Unfinished(f"an island of side {side} is not gone after {watch.time} steps")
+        while outcome is None and watch.time < limit:
+            if not (watch.is_moving() if noise_off else watch.is_shrinking()):
+                break
+            outcome = watch.until(min(2 * watch.time, limit))
+        if outcome is not None:
+            return outcome
+        trend = "is still shrinking" if watch.is_shrinking() else "is not shrinking"
+        reason = f"an island of side {side} {trend} after {watch.time} steps"
+        return _Unfinished(reason, against=not watch.is_shrinking())
+
+    def _start(
+        self, side: int, noise: Noise, shapes: Sequence[str], groups: int, noise_off: bool
+    ) -> IslandRun:
         # More states cost ten times as much, and a large lattice averages itself.
-        replicas = 1 if self.rule.states > 2 and side > SIDES[0] else None
+        costly = self.rule.states > 2 and side > SIDES[0]
+        mixed = any(len(turn) > 1 for turn in schedule_of(self.rule))
+        all_alike = noise_off and self.alpha == 1 and not mixed
         trials = IslandTrials(
             self.rule,
             _ROOM * side,
             side**2,
             shapes,
-            replicas,
+            1 if costly or all_alike else None,
             self.update,
-            1.0,
+            self.alpha,
             self.engine,
             speckled=True,
+            patience=self.effort.patience,
         )
+        label = stream_of(*noise, *noise.written)
         seeds = [(self.seed, side, group, *label) for group in range(groups)]
-        run = trials.start([(p, eta, seed, noise.writes) for seed in seeds])
-        times = np.full((len(trials.pairs), len(trials.starts) // len(trials.pairs) - 1), np.nan)
-        excess = np.ones_like(times)
-        while run.simulation.time < patience:
-            # Odd, so that a lattice that blinks unforeseen is seen in both of its states.
-            stride = max(side // 8, run.simulation.time // 12) | 1
-            wrong = run.wrong(stride).mean(axis=(0, -1))
+        return trials.start([(*noise, seed, noise.writes) for seed in seeds], noise_off=noise_off)
+
+
+class _Watch:
+    """Follows the islands of one run, and keeps what was left of each at every look.
+
+    If the run is `noisy`, or its seas were, a small remnant counts as gone.
+    """
+
+    def __init__(self, run: IslandRun, side: int, least_stride: int, *, noisy: bool) -> None:
+        self._run, self._side, self._least_stride, self._noisy = run, side, least_stride, noisy
+        self._times: NDArray[np.float64] | None = None  # (pairs, islands); NaN until it is gone
+        self._look_times: list[int] = []
+        self._left: list[NDArray[np.float64]] = []
+
+    @property
+    def time(self) -> int:
+        """The steps taken so far."""
+        return self._run.simulation.time
+
+    def until(self, deadline: float) -> NDArray[np.float64] | _Unfinished | None:
+        """The time of each pair's slowest island; or why there is none; or None at the deadline."""
+        while self.time < deadline:
+            stride = self._run.stride(max(self._least_stride, self.time // 12))
+            wrong = self._run.wrong(stride).mean(axis=(0, -1))
             if not keeps_both_signs(wrong[:, 0]):
-                return "a uniform state does not keep its sign"
-            contrast = phase_contrast(wrong[:, 0])
-            before, excess = excess, share_left(wrong[:, 1:], wrong[:, :1], contrast, _ROOM**-2)
-            if excess.max() > _RUNAWAY:
-                return f"an island of side {side} grows"
-            gone = np.isnan(times) & is_gone(excess, p)
-            overshoot = (TOLERANCE - excess[gone]) / (before[gone] - excess[gone])
-            times[gone] = run.simulation.time - stride * overshoot
-            if not np.isnan(times).any():
-                return times.max(axis=1)
-        return f"an island of side {side} is not gone after {run.simulation.time} steps"
-
-    def scaling(self, noise: Noise, *, min_side: int = SIDES[1]) -> Scaling:
-        """Double the islands, at least to `min_side`, until the ratio of their times is clear.
-
-        Curvature helps small islands along, so a slow eroder's ratio falls to 2 only as they grow.
-        """
-        noise = Noise.of(noise)
-        times: list[NDArray[np.float64]] = []
-
-        def found(linear: bool | None, reason: str) -> Scaling:
-            rounded = tuple(tuple(round(time, 1) for time in row.tolist()) for row in times)
-            return Scaling(linear, reason, noise.p, noise.eta, rounded, noise.written)
-
-        # The largest side would take tens of seconds anywhere but on packed synchronous lattices.
-        for side in SIDES if self.update == "sync" and self.rule.states == 2 else SIDES[:-1]:
-            patience = CURVED * times[-1].max() + side / 4 if times else _PATIENCE * side
-            # Replicas that share an order of updates are early or late together.
-            shared = self.update == "async" and self.rule.states == 2
-            groups = max(1, SIDES[2] // side) if shared else 1
-            outcome = self.erasure_times(side, noise, patience, groups=groups)
-            if isinstance(outcome, str):
-                took = f", though side {side // 2} took {times[-1].max():.0f}" if times else ""
-                return found(False, outcome + took)
-            times.append(outcome)
-            if len(times) == 1:
+                return _Unfinished("a uniform state does not keep its sign")
+            left = share_left(wrong[:, 1:], wrong[:, :1], phase_contrast(wrong[:, 0]), _ROOM**-2)
+            if left.max() > (_RUNAWAY if self.time > deadline / 4 else _OVERRUN):
+                return _Unfinished(f"an island of side {self._side} grows")
+            times = self._record(left, stride)
+            if np.isnan(times).any():
                 continue
-            ratio = float((times[-1] / times[-2]).max())
-            took = f"islands of side {side} take {ratio:.1f} times as long as those of {side // 2}"
-            if ratio <= LINEAR and side >= min_side:
-                return found(True, took)
-            if ratio >= CURVED and len(times) > 2:
-                return found(False, f"{took}, as when they shrink by curvature")
-        return found(None, f"{took}, which is neither clearly linear nor quadratic")
+            if unsettled := [seas.steps for seas in self._run.seas if not seas.steady]:
+                reason = f"islands go, but their sea still changes after {unsettled[0]} steps"
+                return _Unfinished(reason, against=False)
+            return times.max(axis=1)
+        return None
+
+    def _record(self, left: NDArray[np.float64], stride: int) -> NDArray[np.float64]:
+        """Keep a look; an island that has gone since the last is timed between the two."""
+        before = self._left[-1] if self._left else np.ones_like(left)
+        times = self._times = np.full(left.shape, np.nan) if self._times is None else self._times
+        gone = np.isnan(times) & is_gone(left, float(self._noisy))
+        overshoot = (TOLERANCE - left[gone]) / (before[gone] - left[gone])
+        times[gone] = self.time - stride * overshoot
+        self._look_times.append(self.time)
+        self._left.append(left)
+        return times
+
+    def _survivors(self, first: float, last: float) -> NDArray[np.float64]:
+        """What was left of the islands that are not gone, between two shares of the time so far."""
+        assert self._times is not None
+        shares = np.divide(self._look_times, self.time)
+        return np.array(self._left)[(first <= shares) & (shares <= last)][:, np.isnan(self._times)]
+
+    def is_shrinking(self) -> bool:
+        """Whether every island that is left is smaller now than when half the time had passed."""
+        earlier, later = self._survivors(0.35, 0.6), self._survivors(0.8, 1)
+        return bool((later.mean(axis=0) < earlier.mean(axis=0) - _SHRINKING).all())
+
+    def is_moving(self) -> bool:
+        """Whether every island that is left has changed its area in the second half of the time."""
+        return bool(np.ptp(self._survivors(0.5, 1), axis=0).all())

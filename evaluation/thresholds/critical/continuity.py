@@ -10,7 +10,7 @@ The test needs no steady state, which a first-order transition would never reach
 import math
 from dataclasses import dataclass
 
-from evaluation.thresholds.critical.descent import highest_noise
+from evaluation.sampling.ladder import highest_noise
 from evaluation.thresholds.critical.relaxation import order_at, relaxation_means
 from evaluation.thresholds.critical.runs import CriticalRuns, NoCriticalPointError, pooled
 from nca.engines import Noise
@@ -21,6 +21,9 @@ _JUMPS_BELOW, _FALLS_ABOVE = 0.01, 0.025
 _EARLY = 16
 _RATIO = 8  # of the two horizons
 _LEAST_LATTICE = 48
+# Order counts only if it outlasts this many hits of each site. Otherwise a rule that merely keeps
+# its spins for 1/p steps would pass for a jump.
+_LEAST_HITS = 2
 _LEAST_GAP = 0.05  # less is lost in the noise
 
 
@@ -46,18 +49,43 @@ def continuity(runs: CriticalRuns, size: int, eta: float) -> Continuity:
     """The kind of transition that rising noise of bias `eta` meets.
 
     Runs last about as long as a lattice of side `size` takes to settle. Theirs is larger, since a
-    lattice that turns over as a whole loses its start with the order still in place.
+    lattice that turns over as a whole loses its start with the order still in place. A weak
+    memory orders only under noise that such runs hardly feel, and gets longer ones.
     """
     horizon = _EARLY * runs.steps(max(4, runs.diffusion_time(size) / 20 / _EARLY))
     lattice = max(2 * size, _LEAST_LATTICE)
-    short = _last_order(runs, lattice, eta, horizon, 1.0)
-    long = _last_order(runs, lattice, eta, _RATIO * horizon, short.p)
+    orders: list[LastOrder] = []
+    for longer in range(3):
+        start = orders[-1].p if orders else 1.0
+        found = _last_order(runs, lattice, eta, horizon * _RATIO**longer, start)
+        if found:
+            orders.append(found)
+        if len(orders) == 2:
+            break
+        if longer and not found:
+            raise NoCriticalPointError(_no_order(runs, size, horizon * _RATIO**longer))
+    short, long = orders
     decay = math.log(short.order / long.order) / math.log(_RATIO)
     kind = CONTINUOUS if decay > _FALLS_ABOVE else UNDECIDED
     return Continuity(FIRST_ORDER if decay < _JUMPS_BELOW else kind, decay, (short, long))
 
 
-def _last_order(runs: CriticalRuns, size: int, eta: float, horizon: int, start: float) -> LastOrder:
+def _weakest_noise(runs: CriticalRuns, horizon: int) -> float:
+    return _LEAST_HITS / (horizon * runs.order.stored.scheme.alpha)
+
+
+def _no_order(runs: CriticalRuns, size: int, horizon: int) -> str:
+    p = _weakest_noise(runs, horizon)
+    return (
+        f"no order was seen at any p from {p:.2g} up: the two starts become alike within {horizon} "
+        "steps. Weaker noise needs longer runs, which come with larger lattices; "
+        f"task.sizes up to {2 * size} would reach p={p / 4:.2g}"
+    )
+
+
+def _last_order(
+    runs: CriticalRuns, size: int, eta: float, horizon: int, start: float
+) -> LastOrder | None:
     times = (horizon // _EARLY, horizon)
 
     def gaps(p: float) -> list[float]:
@@ -68,10 +96,5 @@ def _last_order(runs: CriticalRuns, size: int, eta: float, horizon: int, start: 
         early, late = gaps(p)
         return late - max(early / 2, _LEAST_GAP)
 
-    p = highest_noise(excess, start)
-    # Without a transition, a rule that only keeps its spins for 1/p steps would pass for a jump.
-    if p is None or p * horizon * runs.order.stored.scheme.alpha < 2:
-        raise NoCriticalPointError(
-            f"no order outlasts the noise: the two starts become alike within {horizon} steps"
-        )
-    return LastOrder(horizon, p, gaps(p)[0])
+    p = highest_noise(excess, start, _weakest_noise(runs, horizon))
+    return None if p is None else LastOrder(horizon, p, gaps(p)[0])

@@ -1,14 +1,13 @@
-"""Pilot runs that choose the noises and times of a measurement, knowing no exponent."""
+"""Pilot runs that choose the noises, biases and times of a measurement, knowing no exponent."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from evaluation.sampling.ladder import LOWEST_NOISE, highest_noise, rounded
 from evaluation.thresholds.binder import NEAR_CRITICAL, ORDERED
-from evaluation.thresholds.critical.coexistence import Coexistence
-from evaluation.thresholds.critical.descent import highest_noise, rounded
 from evaluation.thresholds.critical.runs import CriticalRuns, NoCriticalPointError, pooled
 from evaluation.thresholds.critical.steady_state import WAIT, SteadyState, steady_means
 from nca.engines import Noise
@@ -17,8 +16,10 @@ from nca.progress import Progress, part
 _OFFSETS = np.linspace(-1, 1, 5)  # of the noises in a window, in its half-widths
 _REACH = 0.45  # from the middle of a window to its end, ln(2/3 − U) changes by this much
 _MOVES = 8
-_FIRST_WAIT, _LONGEST_WAIT = 2, 64  # in L² sweeps
+_FIRST_WAIT, _LONGEST_WAIT = 2, 64  # in L² rounds
 _LEAST_OCTAVES = 3  # between the first and the last time of the relaxation
+_WIDENING = 3  # of the bracket in which a bias is sought
+_RESOLUTION = 16  # parts of the first bracket's half-width
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,49 @@ def make_plan(
     return Plan(tuple(windows), tuple(first * 2**octave for octave in range(octaves + 1)))
 
 
+@dataclass
+class Coexistence:
+    """The line η(p) on which the distribution of m is not skewed; or `fixed`, if that is given.
+
+    The region of memory narrows onto this line, and ends on it in the critical point.
+    """
+
+    runs: CriticalRuns
+    fixed: float | None
+    _found: dict[tuple[int, float], float] = field(default_factory=dict)
+
+    def noise(self, size: int, p: float, every: int) -> Noise:
+        """The noise of strength `p` on the line, as lattices of side `size` show it."""
+        if self.fixed is not None:
+            return Noise(p, self.fixed)
+        if (size, p) not in self._found:
+            self._found[size, p] = self._root(size, p, every)
+        return Noise(p, self._found[size, p])
+
+    def _guess(self, p: float) -> float:
+        nearest = sorted(self._found, key=lambda at: (abs(math.log(at[1] / p)), -at[0]))
+        return self._found[nearest[0]] if nearest else 0.0
+
+    def _root(self, size: int, p: float, every: int) -> float:
+        from scipy.optimize import brentq  # slow to import, and many commands never get here
+
+        def skewness(eta: float) -> float:
+            means = pooled(steady_means(self.runs, size, [Noise(p, round(eta, 6))], every))
+            skew = float(SteadyState(means, every, symmetric=False).skewness[0])
+            return skew if math.isfinite(skew) else -float(means["m1"][0])  # a frozen lattice
+
+        # A bias matters once it tips about one update in a sweep.
+        guess, reach = self._guess(p), (first := 2 / (p * size**2))
+        while reach < 2 * _WIDENING or reach == first:
+            low, high = np.clip([guess - reach, guess + reach], -1, 1).tolist()
+            if skewness(low) * skewness(high) < 0:
+                return round(brentq(skewness, low, high, xtol=first / _RESOLUTION), 6)
+            reach *= _WIDENING
+        raise NoCriticalPointError(
+            f"no line of coexistence: at p={p:.3g} and L={size} no bias balances the two symbols"
+        )
+
+
 class _Pilot:
     def __init__(self, runs: CriticalRuns, line: Coexistence, settle: float) -> None:
         self._runs, self._line, self._settle = runs, line, settle
@@ -85,7 +129,9 @@ class _Pilot:
         every = self._first_pace(size)
         p = highest_noise(lambda p: self._state_at(size, p, every).cumulant[0] - NEAR_CRITICAL)
         if p is None:
-            raise NoCriticalPointError(f"at no noise is a lattice of side {size} ordered")
+            raise NoCriticalPointError(
+                f"at no p from {LOWEST_NOISE:.1g} up is a lattice of side {size} ordered"
+            )
         return p
 
     def _pace(self, size: int, p: float) -> int:
@@ -95,7 +141,7 @@ class _Pilot:
             if every * WAIT > _LONGEST_WAIT * self._runs.diffusion_time(size):
                 raise NoCriticalPointError(
                     f"at p={p:.3g} and L={size} there is no steady state within "
-                    f"{_LONGEST_WAIT}·L² sweeps"
+                    f"{_LONGEST_WAIT}·L² rounds; give larger task.sizes"
                 )
             time = float(np.nan_to_num(self._state_at(size, p, every).settling_time[0]))
             needed = self._runs.steps(self._settle * time / WAIT)
@@ -138,5 +184,6 @@ class _Pilot:
             if abs(shift) < min(half_width, breadth / large):
                 return centre, breadth
         raise NoCriticalPointError(
-            f"the Binder cumulants of L={small} and {large} do not cross near p={first:.3g}"
+            f"the Binder cumulants of L={small} and {large} do not cross near p={first:.3g}; "
+            "give larger task.sizes"
         )

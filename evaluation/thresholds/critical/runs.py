@@ -52,8 +52,8 @@ class CriticalRuns:
         return self.order.span * max(1, math.ceil(least / self.order.span))
 
     def diffusion_time(self, size: int) -> float:
-        """The steps in which each site is updated L² times: the scale of all critical times."""
-        return size**2 / self.order.stored.scheme.alpha
+        """The steps of L² rounds: the scale of all critical times."""
+        return self.order.stored.steps(size**2)
 
     def trace(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
         """m as (records, noises, replicas, start); the last index is the symbol of the start."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.sampling.least_squares import weighted_fit
+from evaluation.sampling.moments import weighted_fit
 from evaluation.thresholds.binder import ORDERED
 from evaluation.thresholds.critical.curves import METHODS, RELAXATION, Curve, Values
 from evaluation.thresholds.critical.runs import NoCriticalPointError

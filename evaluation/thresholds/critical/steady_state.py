@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.intervals import student_widening
+from evaluation.sampling.order_parameter import binder_cumulant
 from evaluation.thresholds.critical.runs import CriticalRuns, Means
 from nca.engines import Noise, Simulation
 from nca.progress import Progress, silent
@@ -81,9 +82,9 @@ class SteadyState:
 
     @property
     def cumulant(self) -> Values:
-        """Binder's U = 1 − ⟨m⁴⟩/3⟨m²⟩²."""
+        """Binder's U, of m as it would be if the two phases were equally likely."""
         second, _, fourth = self._central_moments()
-        return 1 - (fourth / second**2 - self.skewness**2) / 3
+        return binder_cumulant(second, fourth) + self.skewness**2 / 3
 
     @property
     def settling_time(self) -> Values:

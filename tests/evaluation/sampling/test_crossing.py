@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import LOWEST_RUNG, first_rung, noise_at
-from evaluation.sampling.least_squares import weighted_fit
+from evaluation.sampling.moments import weighted_fit
 from evaluation.thresholds.crossing_threshold import from_crossings
 from evaluation.thresholds.threshold import Threshold
 from nca.progress import silent

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.intervals import student_widening
-from evaluation.sampling.population import Population
-from evaluation.sampling.resampling import rarity, resample
+from evaluation.sampling.population import Population, rarity, resample
 from evaluation.sampling.splitting import Splitting, split_interval
 from evaluation.thresholds.lifetime import lifetimes
 from evaluation.thresholds.plog import failure_curves

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.sampling.counts import Counts
-from evaluation.sampling.reading import is_lost, misread
+from evaluation.sampling.scan import worst_start
+from evaluation.sampling.stored_symbols import is_lost, misread
 from evaluation.sampling.uniform_runs import UniformRuns
-from evaluation.sampling.worst_start import worst_start
 from evaluation.thresholds.lifetime import lifetimes
 from evaluation.thresholds.plog import failure_curves
 from nca import InputError, Rule

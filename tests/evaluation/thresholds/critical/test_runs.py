@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.order_parameter import OrderParameter
 from evaluation.sampling.stored_symbols import StoredSymbols
-from evaluation.thresholds.critical.coexistence import Coexistence
 from evaluation.thresholds.critical.continuity import continuity
+from evaluation.thresholds.critical.plan import Coexistence
 from evaluation.thresholds.critical.relaxation import (
     order_at,
     relative_variance_at,

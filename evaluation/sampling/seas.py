@@ -1,0 +1,158 @@
+"""Seas in their steady state, in which islands are placed.
+
+Most rules repair what the noise writes within a few steps, so that a uniform lattice is as good as
+a settled one. Some leave debris, such as a spare state that nothing removes. It piles up over
+several 1/p steps, and an island may then feed on it.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evaluation.sampling.stored_symbols import StoredSymbols
+from nca.engines import Ensemble, Noise, Simulation
+from nca.engines.dynamics import Seed
+
+PATIENCE = 4  # the usual factor by which a run may go on past its first deadline
+
+_TILE = 48  # a sea settles on a lattice of at least this side, which is then repeated
+_SPRINKLED = 1 / 16  # of the sites; enough for pairs and triples of errors to occur
+_PATCH = 6  # the side of a patch of one spare state
+_REPAIR_ROUNDS = (32, 96, 384)  # the lattices are inspected after each of these
+_FIRST_HITS, _MOST_HITS = 2, 16  # by the noise, of one site; patience multiplies the second
+_MOST_UPDATES = 2**14  # of one site, however weak the noise; patience multiplies this too
+_SIGNIFICANT = 4  # standard errors by which the share of a state must move to count as a change
+_NEGLIGIBLE = 0.005  # a smaller change of a share never counts
+
+
+@dataclass(frozen=True)
+class Debris:
+    """What a rule fails to repair without noise.
+
+    `is_left` says whether any sprinkled error or patch stays. `lasting` has the spare states of
+    which a patch does not shrink in a sea of the symbol that they read as.
+    """
+
+    is_left: bool
+    lasting: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Seas:
+    """`states[k, x, y]` is a sea of symbol k after `steps` steps under some noise.
+
+    They are `steady` if the shares of their states have stopped changing, and `kept` if each still
+    reads as its symbol.
+    """
+
+    states: NDArray[np.int8]
+    steps: int = 0
+    steady: bool = True
+    kept: bool = True
+
+
+def uniform_seas(stored: StoredSymbols, size: int) -> Seas:
+    """Each codeword, on a lattice of side `size`."""
+    words = np.array(stored.rule.codewords, dtype=np.int8)
+    return Seas(np.tile(words[:, None, None], (1, size, size)))
+
+
+@lru_cache(maxsize=8)
+def debris_of(stored: StoredSymbols, engine: str) -> Debris:
+    """Sprinkle each state over each sea, add patches of the spare ones, and see what stays."""
+    rule = stored.rule
+    sprinkled = np.random.default_rng(0).random((_TILE, _TILE)) < _SPRINKLED
+    patch = np.pad(np.ones((_PATCH, _PATCH), dtype=bool), (0, _TILE - _PATCH))
+    spare = [state for state in range(rule.states) if state not in rule.codewords]
+    damages = [(rule.readout[state], state, patch) for state in spare] + [
+        (symbol, state, sprinkled)
+        for symbol, word in enumerate(rule.codewords)
+        for state in range(rule.states)
+        if state != word
+    ]
+    starts = np.array([np.where(at, state, rule.codewords[sea]) for sea, state, at in damages])
+    ensemble = Ensemble(rule, starts, replicas=len(starts), as_states=True)
+    simulation = Simulation([ensemble], stored.scheme, engine=engine)
+    for rounds in _REPAIR_ROUNDS:
+        simulation.shares(1, every=stored.steps(rounds))
+        ends = simulation.states()
+        words = stored.orbit.states[simulation.time % len(stored.orbit.states)]
+        if all((end == words[sea]).all() for end, (sea, *_) in zip(ends, damages, strict=True)):
+            return Debris(is_left=False)
+    patches = zip(spare, ends, strict=False)
+    return Debris(True, frozenset(one for one, end in patches if (end == one).sum() >= _PATCH**2))
+
+
+def settled_seas(
+    stored: StoredSymbols,
+    noise: Noise,
+    size: int,
+    *,
+    seed: Seed,
+    engine: str,
+    patience: float = PATIENCE,
+) -> Seas:
+    """A sea of each symbol that has reached its steady state under `noise`.
+
+    The seas run until each site has been hit twice on average. That time is then doubled until the
+    share of every state holds still, or `patience` runs out.
+
+    Args:
+        stored: The rule and the update scheme.
+        noise: The noise under which the seas settle.
+        size: The side of the lattices, in sites.
+        seed: The seed of the noise.
+        engine: As in `nca.simulate`.
+        patience: The seas are given up to 16·`patience` hits a site.
+
+    Returns:
+        The seas after a whole number of the rule's and the noise's periods. They are uniform if the
+        rule leaves no debris, or if there is no noise.
+    """
+    debris = debris_of(stored, engine)
+    if noise.p == 0 or not debris.is_left:
+        return uniform_seas(stored, size)
+    tile = size
+    while tile % 4 == 0 and tile // 2 >= _TILE:  # an even tile has room for a checkerboard
+        tile //= 2
+    starts = _first_seas(stored, noise, tile, debris)
+    ensemble = Ensemble(stored.rule, starts, *noise, len(starts), seed, noise.writes, True)
+    simulation = Simulation([ensemble], stored.scheme, engine=engine)
+    span, symbols = stored.span_under(noise), np.arange(len(starts))
+    longest = stored.scheme.steps(patience * min(_MOST_HITS / noise.p, _MOST_UPDATES))
+    wait = min(stored.scheme.steps(_FIRST_HITS / noise.p), longest // 2)
+    wait = span * (wait // span + 1)
+    before = None
+    while True:
+        [read] = stored.readings(simulation, 1, max(wait, simulation.time), span)
+        states = simulation.states()
+        shares = np.array(
+            [np.bincount(sea.ravel(), minlength=stored.rule.states) for sea in states]
+        )
+        shares = shares / tile**2
+        kept = bool((read[symbols, symbols] > 0.5).all())
+        steady = before is not None and _hold_still(before, shares, tile**2)
+        if steady or not kept or simulation.time >= longest:
+            tiled = np.tile(states.astype(np.int8), (1, size // tile, size // tile))
+            return Seas(tiled, simulation.time, steady, kept)
+        before = shares
+
+
+def _first_seas(stored: StoredSymbols, noise: Noise, size: int, debris: Debris) -> NDArray[np.int8]:
+    """The codewords, but for a sea that the one state which the noise writes is bound to fill.
+
+    If only a cluster of that state lasts, it takes 1/p² steps or more to pile up, which no run
+    could wait for. So that sea approaches its steady state from the other side.
+    """
+    seas, chances = uniform_seas(stored, size).states, noise.chances(stored.rule.states)
+    for state in debris.lasting:
+        if (chances[:, state] == 1).all() and len(stored.orbit.states) == 1:
+            seas[stored.rule.readout[state]] = state
+    return seas
+
+
+def _hold_still(before: NDArray[np.float64], after: NDArray[np.float64], sites: int) -> bool:
+    error = np.sqrt((before * (1 - before) + after * (1 - after)) / sites)
+    return bool((np.abs(after - before) <= _SIGNIFICANT * error + _NEGLIGIBLE).all())

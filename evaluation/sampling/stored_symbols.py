@@ -35,13 +35,27 @@ class StoredSymbols:
     @cached_property
     def orbit(self) -> Orbit:
         """What the codewords do. Sites blink together only if all are updated at once."""
-        together = self.scheme.update == "sync" and self.scheme.alpha == 1
-        return orbit_of(self.rule) if together else at_rest(self.rule)
+        return orbit_of(self.rule) if self.all_at_once else at_rest(self.rule)
+
+    @property
+    def all_at_once(self) -> bool:
+        """Whether every step updates all sites together."""
+        return self.scheme.update == "sync" and self.scheme.alpha == 1
 
     @property
     def period(self) -> int:
         """The steps after which a symbol reads as itself again; over 1 if the rule blinks."""
         return self.orbit.period
+
+    def uniform_readings(self) -> NDArray[np.intp]:
+        """What each codeword reads as without noise, (steps, symbols), once it is in its cycle.
+
+        All sites are updated at once, so that a uniform lattice stays uniform.
+        """
+        symbols = self.rule.symbols
+        starts = self.ensemble(np.arange(symbols).reshape(-1, 1, 1), Noise(), symbols, 0)
+        steps = self.rule.states * self.cycle_length  # no way into the cycle is longer
+        return Simulation([starts], engine="reference").shares(2 * steps)[steps:].argmax(axis=-1)
 
     @cached_property
     def cycle_length(self) -> int:

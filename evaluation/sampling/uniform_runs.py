@@ -116,14 +116,10 @@ class UniformRuns:
 
     def blinks(self) -> bool:
         """Whether a uniform start falls into a cycle that shows several symbols."""
-        if self.update == "async" or self.alpha < 1:
+        if not self.stored.all_at_once:
             return False
-        symbols = self.rule.symbols
-        starts = self.stored.ensemble(np.arange(symbols).reshape(-1, 1, 1), Noise(), symbols, 0)
-        # A uniform lattice stays uniform, so that it is in its cycle after this many steps.
-        steps = self.rule.states * len(schedule_of(self.rule))
-        cycle = Simulation([starts], engine="reference").shares(2 * steps)[steps:]
-        return bool((cycle != cycle[0]).any())
+        readings = self.stored.uniform_readings()
+        return bool((readings != readings[0]).any())
 
     def illegible(self) -> bool:
         """Whether the rule blinks in a way that no reading undoes."""

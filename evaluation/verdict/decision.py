@@ -8,8 +8,10 @@ noise leaves open that the rule orders below it. Anything else is undecided.
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from evaluation.sampling.ladder import grid_for_cycle, spread_over
-from evaluation.sampling.stored_symbols import Written, described, simplified
+from evaluation.sampling.stored_symbols import StoredSymbols, Written, described, simplified
 from evaluation.verdict.eroder import (
     Erosion,
     erosion_of_cycle,
@@ -24,7 +26,7 @@ from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule, Rule
-from nca.rules.composite import flip_symmetric
+from nca.rules.composite import MAX_PERIOD, flip_symmetric
 
 VERDICT_VERSION = 3  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
@@ -190,10 +192,14 @@ class _SmallNoise:
         return self._noisy[p].linear is True
 
     def first_look(self) -> Decision:
-        """Try the two usual noises without patience, and if neither passes, no noise at all."""
+        """Try the usual noise without patience. If it fails, try no noise and a weaker one."""
         hurried = replace(self._timer, effort=replace(self._timer.effort, patience=1))
-        if not any(self._passes(p, hurried) for p in (SMALL_NOISE, TINY_NOISE)):
-            self._without_noise = self._timer.scaling(self._noise(TINY_NOISE), noise_off=True)
+        if not self._passes(SMALL_NOISE, hurried):
+            limit = self._timer.scaling(self._noise(TINY_NOISE), noise_off=True)
+            self._without_noise = limit
+            # Weaker noise may still free an island that is stuck, but it cannot undo curvature.
+            if not (limit.linear is False and len(limit.times) > 2):
+                self._passes(TINY_NOISE, hurried)
         return self._decision()
 
     def second_look(self) -> Decision:
@@ -215,7 +221,7 @@ class _SmallNoise:
     def _decision(self) -> Decision:
         if passed := [trial for trial in self._noisy.values() if trial.linear]:
             return Decision(True, "simulation", _at(passed[0]), trials=(passed[0],))
-        first, *_, weakest = self._noisy.values()
+        first, weakest = self._noisy[SMALL_NOISE], self._noisy[min(self._noisy)]
         limit = self._without_noise
         assert limit
         trials = (*self._noisy.values(), limit)
@@ -248,6 +254,14 @@ def _at_small_noise(timer: ErasureTimer) -> list[Decision]:
         if not decisions[number].memory:
             break
     return decisions
+
+
+def _blinks_out_of_sight(stored: StoredSymbols) -> bool:
+    """Whether the codewords keep apart, but move in a way that no reading undoes."""
+    if stored.period > 1 or not stored.all_at_once:
+        return False
+    readings, symbols = stored.uniform_readings(), np.arange(stored.rule.symbols)
+    return bool((np.sort(readings) == symbols).all() and (readings != symbols).any())
 
 
 def _window_candidates(timer: ErasureTimer) -> list[Noise]:
@@ -301,7 +315,14 @@ def simulated_decision(
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
     timer = ErasureTimer(rule, update, seed, engine, alpha, effort)
-    stored, decisions = timer.stored, _at_small_noise(timer)
+    stored = timer.stored
+    if _blinks_out_of_sight(stored):
+        reason = (
+            "Without noise its symbols stay distinct but change places, in a way that cannot be "
+            f"followed; blinking is read up to a period of {MAX_PERIOD} steps."
+        )
+        return Decision(None, "simulation", reason)
+    decisions = _at_small_noise(timer)
     trials = tuple(trial for decision in decisions for trial in decision.trials)
     failures = [decision for decision in decisions if not decision.memory]
     if not failures:

@@ -15,6 +15,7 @@ from evaluation.sampling.splitting import Splitting, split_interval
 from evaluation.thresholds.lifetime import lifetimes
 from evaluation.thresholds.plog import failure_curves
 from nca import InputError, Rule
+from nca.rules.composite import schedule_of
 from tests.evaluation.sampling.exact import exact_failure_rate, exact_lifetime
 
 TOOM = Rule.parse("toom")
@@ -71,7 +72,8 @@ CASES = [
 )
 @pytest.mark.parametrize(("name", "noise"), CASES)
 def test_rare_rates_are_those_of_the_exact_chain(name, noise, populations, within):
-    rule, steps = Rule.parse(name), round(3 / noise.get("alpha", 1))
+    rule = Rule.parse(name)
+    steps = round(3 / noise.get("alpha", 1)) * len(schedule_of(rule))
     found = rate(rule, splitting=replace(SMALL, populations=populations), **noise)
     assert_near(found, exact_failure_rate(rule, 3, steps, max(found.start, 0), **noise), within)
 
@@ -95,7 +97,8 @@ def test_a_step_taken_whole_as_a_networks_is(update, monkeypatch):
     rule, noise = Rule.parse("blinking_A" if update == "sync" else "R3_sync"), {"update": update}
     found = rate(rule, 0.1, **noise, noise="worst")
     plain = Rule.parse("A") if update == "sync" else rule
-    truths = [exact_failure_rate(plain, 3, 3, k, p=0.1, eta=1 - 2 * k, **noise) for k in (0, 1)]
+    steps = 3 * len(schedule_of(rule))
+    truths = [exact_failure_rate(plain, 3, steps, k, p=0.1, eta=1 - 2 * k, **noise) for k in (0, 1)]
     assert_near(found, max(truths))
 
 

@@ -109,7 +109,7 @@ def test_the_error_of_an_edge_is_its_scatter_between_seeds():
 def test_islands_that_grow_first_are_given_room():
     found = erasure_threshold(C, eta=1, sizes=[128, 64])
     assert found.p_c == pytest.approx(0.0932, abs=0.003)
-    assert (found.sizes, found.version, found.p_low) == ((64, 128), 2, None)
+    assert (found.sizes, found.version, found.p_low) == ((64, 128), 3, None)
     assert found.error == np.hypot(found.sampling_error, found.size_error) < 0.003
     assert (found.low, found.high) == pytest.approx(found.p_c + Z * found.error * np.r_[-1, 1])
 

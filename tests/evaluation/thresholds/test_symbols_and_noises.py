@@ -12,6 +12,7 @@ from evaluation.sampling.uniform_runs import UniformRuns
 from evaluation.thresholds.lifetime import lifetimes
 from evaluation.thresholds.plog import failure_curves
 from nca import InputError, Rule
+from nca.rules.composite import schedule_of
 from nca.rules.neighbourhood import index_states
 from tests.evaluation.sampling.exact import exact_failure_rate, exact_lifetime
 
@@ -32,7 +33,8 @@ def assert_near(found, truth):
 )
 def test_the_papers_noise(name, update):
     rule, noise = Rule.parse(name), {"p": 0.2, "eta": 0.4, "update": update}
-    truth = max(exact_failure_rate(rule, 3, 3, k, **noise) for k in range(rule.symbols))
+    steps = 3 * len(schedule_of(rule))
+    truth = max(exact_failure_rate(rule, 3, steps, k, **noise) for k in range(rule.symbols))
     assert_near(rate(rule, **noise), truth)
 
 

@@ -26,7 +26,7 @@ def test_the_erasure_threshold(steps, eta):
     expected = spread_over(plain.p_c, steps)
     error = spread_over(plain.p_c + plain.sampling_error, steps) - expected
     assert slow.p_c == pytest.approx(expected, abs=3 * hypot(error, slow.sampling_error))
-    assert slow.error < 0.15 * slow.p_c
+    assert slow.sampling_error < 0.15 * slow.p_c
 
 
 def test_a_noise_with_a_period_of_its_own_is_no_jitter():

@@ -19,6 +19,7 @@ from tests.random_rules import BLOCKS_OF_THREE_STATES, resting, with_spare_state
 
 A, C, TOOM, VOTE = map(Rule.parse, ["A", "C", "toom", "majority9"])
 WEAK = Rule.parse("mix(or[(1,0),(0,1)],and[(1,0),(0,-1)])")  # the squeezing rule M
+AMONG_MINUS = (BLOCKS_OF_THREE_STATES != 1).all(axis=1)
 
 
 def with_tinder(*, least_cluster=1):
@@ -39,7 +40,7 @@ def test_a_spare_state_piles_up_before_islands_are_placed():
 
 def test_a_sea_settles_where_two_noises_balance():
     """Among −1, each site keeps the last of the states 0 and 2 that the noise wrote."""
-    rule = with_spare_state(A, reads_as=0, votes_as=0, stays=True)
+    rule = with_spare_state(A, reads_as=0, votes_as=0, stays=AMONG_MINUS)
     noise = Noise(0.01, writes=[0.25, 0, 0.75])
     seas = settled_seas(StoredSymbols(rule, Scheme()), noise, 48, seed=0, engine="cpu")
     assert (seas.states[0] == 2).mean() == pytest.approx(0.75, abs=4 * (0.75 * 0.25) ** 0.5 / 48)
@@ -60,8 +61,7 @@ def test_islands_that_feed_on_a_settled_sea_make_no_memory(least_cluster):
 
 
 def test_debris_that_does_no_harm_leaves_a_memory():
-    among_minus = (BLOCKS_OF_THREE_STATES != 1).all(axis=1)
-    rule = with_spare_state(A, reads_as=0, votes_as=0, stays=among_minus)
+    rule = with_spare_state(A, reads_as=0, votes_as=0, stays=AMONG_MINUS)
     assert debris_of(StoredSymbols(rule, Scheme()), "cpu").lasting == {2}
     assert decide(rule).memory is True
 
@@ -138,8 +138,10 @@ def test_cycles_of_monotone_rules_are_decided_by_proof():
 
 
 def random_monotone_cycle(rng):
-    votes = (majority(OFFSETS[at] for at in rng.permutation(9)[:3]) for _ in range(3))
-    return [monotone_neighbour(vote, rng.integers(40), rng) for vote in votes][: rng.integers(2, 4)]
+    """Near a vote and its half turn, which undo each other; so about half of these erode."""
+    vote = majority(OFFSETS[at] for at in rng.permutation(9)[:5])
+    steps = [vote, vote.symmetries()[2], VOTE][: rng.integers(2, 4)]
+    return [monotone_neighbour(step, rng.integers(12), rng) for step in steps]
 
 
 def test_the_proof_for_a_cycle_foretells_whether_a_large_island_goes():

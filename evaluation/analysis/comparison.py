@@ -38,10 +38,11 @@ class Profile:
         distance: The number of entries in which it differs from `majority9`.
         near_majority: Whether all those entries are blocks that are split 5 to 4.
         corner_weight: The `cell_weight` of the corners; those of the edges and the centre follow.
-        memory: The verdict under synchronous updates; None is undecided.
-        needs_noise: Whether it is a memory only in a window of noise.
-        survives_async: Whether a memory stays one under asynchronous updates, without needing more
-            noise for it. None if that is undecided, and for a rule that is no memory.
+        small_noise_memory: Whether it is a memory at small noise under synchronous updates, which
+            is the paper's definition of a memory. None is undecided.
+        window_memory: Whether it is instead a memory only in a window of noise, as D is.
+        survives_async: Whether a memory at small noise stays one under asynchronous updates. None
+            if that is undecided, and for any other rule.
         threshold: For a memory at small noise, the lower of its quick synchronous erasure
             thresholds at η = +1 and −1, as a probability, with one standard error.
     """
@@ -53,8 +54,8 @@ class Profile:
     corner_weight: float
     edge_weight: float
     centre_weight: float
-    memory: bool | None
-    needs_noise: bool
+    small_noise_memory: bool | None
+    window_memory: bool | None
     survives_async: bool | None = None
     threshold: float | None = None
     threshold_error: float | None = None
@@ -87,6 +88,9 @@ def profile(rule: Rule, *, seed: int = 0, engine: str = "auto") -> Profile:
         Its traits.
     """
     sync = decide(rule, update="sync", seed=seed, engine=engine)
+    at_small_noise = sync.memory and sync.window is None
+    if sync.memory is None:  # perhaps it is only the search for a window that does not decide
+        at_small_noise = decide(rule, seed=seed, engine=engine, windows=False).memory
     found = Profile(
         monotone=rule.monotone,
         symmetric=rule.self_dual,
@@ -95,22 +99,21 @@ def profile(rule: Rule, *, seed: int = 0, engine: str = "auto") -> Profile:
         corner_weight=cell_weight(rule, "corner"),
         edge_weight=cell_weight(rule, "edge"),
         centre_weight=cell_weight(rule, "centre"),
-        memory=sync.memory,
-        needs_noise=sync.window is not None,
+        small_noise_memory=at_small_noise,
+        window_memory=sync.memory and sync.window is not None,
     )
-    if not found.memory:
+    if not at_small_noise:
         return found
-    asynchronous = decide(rule, update="async", seed=seed, engine=engine, windows=found.needs_noise)
-    found = replace(found, survives_async=asynchronous.memory)
-    if found.needs_noise:
-        return found
+    asynchronous = decide(rule, update="async", seed=seed, engine=engine, windows=False)
     lower = min(quick_thresholds(rule, seed=seed, engine=engine), key=lambda one: one.p_c or 0)
-    return replace(found, threshold=lower.p_c, threshold_error=lower.error)
+    return replace(
+        found, survives_async=asynchronous.memory, threshold=lower.p_c, threshold_error=lower.error
+    )
 
 
 @dataclass(frozen=True)
 class ComparedShare:
-    """`count` of our `runs` have a trait, which `in_paper` of the paper's 1000 have.
+    """`count` of our `runs` have one of the census's `TRAITS`, and `in_paper` of the paper's 1000.
 
     Another `undecided` of our runs may have it too. `p_value` is that of Fisher's exact test, for
     `count` alone. `agrees` is None if the runs are too few, or if the undecided ones would tip it.
@@ -132,9 +135,8 @@ def _fisher(count: int, total: int, other_count: int, other_total: int) -> float
     return float(fisher_exact(table).pvalue)
 
 
-def _compared_share(
-    trait: str, answers: Sequence[bool | None], runs: int, in_paper: int
-) -> ComparedShare:
+def _compared_share(trait: str, answers: Sequence[bool | None], runs: int) -> ComparedShare:
+    in_paper = TRAITS[trait].in_paper or 0
     count, undecided = answers.count(True), answers.count(None)
     possible = range(count, count + undecided + 1)
     p_values = [_fisher(each, runs, in_paper, PAPER_RUNS) for each in possible]
@@ -164,14 +166,13 @@ def compare_shares(profiles: Sequence[Profile], *, failed: int = 0) -> list[Comp
         failed: How many more trainings gave no rule, and so have none of the traits.
 
     Returns:
-        The shares of memories, of symmetric rules and of monotone rules, in this order.
+        The shares of memories at small noise, of memories in a window of noise, of symmetric rules
+        and of monotone rules, in this order.
     """
     runs = len(profiles) + failed
-    paper = {name: trait.in_paper or 0 for name, trait in TRAITS.items()}
-    paper["memory"] = paper["small_noise_memory"] + paper["window_memory"]
     return [
-        _compared_share(trait, [getattr(one, trait) for one in profiles], runs, paper[trait])
-        for trait in ("memory", "symmetric", "monotone")
+        _compared_share(trait, [getattr(one, trait) for one in profiles], runs)
+        for trait in ("small_noise_memory", "window_memory", "symmetric", "monotone")
     ]
 
 
@@ -198,7 +199,6 @@ def _test_ranks(ours: Sequence[float], theirs: Sequence[float]) -> float:
 
 
 _TESTS: dict[str, Callable[[Sequence[float], Sequence[float]], float]] = {
-    "needs_noise": _test_counts,
     "monotone": _test_counts,
     "symmetric": _test_counts,
     "distance": _test_ranks,

@@ -1,5 +1,6 @@
 """A sweep beside the paper's census, and its memories beside the authors'."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from evaluation.analysis.comparison import CELLS, ComparedShare, Profile, cell_weight, known_values
-from evaluation.analysis.traits import PAPER_RUNS
+from evaluation.analysis.traits import PAPER_RUNS, TRAITS
 from evaluation.report.figures.curves import draw_intervals
 from evaluation.report.figures.style import COLOURS, new_figure
 from nca.rules import OFFSETS, majority
 
 _OURS: dict[str, Any] = {"color": COLOURS[0], "marker": "o"}
 _THEIRS: dict[str, Any] = {"color": COLOURS[1], "marker": "s"}
+_WINDOWS: dict[str, Any] = {"color": COLOURS[5], "marker": "o"}
 _OTHERS: dict[str, Any] = {"color": "0.75", "marker": "o"}
 _DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
 _BINS = 16
@@ -37,17 +39,19 @@ def comparison_figure(
     Returns:
         The figure.
     """
-    memories = [one for one in runs if one.memory]
-    others = [one for one in runs if not one.memory]
-    groups = [(others, _OTHERS), (memories, _OURS), (authors, _THEIRS)]
+    memories = [one for one in runs if one.small_noise_memory]
+    windows = [one for one in runs if one.window_memory]
+    others = [one for one in runs if not (one.small_noise_memory or one.window_memory)]
+    groups = [(others, _OTHERS), (windows, _WINDOWS), (memories, _OURS), (authors, _THEIRS)]
     figure, axes = new_figure(2, 2)
     _draw_shares(axes[0, 0], shares)
     _draw_distances(axes[0, 1], groups)
-    _draw_weights(axes[1, 0], groups[1:])
-    _draw_thresholds(axes[1, 1], groups[1:])
+    _draw_weights(axes[1, 0], groups[2:])
+    _draw_thresholds(axes[1, 1], groups[2:])
     labels = [
         f"our other rules ({len(others)})",
-        f"our memories ({len(memories)})",
+        f"our memories in a window of noise ({len(windows)})",
+        f"our memories at small noise ({len(memories)})",
         f"the authors' memories ({len(authors)})",
     ]
     handles = [
@@ -55,7 +59,7 @@ def comparison_figure(
         for label, (rules, look) in zip(labels, groups, strict=True)
         if rules
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
@@ -66,7 +70,8 @@ def _draw_shares(axis: Axes, shares: Sequence[ComparedShare]) -> None:
     ]
     draw_intervals(axis, ours, _OURS, linestyle="none", label=f"our {shares[0].runs} runs")
     draw_intervals(axis, theirs, _THEIRS, linestyle="none", label=f"the paper's {PAPER_RUNS}")
-    axis.set_xticks(range(len(shares)), [one.trait for one in shares])
+    titles = [textwrap.fill(TRAITS[one.trait].title, 11) for one in shares]
+    axis.set_xticks(range(len(shares)), titles)
     axis.set(xlim=(-0.5, len(shares) - 0.5), ylim=(0, 1.04), ylabel="share, with 95% interval")
     axis.legend(frameon=False, fontsize=8, loc="upper left")
 

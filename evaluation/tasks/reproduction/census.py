@@ -12,7 +12,7 @@ from evaluation.analysis.comparison import (
     compare_shares,
     profile,
 )
-from evaluation.analysis.traits import PAPER_RUNS
+from evaluation.analysis.traits import PAPER_RUNS, TRAITS
 from evaluation.report.figures.comparison import comparison_figure
 from evaluation.tasks.reproduction.claims import Claim, Part, markdown_table, outcome
 from evaluation.tasks.reproduction.study import NEEDS_AUTHORS, Study
@@ -27,7 +27,6 @@ _NEEDS_SWEEP = (
 )
 # For each trait of the memories: its title, and the format of a value, or None for a yes or no.
 _ROWS = {
-    "needs_noise": ("a memory only in a window of noise", None),
     "monotone": ("monotone", None),
     "symmetric": ("symmetric", None),
     "distance": ("entries that differ from `majority9`", "g"),
@@ -49,7 +48,7 @@ def run(study: Study) -> Part:
     runs = [profiles[rule] for _, rule in trained]
     authors = [profiles[rule] for rule in study.authors]
     shares = compare_shares(runs, failed=study.sweep.failed)
-    traits = compare_memories([one for one in runs if one.memory], authors)
+    traits = compare_memories([one for one in runs if one.small_noise_memory], authors)
 
     tables = {
         "census_runs": [{"name": name, **_row(rule, profiles[rule])} for name, rule in trained],
@@ -81,13 +80,14 @@ def _row(rule: Rule, found: Profile) -> dict[str, object]:
 
 
 def _claim(shares: Sequence[ComparedShare], failed: int) -> Claim:
-    memory, symmetric, monotone = shares
+    memory, window, symmetric, monotone = shares
     ours = (
-        f"{memory.count} of {memory.runs} trainings give a memory; "
+        f"{memory.count} of {memory.runs} trainings give a memory at small noise, and "
+        f"{window.count} one in a window of noise; "
         f"{symmetric.count} rules are symmetric and {monotone.count} monotone"
     )
-    if memory.undecided:
-        ours += f"; undecided verdicts: {memory.undecided}"
+    if undecided := max(memory.undecided, window.undecided):
+        ours += f"; undecided verdicts: {undecided}"
     if failed:
         ours += f"; trainings that gave no rule: {failed}"
     return Claim(_CLAIM, ours, outcome(*(share.agrees for share in shares)))
@@ -106,7 +106,7 @@ def _p_text(p_value: float | None) -> str:
 
 def _share_cells(share: ComparedShare) -> dict[str, str]:
     return {
-        "rules": share.trait,
+        "rules": TRAITS[share.trait].title,
         "here, with the 95% interval": _share_text(share.count, share.runs, share.interval),
         "the paper": _share_text(share.in_paper, PAPER_RUNS, share.paper_interval),
         "p-value": _p_text(share.p_value),
@@ -123,7 +123,7 @@ def _values_text(values: Sequence[float], style: str | None) -> str:
 
 def _trait_cells(compared: ComparedTrait, *, with_authors: bool) -> dict[str, str]:
     title, style = _ROWS[compared.trait]
-    cells = {"memories": title, "ours": _values_text(compared.ours, style)}
+    cells = {"memories": title, "ours, at small noise": _values_text(compared.ours, style)}
     if with_authors:
         cells["the authors'"] = _values_text(compared.theirs, style)
         cells["p-value"] = _p_text(compared.p_value)

@@ -4,6 +4,7 @@ from math import comb
 import numpy as np
 import pytest
 
+from evaluation.analysis import comparison
 from evaluation.analysis.comparison import (
     CELLS,
     Profile,
@@ -12,16 +13,19 @@ from evaluation.analysis.comparison import (
     compare_shares,
     profile,
 )
+from evaluation.verdict.decision import Decision
 from nca import Rule
 from nca.rules import OFFSETS
 
-PLAIN = Profile(True, False, 5, True, 0.28, 0.26, 0.25, memory=False, needs_noise=False)
+PLAIN = Profile(
+    True, False, 5, True, 0.28, 0.26, 0.25, small_noise_memory=False, window_memory=False
+)
 
 
 def runs(total, memories, symmetric, undecided=0):
     verdicts = [True] * memories + [None] * undecided + [False] * (total - memories - undecided)
     return [
-        replace(PLAIN, memory=verdict, symmetric=place >= total - symmetric)
+        replace(PLAIN, small_noise_memory=verdict, symmetric=place >= total - symmetric)
         for place, verdict in enumerate(verdicts)
     ]
 
@@ -49,23 +53,37 @@ def test_the_weights_are_plain_means_and_alike_for_all_images_of_a_rule(seed):
 
 def test_a_rule_that_is_no_memory_gets_no_threshold():
     found = profile(Rule.parse("majority9"))
-    assert (found.memory, found.symmetric, found.monotone, found.distance) == (False, True, True, 0)
+    assert (found.small_noise_memory, found.window_memory) == (False, False)
+    assert (found.symmetric, found.monotone, found.distance) == (True, True, 0)
     assert (found.threshold, found.survives_async) == (None, None)
 
 
 @pytest.mark.extended
 def test_the_threshold_of_a_memory_is_that_of_its_worse_bias():
     found = profile(Rule.parse("B"))
-    assert (found.memory, found.needs_noise, found.survives_async) == (True, False, True)
+    assert (found.small_noise_memory, found.window_memory, found.survives_async) == (
+        True,
+        False,
+        True,
+    )
     assert found.threshold == pytest.approx(0.046, abs=0.005)  # and 6.0% at the other bias
 
 
 @pytest.mark.slow
 def test_memories_that_need_noise_or_synchronous_updates():
     stabilized, shifted = profile(Rule.parse("D")), profile(Rule.parse("shifted_toom"))
-    assert (stabilized.needs_noise, stabilized.survives_async) == (True, True)
+    assert (stabilized.small_noise_memory, stabilized.window_memory) == (False, True)
     assert stabilized.threshold is None
-    assert (shifted.memory, shifted.survives_async) == (True, False)
+    assert (shifted.small_noise_memory, shifted.survives_async) == (True, False)
+
+
+def test_an_undecided_window_leaves_the_verdict_at_small_noise_standing(monkeypatch):
+    def decide(rule, *, windows=True, **_):
+        return Decision(None if windows else False, "simulation", "")
+
+    monkeypatch.setattr(comparison, "decide", decide)
+    found = profile(Rule.parse("majority9"))
+    assert (found.small_noise_memory, found.window_memory) == (False, None)
 
 
 @pytest.mark.parametrize(
@@ -81,17 +99,19 @@ def test_memories_that_need_noise_or_synchronous_updates():
     ],
 )
 def test_when_a_share_agrees_with_the_papers(profiles, expected):
-    assert [share.agrees for share in compare_shares(profiles)] == expected
+    memory, _, symmetric, monotone = compare_shares(profiles)
+    assert [memory.agrees, symmetric.agrees, monotone.agrees] == expected
 
 
 def test_failed_runs_count_and_have_no_trait():
     shares = compare_shares(runs(100, 4, 40), failed=20)
     assert [(one.count, one.runs, one.in_paper) for one in shares] == [
-        (4, 120, 37),
+        (4, 120, 36),
+        (0, 120, 1),
         (40, 120, 387),
         (100, 120, 994),
     ]
-    assert shares[2].agrees is False
+    assert shares[3].agrees is False
 
 
 def test_only_the_traits_that_differ_get_a_small_p_value():

@@ -29,7 +29,10 @@ def test_the_table_of_runs_gives_the_same_census_again():
     Path("rules.csv").write_text("name,rule\n" + "".join(f"seed {n},majority9\n" for n in range(9)))
     first = evaluate(*CENSUS, "task.sweep=rules.csv")
     (claim,) = first.result["paper"]["claims"]
-    assert claim["ours"] == "0 of 9 trainings give a memory; 9 rules are symmetric and 9 monotone"
+    assert claim["ours"] == (
+        "0 of 9 trainings give a memory at small noise, and 0 one in a window of noise; "
+        "9 rules are symmetric and 9 monotone"
+    )
     assert claim["outcome"] == "differs"
     assert (first.folder / "paper_census.png").exists()
     table = first.folder / "census_runs.csv"
@@ -54,8 +57,9 @@ def test_only_the_memories_stand_beside_the_authors(monkeypatch):
     found = census.run(Study(PRESETS["quick"], rules[3:], sweep=Trainings(trained, failed=1)))
     assert judged == rules
     assert found.claims[0].ours == (
-        "2 of 6 trainings give a memory; 2 rules are symmetric and 5 monotone; "
-        "undecided verdicts: 1; trainings that gave no rule: 1"
+        "2 of 6 trainings give a memory at small noise, and 0 one in a window of noise; "
+        "2 rules are symmetric and 5 monotone; undecided verdicts: 1; "
+        "trainings that gave no rule: 1"
     )
     assert "`majority9` | 25 (20 to 30) | 40 (30 to 50) |" in found.details
     assert "worse bias | 2.5% (2.0% to 3.0%) | 4.0% (3.0% to 5.0%) |" in found.details

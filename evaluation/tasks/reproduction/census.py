@@ -12,13 +12,12 @@ from evaluation.analysis.comparison import (
     compare_shares,
     profile,
 )
-from evaluation.analysis.traits import PAPER_RUNS, TRAITS
+from evaluation.analysis.traits import PAPER_RUNS, TRAITS, Share
 from evaluation.report.figures.comparison import comparison_figure
 from evaluation.tasks.reproduction.claims import Claim, Part, markdown_table, outcome
 from evaluation.tasks.reproduction.study import NEEDS_AUTHORS, Study
 from evaluation.verdict.decision import VERDICT_VERSION
 from nca import Rule
-from nca.runs.results import percent
 
 _CLAIM = "37 of 1000 trainings give a memory; 387 rules are symmetric and 994 monotone"
 _NEEDS_SWEEP = (
@@ -89,13 +88,12 @@ def _claim(shares: Sequence[ComparedShare], failed: int) -> Claim:
     if undecided := max(memory.undecided, window.undecided):
         ours += f"; undecided verdicts: {undecided}"
     if failed:
-        ours += f"; trainings that gave no rule: {failed}"
+        ours += f"; trainings that diverged: {failed}"
     return Claim(_CLAIM, ours, outcome(*(share.agrees for share in shares)))
 
 
 def _share_text(count: int, runs: int, interval: tuple[float, float]) -> str:
-    share, low, high = (percent(value, decimals=1) for value in (count / runs, *interval))
-    return f"{count} of {runs}, {share} ({low.removesuffix('%')} to {high})"
+    return str(Share(count, count / runs, interval, runs))
 
 
 def _p_text(p_value: float | None) -> str:

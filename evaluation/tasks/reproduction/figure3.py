@@ -4,8 +4,7 @@ from dataclasses import asdict
 
 from evaluation.analysis.landscape import Landscape, landscape
 from evaluation.analysis.mutations import Mutations, mutations
-from evaluation.report.figures.landscape import draw_distances
-from evaluation.report.figures.mutations import draw_mutations
+from evaluation.report.figures.landscape import draw_distances, draw_mutations
 from evaluation.report.figures.style import new_figure
 from evaluation.tasks.reproduction.claims import Claim, Part, matches, outcome
 from evaluation.tasks.reproduction.study import NEEDS_AUTHORS, Study, task_keys

@@ -79,7 +79,7 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Trainings:
-    """The name and the rule of each training of a sweep; `failed` more ended without a rule."""
+    """The name and the rule of each training of a sweep; `failed` more diverged."""
 
     rules: Sequence[tuple[str, Rule]]
     failed: int = 0
@@ -144,7 +144,7 @@ def read_trainings(sweep: object) -> Trainings:
 
     Args:
         sweep: The path of a sweep over seeds, finished or not, or of a file with a rule for each
-            training. A file cannot tell of trainings that failed.
+            training. A file cannot tell of trainings that diverged.
 
     Returns:
         The trainings that have ended.
@@ -171,6 +171,12 @@ def _ended_runs(folder: Path) -> tuple[list[NamedRule], int]:
             "sweep over seeds alone, or count each setting with task=census"
         )
     found = gather(folder, plan)
+    broken = [run.folder for run in found.damaged]
+    broken += [one["folder"] for one in found.failures if one["status"] != "diverged"]
+    if broken:  # unlike a divergence, this says nothing about the recipe
+        raise InputError(
+            f"{folder / broken[0]} has failed or is damaged; run the sweep's command again"
+        )
     if not found.entries:
         raise InputError(f"{folder} holds no run that has ended with a rule; run its command again")
     return result_rules({"rules": found.entries}, folder / RESULT_NAME), len(found.failures)

@@ -59,7 +59,7 @@ def test_only_the_memories_stand_beside_the_authors(monkeypatch):
     assert found.claims[0].ours == (
         "2 of 6 trainings give a memory at small noise, and 0 one in a window of noise; "
         "2 rules are symmetric and 5 monotone; undecided verdicts: 1; "
-        "trainings that gave no rule: 1"
+        "trainings that diverged: 1"
     )
     assert "`majority9` | 25 (20 to 30) | 40 (30 to 50) |" in found.details
     assert "worse bias | 2.5% (2.0% to 3.0%) | 4.0% (3.0% to 5.0%) |" in found.details
@@ -80,6 +80,10 @@ def test_a_sweeps_folder_counts_its_ended_runs_of_one_setting():
     for source in ("seeds", "seeds/result.json"):
         found = read_trainings(source)
         assert ([name for name, _ in found.rules], found.failed) == (["seed 0"], 1)
+
+    third.write_text("{")
+    with pytest.raises(InputError, match="seed2 has failed or is damaged"):
+        read_trainings("seeds")
 
     assert sweep("pool.batch=4,6", "hydra.sweep.dir=settings").status == 0
     with pytest.raises(InputError, match="sweeps over 2 settings"):

@@ -21,10 +21,15 @@ from nca.runs.commands.launch import Launch
 from nca.runs.console import note
 from nca.runs.folders import LOCK_NAME, output_folder
 from nca.runs.sweeps.jobs import SweepJob, sharing_cores
-from nca.runs.sweeps.plan import Plan
+from nca.runs.sweeps.plan import Plan, PlannedRun
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
 _DIED = "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"
+_JOB_DIED = "its {}; if memory ran out, raise hydra.launcher.mem_gb"
+
+
+class UnfinishedSweepError(InputError):
+    """Some jobs of a cluster ended early, and were not submitted again. The other runs count."""
 
 
 @contextmanager
@@ -39,7 +44,11 @@ def open_sweep(
     with output_folder(config.hydra.sweep.dir, key) as folder, claim(folder, key):
         config.hydra.sweep.dir = escaped(str(folder))
         callbacks.on_multirun_start(config=config, config_name=launch.config_name)
-        yield folder
+        try:
+            yield folder
+        except UnfinishedSweepError:
+            callbacks.on_multirun_end(config=config, config_name=launch.config_name)
+            raise
         callbacks.on_multirun_end(config=config, config_name=launch.config_name)
 
 
@@ -89,11 +98,48 @@ class Launcher:
         note(f"Jobs to submit: {count:,}. They go on if this command is stopped.")
         if "submitit" not in self.config["_target_"]:
             return self._multirun(SweepJob(self.folder, plan, size, hydra=self.hydra), count)
-        from nca.runs.sweeps.cluster import submit  # loads submitit
+        shares = (plan.runs[job * size : (job + 1) * size] for job in range(count))
+        return self._run_on_cluster([plan.only(runs) for runs in shares])
 
-        parts = (plan.only(plan.runs[job * size : (job + 1) * size]) for job in range(count))
-        jobs = [SweepJob(self.folder, part, hydra=self.hydra) for part in parts]
-        return _notices(submit(jobs, self.config))
+    def _run_on_cluster(self, plans: Sequence[Plan]) -> list[str]:
+        """Submit a job for each plan, and new ones for the runs of those that die.
+
+        As on this machine, each run that a dead job was at work on gets a process to itself. If
+        that dies too, the run is recorded as failed.
+        """
+        from nca.runs.sweeps.cluster import LostJob, submit  # loads submitit
+
+        notices, given_up = list[str](), list[tuple[LostJob, int]]()
+        while plans:
+            jobs = [SweepJob(self.folder, plan, hydra=self.hydra) for plan in plans]
+            outcomes, plans = submit(jobs, self.config), []
+            for job, outcome in zip(jobs, outcomes, strict=True):
+                if not isinstance(outcome, LostJob):
+                    notices += _notices([outcome])
+                    continue
+                if not (left := [run for run in job.plan.runs if not run.outcome(self.folder)]):
+                    continue
+                suspects = self._interrupted(left)
+                if outcome.was_stopped or not suspects:  # no run is to blame
+                    given_up.append((outcome, len(left)))
+                elif len(job.plan.runs) == 1:
+                    job.plan.fail(left[0], self.folder, _JOB_DIED.format(outcome))
+                else:
+                    note(f"The {outcome}. Its unfinished runs are submitted again.")
+                    others = [run for run in left if run not in suspects]
+                    shares = [*([suspect] for suspect in suspects), others]
+                    plans += [job.plan.only(runs) for runs in shares if runs]
+        if given_up:
+            first, count = given_up[0][0], sum(count for _, count in given_up)
+            others_too = f", and {len(given_up) - 1:,} more ended early" * (len(given_up) > 1)
+            raise UnfinishedSweepError(
+                f"{first}{others_too}; runs left to make: {count:,}. The same command goes on"
+            )
+        return notices
+
+    def _interrupted(self, runs: Sequence[PlannedRun]) -> list[PlannedRun]:
+        """Those of `runs` that a process was at work on when it died, and so left locked."""
+        return [run for run in runs if (self.folder / run.folder / LOCK_NAME).exists()]
 
     def _run_here(self, job: SweepJob) -> list[str]:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -105,8 +151,7 @@ class Launcher:
                 with sharing_cores(count):
                     return notices + self._multirun(replace(job, plan=plan.only(runs)), count)
             except TerminatedWorkerError:
-                # joblib has ended all the workers. The runs that they were at left their locks.
-                suspects = [r for r in runs if (self.folder / r.folder / LOCK_NAME).exists()]
+                suspects = self._interrupted(runs)  # joblib has ended all the workers
                 if len(plan.runs) == 1:
                     plan.fail(runs[0], self.folder, _DIED)
                 elif suspects:
@@ -117,7 +162,11 @@ class Launcher:
         return notices
 
     def _multirun(self, job: SweepJob, count: int) -> list[str]:
-        overrides = [*self.overrides, *aside(self.launch, self.folder), f"++worker=range({count})"]
+        overrides = [
+            *self.overrides,
+            *launcher_overrides(self.launch, self.folder),
+            f"++worker=range({count})",
+        ]
         return _notices(self.launch.multirun(job, overrides))
 
 
@@ -130,7 +179,7 @@ def _notices(outcomes: Sequence[list[str] | Refusal]) -> list[str]:
     return notices
 
 
-def aside(launch: Launch, folder: Path) -> list[str]:
+def launcher_overrides(launch: Launch, folder: Path) -> list[str]:
     """Hydra's overrides for the jobs that hold runs, whose own files stay out of the runs' way."""
     directory = verbatim(str(folder / LAUNCHER_FOLDER))
     own = [f"hydra.sweep.dir={directory}", "hydra.sweep.subdir=.", "hydra.job.chdir=false"]

@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 
 import pytest
-import submitit
 
 from nca.runs.commands.launch import Launch
 from nca.runs.results import read_result
@@ -23,7 +22,7 @@ echo Submitted batch job $(grep -c 'SBATCH --array' submitted)
 def composed(tmp_path, monkeypatch):
     """The overrides of each config that is composed. Ctrl-C comes once all jobs are queued."""
 
-    def interrupt(job):
+    def interrupt(jobs):
         raise KeyboardInterrupt
 
     def counted(launch, overrides=None, **keywords):
@@ -35,7 +34,7 @@ def composed(tmp_path, monkeypatch):
         Path(name).chmod(0o755)
     calls, compose = [], Launch.compose
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setattr(submitit.SlurmJob, "results", interrupt)
+    monkeypatch.setattr("nca.runs.sweeps.cluster.wait_for", interrupt)
     monkeypatch.setattr(Launch, "compose", counted)
     return calls
 

@@ -10,7 +10,7 @@ import pytest
 
 from nca.runs.results import read_result
 from tests import running
-from tests.training import command_line, sweep, weights
+from tests.training import WITH_FAULTS, command_line, cue, sweep, weights
 
 pytestmark = pytest.mark.slow
 WITH_SLURM = running.ROOT / "scripts" / "with_slurm.sh"
@@ -68,3 +68,33 @@ def test_evaluations_run_on_slurm():
     on_slurm(shlex.join(running.command_line(*arguments, "hydra/launcher=slurm")))
     assert [entry["memory"]["sync"] for entry in read_result("out")["rules"]] == [True, False]
     assert len(job_logs("out")) == 2
+
+
+@pytest.mark.parametrize("launcher", ["submitit_local", pytest.param("slurm", marks=needs_slurm)])
+def test_a_run_that_kills_its_job_is_recorded_and_stops_nothing_else(launcher):
+    cue("die", seed=1)
+    words = ("seed=range(3)", *WITH_FAULTS, "hydra.sweep.dir=out", f"hydra/launcher={launcher}")
+    script = f"{shlex.join(command_line(*words, '-m'))} 2> said || echo $? > status"
+    on_slurm(script) if launcher == "slurm" else subprocess.run(script, shell=True)
+    last_line = Path("said").read_text().splitlines()[-1]
+    assert Path("status").read_text() == "1\n" and "ended in the state FAILED" in last_line
+    result = read_result("out")
+    assert sorted(entry["name"] for entry in result["rules"]) == ["seed 0", "seed 2"]
+    assert [failure["seed"] for failure in result["failures"]] == [1]
+
+
+@needs_slurm
+def test_a_suspended_job_is_waited_for_and_a_cancelled_one_is_named():
+    arguments = ("rule=A,B", "task=classify", "logger=none", "hydra.sweep.dir=out", "-m")
+    one_at_a_time = ("hydra/launcher=slurm", "hydra.launcher.array_parallelism=1")
+    on_slurm(f"""
+        {shlex.join(running.command_line(*arguments, *one_at_a_time))} 2> said &
+        until scontrol suspend 1_0 || ! kill -0 $!; do sleep 0.1; done
+        scancel 1_1
+        sleep 10
+        kill -0 $!
+        scontrol resume 1_0
+        wait $! || echo $? > status
+    """)
+    assert Path("status").read_text() == "1\n" and read_result("out/0")["status"] == "finished"
+    assert "job 1_1 ended in the state CANCELLED" in Path("said").read_text()

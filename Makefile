@@ -1,38 +1,54 @@
+ifeq ($(OS),Windows_NT)
+$(error memory-nca does not run on Windows itself; run it in WSL)
+endif
+
 PYTHON ?= python3
+# The package index of another build of torch than the usual one, such as that for CPUs alone.
+TORCH_INDEX ?=
+
 BIN := .venv/bin
-READY := .venv/.installed
+PIP := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
+# Each of these files records that .venv has what some jobs need.
+FOR_RUNS := .venv/.run-installed
+FOR_TESTS := .venv/.installed
+FOR_DOCS := .venv/.docs-installed
 
 .PHONY: run test test-slow lint benchmark docs setup
 
-run: $(READY)
+run: $(FOR_RUNS)
 	$(BIN)/python train.py recipe=discrete
 
-test: $(READY)
+test: $(FOR_TESTS)
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 
-test-slow: $(READY)
+test-slow: $(FOR_TESTS)
 	$(BIN)/python -m pytest -m "slow or extended"
 
-lint: $(READY)
+lint: $(FOR_TESTS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(READY)
+benchmark: $(FOR_RUNS)
 	$(BIN)/python -m benchmarks
 
-docs: .venv/.docs-installed
+docs: $(FOR_DOCS)
 	$(BIN)/mkdocs build --strict
 	@echo "The manual is in site/index.html"
 
-setup: $(READY)
+setup: $(FOR_TESTS)
 
-.venv/.docs-installed: $(READY)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
-	touch $@
+$(FOR_TESTS): EXTRAS := [dev]
+$(FOR_DOCS): EXTRAS := [docs]
+$(FOR_RUNS) $(FOR_TESTS) $(FOR_DOCS): pyproject.toml constraints.txt | $(BIN)/python
+	@$(BIN)/python scripts/check_python.py .venv
+	@echo "Installing into .venv. The first time takes some minutes; README.md has the sizes."
+	$(if $(TORCH_INDEX),$(PIP) --index-url '$(TORCH_INDEX)' torch)
+	$(PIP) -e '.$(EXTRAS)'
+	@touch $@ $(FOR_RUNS)
 
-$(READY): pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	touch $@
+# Without Debian's python3-venv, `venv` fails after it has made a Python that has no pip.
+$(BIN)/python:
+	@$(PYTHON) scripts/check_python.py
+	$(PYTHON) -m venv .venv || { rm -f $(BIN)/python*; exit 1; }

@@ -44,7 +44,7 @@ $(FOR_DOCS): EXTRAS := [docs]
 $(FOR_RUNS) $(FOR_TESTS) $(FOR_DOCS): pyproject.toml constraints.txt | $(BIN)/python
 	@$(BIN)/python scripts/check_python.py .venv
 	@echo "Installing into .venv. The first time takes some minutes; README.md has the sizes."
-	$(if $(TORCH_INDEX),$(PIP) --index-url '$(TORCH_INDEX)' torch)
+	$(if $(TORCH_INDEX),$(PIP) --no-deps --index-url '$(TORCH_INDEX)' torch)
 	$(PIP) -e '.$(EXTRAS)'
 	@touch $@ $(FOR_RUNS)
 

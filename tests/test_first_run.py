@@ -55,7 +55,7 @@ def test_each_job_installs_what_it_needs_once_and_aloud(make):
 
 def test_another_build_of_torch_is_installed_first(make):
     torch, rest = make("test", "run", "TORCH_INDEX=file:///builds/cpu").installs
-    assert torch.endswith("-c constraints.txt --index-url file:///builds/cpu torch")
+    assert torch.endswith("-c constraints.txt --no-deps --index-url file:///builds/cpu torch")
     assert "--index-url" not in rest
 
 

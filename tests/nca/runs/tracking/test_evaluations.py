@@ -78,8 +78,6 @@ class TestInOneProcess:
             evaluate("rule=A", "task.scale=1,2,3", "hydra.sweep.dir=out", "-m").result,
             [],
         )
-        for entry, scale in zip(result["rules"], (1, 2, 3), strict=True):
-            entry.setdefault("swept", {"task.scale": scale})
         monkeypatch.setattr(records, "MAX_TABLE_ROWS", 2)
         monkeypatch.setattr(records, "MAX_PICTURES", 1)
         keys = {"job_type": "sweep", "name": "x", "config": {}, "notify": notices.append}

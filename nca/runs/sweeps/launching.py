@@ -133,7 +133,7 @@ class Launcher:
             first, count = given_up[0][0], sum(count for _, count in given_up)
             others_too = f", and {len(given_up) - 1:,} more ended early" * (len(given_up) > 1)
             raise UnfinishedSweepError(
-                f"{first}{others_too}; runs left to make: {count:,}. The same command goes on"
+                f"{first}{others_too}; runs left to make: {count:,}. Run the command again"
             )
         return notices
 

@@ -73,11 +73,11 @@ def _log_pictures(run: Run, folder: Path, result: Result, notify: Notify) -> Non
 
     pictures: dict[str, list[wandb.Image]] = {}
     entries = result.get("rules", [])
-    owners: list[Result | Entry] = [result, *entries[:MAX_PICTURES]]
-    for owner in owners:
-        for path in (folder / name for name in owner.get("files", ())):
+    captioned = [(entry.get("name"), entry.get("files", ())) for entry in entries[:MAX_PICTURES]]
+    for caption, names in [(None, result.get("files", ())), *captioned]:
+        for path in (folder / name for name in names):
             if path.suffix in _PICTURES:
-                picture = wandb.Image(str(path), caption=owner.get("name"))
+                picture = wandb.Image(str(path), caption=caption)
                 pictures.setdefault(f"{_PICTURES[path.suffix]}/{path.stem}", []).append(picture)
     if pictures:
         run.log({key: found if len(found) > 1 else found[0] for key, found in pictures.items()})

@@ -89,7 +89,11 @@ def test_a_suspended_job_is_waited_for_and_a_cancelled_one_is_named():
     one_at_a_time = ("hydra/launcher=slurm", "hydra.launcher.array_parallelism=1")
     on_slurm(f"""
         {shlex.join(running.command_line(*arguments, *one_at_a_time))} 2> said &
-        until scontrol suspend 1_0 || ! kill -0 $!; do sleep 0.1; done
+        until [[ $(squeue --noheader --states=SUSPENDED) ]]; do
+            kill -0 $!
+            scontrol suspend 1_0 2> /dev/null || true
+            sleep 0.3
+        done
         scancel 1_1
         sleep 10
         kill -0 $!

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evaluation.thresholds.erasure_trial import ERASURE_VERSION
 from nca import Rule
 
 
@@ -12,7 +13,11 @@ def random_rule(seed, channels=1):
 def threshold(p_c, eta, update="sync", **more):
     error = None if p_c is None else 0.002
     found = {"method": "erasure", "update": update, "eta": eta, "p_c": p_c, "error": error}
-    return found | {"version": 2, "alpha": 1.0, "sizes": [48, 96], "p_low": None, "note": ""} | more
+    return (
+        found
+        | {"version": ERASURE_VERSION, "alpha": 1.0, "sizes": [48, 96], "p_low": None, "note": ""}
+        | more
+    )
 
 
 def entry(name, rule, **more):

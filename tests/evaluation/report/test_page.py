@@ -127,7 +127,7 @@ def test_two_versions_of_the_estimator_are_never_ranked_together():
 
 
 def test_a_threshold_shows_its_two_errors_apart(tmp_path):
-    found = threshold(0.09, 1.0, version=2, sampling_error=0.0012, size_error=0.0016)
+    found = threshold(0.09, 1.0, sampling_error=0.0012, size_error=0.0016)
     words = words_of(page_of(tmp_path, evaluation(entry("C", Rule.parse("C"), thresholds=[found]))))
     assert "9.00 ± 0.20% sampling ± 0.12%, finite size ± 0.16%" in words
     assert "outdated" not in words

@@ -14,7 +14,6 @@ from scipy import stats
 from evaluation.analysis.ablation import compared_runs, panels, seed_mean
 from evaluation.tasks.ablation import ablation
 from evaluation.tasks.standings import standings
-from evaluation.thresholds.erasure_trial import ERASURE_VERSION
 from evaluation.verdict.decision import VERDICT_VERSION
 from nca import Rule
 from nca.runs.results import read_result, write_result
@@ -40,8 +39,6 @@ def made_up_sweep(grid, seeds=3, edge=lambda variant, seed: 0.05 + 0.01 * varian
             p_c = edge(variant, seed)
             found = measured_entry(run.name, C, p_c, 0.2)
             found |= {"training": {"cpu_seconds": 1}, "verdict_version": VERDICT_VERSION}
-            for one in found["thresholds"]:
-                one["version"] = ERASURE_VERSION
             found["memory"]["sync"] = p_c is not None
             outline = {"kind": "training", "status": "finished", "seed": seed}
             outline["config"] = CONFIG | {"seed": seed}

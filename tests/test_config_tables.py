@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from nca.runs.commands.help import with_defaults
-from nca.runs.flat import flatten
+from nca.runs.results import flatten
 from scripts.config_tables import MARK, config_files, keys, on_page_markdown, section
 
 ROOT = Path(__file__).resolve().parents[1]

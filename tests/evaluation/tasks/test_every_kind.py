@@ -6,8 +6,8 @@ import pytest
 
 from nca import Rule
 from nca.rules import NamedRule, save_rule
-from nca.runs.findings import ResultFolder
 from nca.runs.results import write_result
+from nca.runs.results.findings import ResultFolder
 from tests.nca.rules.strategies import on_two_rails
 from tests.running import ROOT, evaluate, sandbox  # noqa: F401
 

@@ -11,7 +11,7 @@ from evaluation.tasks.export import measure_set
 from evaluation.tasks.findings import Context
 from nca import InputError, Rule
 from nca.rules import NamedRule, load_rules
-from nca.runs.tables import write_csv
+from nca.runs.results.tables import write_csv
 from tests.nca.rules.strategies import loaded, network
 from tests.running import task_keys
 

@@ -80,8 +80,10 @@ def measure(
         f"steps of {p_step:g} in p and {eta_step:g} in η.",
         *_extent(diagram),
     ]
-    if tip and alpha == 1:
-        verdict = decide(named.rule, update=update, seed=context.seed, engine=context.engine)
+    if tip:
+        verdict = decide(
+            named.rule, update=update, alpha=alpha, seed=context.seed, engine=context.engine
+        )
         if verdict.memory is False:
             lines.append(f"That is no memory phase, as the rule is no memory. {verdict.reason}")
     findings = Findings(

@@ -117,7 +117,7 @@ def phase_diagram(
         counts: Keeps the outcomes. Where a point has several trials, most must pass.
         progress: Is told the share of the work that is done.
         trials: How often each point beside the boundary is tried. With 1 the boundary has no
-            errors, and the diagram takes about half the time.
+            errors, and the diagram takes less than half the time.
 
     Returns:
         The phase on the grid, and its boundary.

@@ -129,7 +129,8 @@ def draw_intervals(axis: Axes, rows: Sequence[Interval], look: Look, **style: An
     """Rows of (x, y, low, high)."""
     reach = [[y - low for _, y, low, _ in rows], [high - y for _, y, _, high in rows]]
     x, y = ([row[column] for row in rows] for column in (0, 1))
-    axis.errorbar(x, y, reach, **{"markersize": 3.5, "linewidth": 1} | look | style)
+    thin: Look = {"markersize": 3.5, "linewidth": 1}
+    axis.errorbar(x, y, reach, **thin | look | style)
 
 
 def draw_bounds(

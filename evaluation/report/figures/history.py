@@ -11,7 +11,14 @@ from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
 from evaluation.analysis.history import ErasureTime, History, by_symbols
-from evaluation.report.figures.curves import Pen, add_key, draw_intervals, legend, start_at_origin
+from evaluation.report.figures.curves import (
+    Look,
+    Pen,
+    add_key,
+    draw_intervals,
+    legend,
+    start_at_origin,
+)
 from evaluation.report.figures.frames import history_noise
 from evaluation.report.figures.palette import state_colours, state_labels
 from evaluation.report.figures.style import SPINS, literal, new_figure
@@ -31,7 +38,7 @@ def draw_states(
 ) -> None:
     """A lattice with +x to the right, +y up and state s in the s-th of the `colours`."""
     top = colours.N - 0.5
-    shading = {"cmap": colours, "vmin": -0.5, "vmax": top, "interpolation": "nearest"}
+    shading: Look = {"cmap": colours, "vmin": -0.5, "vmax": top, "interpolation": "nearest"}
     axis.imshow(cells.T, origin="lower", **shading | place)
     axis.set(xticks=[], yticks=[])
     axis.spines[:].set(visible=True, color="0.6")
@@ -106,7 +113,12 @@ def draw_erasure_times(
             look["label"] += ": not erased in time"
         draw_intervals(axis, [(x, y, y - error, y + error) for x, y, error in gone], look)
         if stayed := [(row.side, row.limit) for row in rows if row.mean is None]:
-            arrow = {"marker": r"$\uparrow$", "markersize": 9, "mew": 0.3, "linestyle": "none"}
+            arrow: Look = {
+                "marker": r"$\uparrow$",
+                "markersize": 9,
+                "mew": 0.3,
+                "linestyle": "none",
+            }
             axis.plot(*zip(*stayed, strict=True), color=look["color"], **arrow)
             add_key(axis, "still there at the time limit", **arrow)
     start_at_origin(axis)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from evaluation.report.figures.curves import (
     Interval,
+    Look,
     Pen,
     draw_intervals,
     legend,
@@ -112,8 +113,8 @@ def draw_convergence(axis: Axes, one: Threshold, **style: Any) -> None:
             label = pen.detail(f"{symbol} = {percent(limit, error)}")
             at_limit = [_in_percent(0, limit, Z * error)]
             draw_intervals(axis, at_limit, look, marker="s", markerfacecolor="white", label=label)
-            line = {"color": look["color"], "linestyle": "--", "linewidth": 1} | pen.style
-            axis.plot([0, rows[-2][0]], [100 * limit, rows[-2][1]], **line)
+            line: Look = {"color": look["color"], "linestyle": "--", "linewidth": 1}
+            axis.plot([0, rows[-2][0]], [100 * limit, rows[-2][1]], **line | pen.style)
     earlier = axis.get_xticks() if axis.get_xlabel() == _SIDE_LABEL else ()
     ticks = sorted({0, *earlier, *(ROOM / size for size in one.sizes)})
     axis.set_xticks(ticks, [f"{1 / tick:g}" if tick else "∞" for tick in ticks])

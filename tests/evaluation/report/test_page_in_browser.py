@@ -93,6 +93,13 @@ def test_memories_lead_the_table_and_a_window_shows_both_edges(open_report):
     assert "yes" not in second
 
 
+def test_a_tile_says_whether_it_counts_memories_or_all_runs(open_report):
+    census = {"runs": 4, "memories": 2, "monotone": 2, "others": {"monotone": 2}}
+    page = open_report(sweep(2) | {"census": census})
+    tile = page.locator("#census .card", has_text="monotone").inner_text()
+    assert " ".join(tile.split()) == "monotone memories 2 of 2; 4 of all 4 runs"
+
+
 def test_rows_curves_and_points_lead_to_their_rule(open_report):
     result = sweep(4)
     result["rules"][2]["training"]["loss"] = [[0, 3.0], [600, 2.0]]

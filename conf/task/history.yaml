@@ -10,7 +10,7 @@ noise: ${default:evaluation.analysis.history.island_history,noise} # paper, or w
 eta: null  # bias of the paper's noise; null favours the island, whatever its sign
 update: ${default:evaluation.analysis.history.island_history,update} # sync or async
 alpha: ${default:evaluation.analysis.history.island_history,alpha} # chance that a synchronous step updates a site
-patience: ${default:evaluation.analysis.history.island_history,patience} # give up after this many sweeps for each site of the lattice's side
+patience: ${default:evaluation.analysis.history.island_history,patience} # give up after this many rounds for each site of the lattice's side
 frames: 6  # pictures in the strip
 sides: ${default:evaluation.analysis.history.erasure_times,sides} # island sizes that are timed, each on a lattice three times as wide
 replicas: ${default:evaluation.analysis.history.erasure_times,replicas} # timed islands of each size and pair of symbols

@@ -154,7 +154,7 @@ def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
     for key, name in _MEMORY_COUNTS.items():
         if census.get(key) is not None:
             remarks = [] if memories is None else [f"of {memories}"]
-            if runs and key in others:
+            if runs and key in others and key != "distinct":  # the two groups may share a rule
                 remarks.append(f"{census[key] + others[key]} of all {runs} runs")
             tiles.append((name, census[key], "; ".join(remarks)))
     return tiles + [

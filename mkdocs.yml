@@ -44,6 +44,7 @@ nav:
   - Tutorial: tutorial.ipynb
   - How to:
       - training.md
+      - own_parts.md
       - sweeps.md
       - measurements.md
       - api.md

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.cpu.vectors import VECTOR_BYTES, load, store
-from nca.training.lanes import LANES, add, multiply_add
+from nca.training.kernels.lanes import LANES, add, multiply_add
 from nca.training.settings import Settings
 
 _CHAINS = 6  # independent sums, enough to keep two units of four cycles' latency busy with AVX2

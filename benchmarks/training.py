@@ -17,7 +17,7 @@ from benchmarks.multiply_adds import multiply_adds, peak_rate
 from nca.capacity import THREADS_VARIABLE
 from nca.engines.gpus import gpu_absence, gpu_fault, gpu_kind
 from nca.runs.console import quiet_libraries
-from nca.training.packing import pack_size
+from nca.training.packs.sizes import pack_size
 from nca.training.settings import Settings
 
 _CONF = Path(__file__).resolve().parents[1] / "conf"
@@ -63,7 +63,9 @@ def _settings(recipe: str, *, fused: bool) -> Settings:
 
 
 def _epoch_ms(settings: Settings, epochs: int, device: str = "cpu", pack: int = 1) -> float:
-    from nca.training.timing import epoch_seconds  # loads torch, whose memory is to be measured
+    from nca.training.command.trials import (
+        epoch_seconds,
+    )  # loads torch, whose memory is to be measured
 
     clock = time.process_time if device == "cpu" else time.perf_counter
     return 1e3 * epoch_seconds(settings, epochs, clock=clock, pack=pack, accelerator=device)

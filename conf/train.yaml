@@ -11,6 +11,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
+# Parts of your own are added with +model.network, +loss.NAME, +optimizer._target_ and +scheduler.
 seed: 0 # seeds every random number
 ckpt_path: null # a checkpoint or a run's folder to go on from, up to a higher trainer.max_steps
 

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 from evaluation import tasks
 from evaluation.tasks.command import evaluate as command
-from nca.runs.commands.defaults import register_default
+from nca.runs.commands.launch import register_default
 from nca.runs.identity import resolved
 from nca.runs.results import read_result
 from tests.offline_wandb import isolated_environment

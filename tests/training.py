@@ -77,7 +77,7 @@ class Fault(Callback):
         with Path(f"starts{module.settings.seed}").open("a") as stream:
             print(trainer.global_step, file=stream)
 
-    def on_train_batch_end(self, trainer, module, *_):
+    def on_train_batch_start(self, trainer, module, *_):
         path = Path(f"fault{module.settings.seed}")
         if trainer.global_step < FAULT_STEP or not path.exists():
             return

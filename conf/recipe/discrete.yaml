@@ -32,7 +32,7 @@ loss:
   normalize: true  # scale the table's gradient to length 1 before it enters the network
 
 optimizer:
-  learning_rate: 1.0e-2  # of Adam
-  decay_epochs: [240]  # after each of these the rate drops
+  learning_rate: 1.0e-2  # of Adam, or the lr of the optimizer that +optimizer._target_ names
+  decay_epochs: [240]  # after each of these the rate drops, unless you give a scheduler
   decay_factor: 0.3  # by this factor
   normalize_gradients: false  # scale the gradient of each weight tensor to length 1

@@ -33,7 +33,7 @@ loss:
   l2: 1.0  # weight of the mean squared difference in a distance
 
 optimizer:
-  learning_rate: 1.0e-3  # of Adam
-  decay_epochs: [2000, 4000, 6000]  # after each of these the rate drops
+  learning_rate: 1.0e-3  # of Adam, or the lr of the optimizer that +optimizer._target_ names
+  decay_epochs: [2000, 4000, 6000]  # after each of these the rate drops, unless you give a scheduler
   decay_factor: 0.3  # by this factor
   normalize_gradients: false  # scale the gradient of each weight tensor to length 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from nca import Rule
 from nca.rules.neighbourhood import index_bits
-from nca.training.ties import LATTICE_MAPS, moved_cells
+from nca.training.settings.ties import LATTICE_MAPS, moved_cells
 
 _MAPS = {"flip" if name == "identity" else name: name for name in LATTICE_MAPS}
 SYMMETRIES = ("none", *_MAPS)

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -12,15 +13,19 @@ from omegaconf import DictConfig, OmegaConf
 
 from nca.compatibility import released_path
 from nca.rules.named import file_stems
-from nca.runs.flat import flatten
+from nca.runs.console import typed_in
+from nca.runs.contents import CONTENTS, contents_of
+from nca.runs.results import flatten
 
 _CHOICES = ("recipe", "experiment")
 # These change neither the rule nor what is measured on it.
 _INCIDENTAL = (*_CHOICES, "logger", "sweep", "trainer.log_every_n_steps", "callbacks.checkpoint")
+# A checkpoint counts by its digest among the contents, which are compared apart from the settings.
+_OF_FILES = ("ckpt_path", CONTENTS)
+_DEFAULT_PARENTS = (Path("outputs/train"), Path("outputs/sweeps"))
 # Keys that came after format 1, each with the value under which a run is what it was before. With
 # that value a key is left out, so that adding it to the configs renames no folder.
 _LATER_KEYS: dict[str, Any] = {
-    "ckpt_path": None,
     "model.output_scale": 1.0,
     "model.bias_scale": None,
     "model.output_bias": True,
@@ -50,13 +55,21 @@ def resolved(config: DictConfig) -> dict[str, Any]:
 
 
 def plain_config(config: DictConfig, choices: Mapping[str, Any]) -> dict[str, Any]:
-    """The resolved settings, after the names of the recipe and the experiment among `choices`."""
-    return {name: choices.get(name) for name in _CHOICES} | resolved(config)
+    """The resolved settings, after the names of the recipe and the experiment among `choices`.
+
+    If they name a checkpoint or code of the user's, they gain the digests of those `contents`.
+    """
+    settings = {name: choices.get(name) for name in _CHOICES} | resolved(config)
+    contents = contents_of(settings)
+    return settings | {CONTENTS: contents} if contents else settings
 
 
 def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Two runs that agree in these give the same result. They are spelt as in format 1."""
-    prefixes = tuple(f"{key}." for key in _INCIDENTAL)
+    """Two runs that agree in these, and in their contents, give the same result.
+
+    They are spelt as in format 1.
+    """
+    prefixes = tuple(f"{key}." for key in (*_INCIDENTAL, *_OF_FILES))
     return {
         key: released_path(value) if key.endswith("._target_") and isinstance(value, str) else value
         for key, value in flatten(config, ".").items()
@@ -64,14 +77,32 @@ def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def folder_name(config: Mapping[str, Any], swept: tuple[str, ...] = ()) -> str:
-    """As discrete-1a2b3c4d5e: the same for every seed, and another for any other settings."""
-    settings = defining_settings(config)
-    settings.pop("seed", None)
-    text = json.dumps([settings, swept], sort_keys=True, default=str)
+def folder_name(
+    config: Mapping[str, Any], swept: tuple[str, ...] = (), *, within: Iterable[Path] = ()
+) -> str:
+    """As discrete-1a2b3c4d5e: the same for every seed, and another for any other settings.
+
+    Earlier releases named a folder for its checkpoint's path, not for the content. If such a
+    folder lies `within` one of these, it keeps its name.
+    """
     words = [config.get(name) for name in _CHOICES if name not in swept]
     (label,) = file_stems(["-".join(filter(None, [*words, *swept])).replace(".", "_")])
-    return f"{label}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+    settings = defining_settings(config)
+    settings.pop("seed", None)
+
+    def name_with(further: Mapping[str, Any]) -> str:
+        text = json.dumps([{**settings, **further}, swept], sort_keys=True, default=str)
+        return f"{label}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+
+    if config.get("ckpt_path") is not None:
+        by_path = name_with({"ckpt_path": config["ckpt_path"]})
+        if any((typed_in() / parent / by_path).exists() for parent in within):
+            return by_path
+    # A callback's code names no folder, as it did not in earlier releases. `claim` compares it.
+    contents = config.get(CONTENTS, {})
+    if "ckpt_path" not in contents and config.get("ckpt_path") is not None:
+        contents = {**contents, "ckpt_path": config["ckpt_path"]}  # of a file that is not there
+    return name_with({key: contents[key] for key in contents if not key.startswith("callbacks.")})
 
 
 def _default_folder_name(*, _root_: DictConfig) -> str:
@@ -81,7 +112,7 @@ def _default_folder_name(*, _root_: DictConfig) -> str:
     if _root_.hydra.mode == RunMode.MULTIRUN:
         swept |= {key.lstrip("+") for key in _root_.hydra.sweeper.get("params") or ()}
     config = plain_config(_root_, _root_.hydra.runtime.choices)
-    return folder_name(config, tuple(sorted(swept - {"seed"})))
+    return folder_name(config, tuple(sorted(swept - {"seed"})), within=_DEFAULT_PARENTS)
 
 
 def register_folder_name() -> None:

@@ -1,181 +1,163 @@
-"""The LightningModule: the paper's Algorithm 1, with either kind of rollout."""
+"""The LightningModule. Its `training_step` is one epoch of the paper's Algorithm 1.
 
-import json
-import math
+Each step of the algorithm is a method here, which a subclass may override, and has a file of its
+own in plain torch: `pool.py`, `noise.py`, `rollouts.py`, `losses.py`, and `network.py` for the
+network. `bookkeeping.py` has what a run records, and `loop.py` the optimizer.
+"""
+
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from nca.rules import AnyRule, CompositeRule, NetworkRule, cycle
-from nca.rules.formats.storage import FORMAT, require_format, to_arrays
-from nca.training.checkpoints import stored_settings
-from nca.training.device_epoch import Stack, device_epoch
-from nca.training.divergence import DivergenceError
-from nca.training.epoch import run_epoch
+from nca.rules import AnyRule
+from nca.training.bookkeeping import Bookkeeping
 from nca.training.imitation import imitate
-from nca.training.loop import EpochLoop, one_torch_thread
+from nca.training.kernels.choice import Path, choose_path, path_for_noise
+from nca.training.loop import one_torch_thread
+from nca.training.losses import Loss
 from nca.training.network import make_network
-from nca.training.outcome import Outcome
-from nca.training.packing import stackable
-from nca.training.pool import Pool
-from nca.training.settings import Settings
+from nca.training.noise import RolloutNoise, draw_rollout_noise
+from nca.training.parts import LossTerm, OwnParts, torch_seeded, with_terms
+from nca.training.pool import Batch, Pool
+from nca.training.rollouts import Rollout
+from nca.training.settings import BinaryLoss, Settings
+from nca.training.settings.sections import require_tabulable
 
-_WEIGHTS, _POOL, _EPOCH, _START = range(4)  # the independent random streams of a seed
-_CURVE_POINTS = 100
+_WEIGHTS, _POOL, _EPOCH, _START, _TORCH = range(5)  # the independent random streams of a seed
 
 
-class MemoryTraining(EpochLoop):
+class MemoryTraining(Bookkeeping):
     """The training of one seed. An epoch is one Lightning step, so `max_steps` ends the run.
 
-    An epoch's random numbers follow from the seed and its number alone. The weights, the optimizer
-    and the pool are therefore all the state that a run has.
+    An epoch's random numbers follow from the seed and the epoch's number alone, so a resumed run
+    equals an unbroken one.
+
+    Args:
+        settings: The seed and the sections of the config, from `Settings.from_config`. They may
+            name parts of your own; an argument below takes the place of such a part.
+        network: A module that maps blocks (..., inputs) to outputs (..., outputs), or its class,
+            which is called as `network(inputs=…, outputs=…)` under the run's seed.
+        loss_terms: Further terms by name. Each maps a `Rollout` to one number, which is added to
+            the loss and logged as `train/<name>`.
+        optimizer: An optimizer's class, or a function of the weights that makes one. It gets
+            `optimizer.learning_rate` as its `lr`, unless it has one bound already.
+        scheduler: A function of the optimizer that makes a scheduler. It steps once an epoch, and
+            replaces `optimizer.decay_epochs`.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        network: nn.Module | Callable[..., nn.Module] | None = None,
+        loss_terms: Mapping[str, LossTerm] | None = None,
+        optimizer: Callable[..., torch.optim.Optimizer] | None = None,
+        scheduler: Callable[..., Any] | None = None,
+    ) -> None:
         super().__init__()
-        for caveat in settings.model.caveats():
+        self.settings, model = settings, settings.model
+        self.own_parts = own = OwnParts(network, loss_terms, optimizer, scheduler).or_from(settings)
+        if own.network is not None:
+            require_tabulable(model)
+        for caveat in model.caveats() if own.network is None else ():
             warnings.warn(caveat, stacklevel=2)
-        self.settings = settings
-        self.network = make_network(settings.model, self._rng(_WEIGHTS))
+        with torch_seeded(self._rng(_TORCH), self.device):
+            self.network = make_network(model, self._rng(_WEIGHTS), own.network_maker(model.period))
+            self.loss_terms = own.make_terms()
         self.pool = Pool(settings, self._rng(_POOL))
-        self._losses: list[float] = []
-        self._unread: list[Tensor] = []  # later losses, which are still on the device
+        self._path: Path | None = None
 
-    @classmethod
-    def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
-        """Lightning's method, with the run's own `settings` unless others are given.
+    def training_step(self, *_: Any) -> Tensor:
+        """One epoch. Lightning then takes the gradient of its loss, and steps the optimizer."""
+        rng = self.epoch_rng(self.global_step)
+        batch = self.sample_batch(rng)
+        noise = self.draw_noise(batch, rng)
+        rollout = self.roll_out(batch, noise)
+        loss = self.loss(rollout)
+        self.write_back(rollout.evolved, rng)
+        self.record(loss, noise.steps)
+        return loss.total
 
-        No code from the file is run.
-        """
-        kwargs["settings"] = kwargs.get("settings") or stored_settings(checkpoint_path)
-        kwargs.setdefault("weights_only", True)
-        kwargs["_instantiator"] = None  # Lightning would call a function that the file names here
-        return super().load_from_checkpoint(checkpoint_path, *args, **kwargs)
+    def sample_batch(self, rng: np.random.Generator) -> Batch:
+        """Take a random batch from the pool, and replace some of its lattices by fresh ones."""
+        return self.pool.sample(rng)
 
-    def _rng(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
+    def draw_noise(self, batch: Batch, rng: np.random.Generator) -> RolloutNoise:
+        """Draw the rollout's length K, the noise's strength p and bias η, and where it strikes."""
+        return draw_rollout_noise(self.settings, batch, self.global_step, rng)
+
+    def roll_out(self, batch: Batch, noise: RolloutNoise) -> Rollout:
+        """Evolve the batch for K noisy steps, as `rollouts.py` defines them."""
+        self.path = path = path_for_noise(self.path, self.settings, noise)
+        if isinstance(self.settings.loss, BinaryLoss) and self.settings.loss.normalize:
+            return path.rollout(self.network, batch, noise, gradient_length=self.loss_scale())
+        return path.rollout(self.network, batch, noise)
+
+    def loss(self, rollout: Rollout) -> Loss:
+        """The recipe's loss, as `losses.py` defines it, plus the user's terms."""
+        return with_terms(self.path.loss(rollout, self.settings.loss), self.loss_terms, rollout)
+
+    def write_back(self, evolved: Batch, rng: np.random.Generator) -> None:
+        """Return the batch to the pool, with fresh lattices for those that lost their symbol."""
+        self.pool.write_back(evolved, evolved.states, rng)
+
+    def validation_step(self, *_: Any) -> AnyRule | None:  # type: ignore[override]
+        """A check: give the rule as it now stands, for callbacks to judge and to keep."""
+        if self.trainer.sanity_checking:
+            return None
+        rule, changed = self.check_rule()
+        self.log("val/changed_entries", float(changed), batch_size=1)
+        return rule
+
+    @property
+    def path(self) -> Path:
+        """The plain rollout and loss, or compiled ones that were found to compute the same."""
+        if self._path is None:
+            self._path = choose_path(self.settings, self.network)
+        return self._path
+
+    @path.setter
+    def path(self, path: Path) -> None:
+        self._path = path
+
+    def path_taken(self) -> str:
+        """A few words on the code that has trained this run, also if it was only loaded."""
+        if self._path is None:
+            return self._stored_path or str(self.path)
+        own = [key for key in self.own_parts.keys() if key.startswith(("model", "loss"))]  # noqa: SIM118
+        with_own = f", with {' and '.join(own)} in plain torch" if own else ""
+        return f"{self._path}{'' if self._path.reason else with_own}"
 
     def epoch_rng(self, epoch: int) -> np.random.Generator:
         """The generator of all that is random in this epoch."""
         return self._rng(_EPOCH, epoch)
 
-    def prepare(self) -> None:
-        """Fit the first weights to the rule `model.start`, if there is one."""
-        if self.settings.model.start:
-            with one_torch_thread():
-                imitate(self.network, self._rng(_START))
+    def _rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
 
     def on_train_start(self) -> None:
-        """Prepare the weights, unless the run goes on from others."""
-        if not self.global_step:
-            self.prepare()
+        """Fit the first weights to `model.start`, unless the run goes on from others."""
+        super().on_train_start()
+        self._path = None  # the device and the precision may be new
+        if self.settings.model.start and not self.global_step:
+            with one_torch_thread(), torch_seeded(self._rng(_TORCH, _START, 0), self.device):
+                imitate(self.network, self._rng(_START))
+        self.begin_records()
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        """Adam; `optimizer_step` sets its rate in each epoch."""
-        return self._adam(self.network.parameters())
-
-    def training_step(self, *_: Any) -> Tensor:
-        """One epoch: roll a batch out under noise, return it to the pool, and give its loss."""
-        epoch = self.global_step
-        outcome = self.run_epoch(epoch)
-        # A GPU is waited for only to log. Weights that are not finite soon show in the loss.
-        if self._logs(epoch) or (self.device.type == "cpu" and not math.isfinite(self.losses[-1])):
-            self._require_finite()
-        if self._logs(epoch):
-            self.log_dict(self.logged(epoch, outcome.terms), batch_size=1)
-        return outcome.loss
-
-    def run_epoch(self, epoch: int) -> Outcome:
-        """Roll out the batch of this epoch, and keep its loss among the `losses`."""
-        settings, rng = self.settings, self.epoch_rng(epoch)
-        if self.device.type == "cpu" or not stackable(settings):
-            outcome = run_epoch(settings, self.network, self.pool, epoch, rng)
-        else:
-            weights = {name: weight[None] for name, weight in self.network.named_parameters()}
-            stack = Stack(weights, self.pool.states[None], self.pool.targets[None])
-            loss, terms, states = device_epoch(settings, self.network.turns[0], stack, epoch, [rng])
-            outcome = Outcome(loss[0], {name: term[0] for name, term in terms.items()}, states[0])
-        self._unread.append(outcome.loss.detach())
-        return outcome
-
-    def logged(self, epoch: int, terms: Mapping[str, Any]) -> dict[str, Any]:
-        """What is logged of the latest epoch, whose loss has these `terms`."""
-        values = {"loss": self.losses[-1], "learning_rate": self.settings.optimizer.rate_at(epoch)}
-        return {f"train/{name}": value for name, value in {**values, **terms}.items()}
+    def optimizer_step(
+        self, epoch: int, batch_idx: int, optimizer: Any, optimizer_closure: Any = None
+    ) -> None:
+        """Seed torch for this epoch if code of the user's, such as dropout, may draw from it."""
+        if not self.is_customised:
+            return super().optimizer_step(epoch, batch_idx, optimizer, optimizer_closure)
+        with torch_seeded(self._rng(_TORCH, self.global_step), self.device):
+            return super().optimizer_step(epoch, batch_idx, optimizer, optimizer_closure)
 
     @property
-    def losses(self) -> list[float]:
-        """The loss of each epoch, up to the first that is not finite. It waits for the device."""
-        if self._unread:
-            unread, self._unread = self._unread, []
-            self.add_losses(torch.stack(unread).tolist())
-        return self._losses
-
-    @losses.setter
-    def losses(self, losses: list[float]) -> None:
-        self._losses, self._unread = losses, []
-
-    def add_losses(self, losses: Iterable[float]) -> None:
-        """Keep the losses of further epochs."""
-        for loss in losses:
-            if not self._losses or math.isfinite(self._losses[-1]):
-                self._losses.append(loss)
-
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        """Scale each weight tensor's gradient to length 1, if the settings ask for it."""
-        self._normalize(self.network.parameters())
-
-    def on_train_end(self) -> None:
-        """Raise DivergenceError if the last epochs diverged."""
-        self._require_finite()
-
-    def divergence(self) -> DivergenceError | None:
-        """The error that ends this run, if its loss or its weights are not finite."""
-        if self.losses and not math.isfinite(self.losses[-1]):
-            return DivergenceError.at(len(self.losses), "loss")
-        return None if self.network.finite() else DivergenceError.at(len(self.losses), "weights")
-
-    def _require_finite(self) -> None:
-        if error := self.divergence():
-            raise error
-
-    def network_rule(self) -> NetworkRule | CompositeRule:
-        """The network in binary mode. A run that diverged raises DivergenceError instead."""
-        self._require_finite()
-        return self.network.rule()
-
-    def rule(self) -> AnyRule:
-        """The table of `network_rule`, where one can be held."""
-        self._require_finite()
-        tables = [network.rule().tabulated() for network in self.network.turns]
-        return cycle(*tables) if len(tables) > 1 else tables[0]
-
-    def loss_curve(self) -> list[list[float]]:
-        """At most 100 pairs of an epoch and the mean loss since the pair before."""
-        finite = [loss for loss in self.losses if math.isfinite(loss)]
-        block = max(1, math.ceil(len(finite) / _CURVE_POINTS))
-        return [
-            [min(start + block, len(finite)), float(np.mean(finite[start : start + block]))]
-            for start in range(0, len(finite), block)
-        ]
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """Add the settings, the losses and the rule, all as plain data."""
-        checkpoint["format"] = FORMAT
-        checkpoint["settings"] = json.dumps(asdict(self.settings), default=np.generic.item)
-        checkpoint["losses"] = torch.tensor(self.losses, dtype=torch.float64)
-        if not self.divergence():
-            arrays = to_arrays(self.network.rule())
-            checkpoint["rule"] = {name: torch.tensor(array) for name, array in arrays.items()}
-
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """Restore the losses and the precision; refuse a newer format."""
-        require_format(checkpoint.get("format"), "the checkpoint")
-        self.losses = checkpoint["losses"].tolist()
-        # Lightning loads before it sets the precision, which would round doubles to single.
-        self.to(next(iter(checkpoint["state_dict"].values())).dtype)
+    def is_customised(self) -> bool:
+        """Whether the run has parts of the user's own, or is of the user's subclass."""
+        return bool(self.own_parts.keys()) or type(self) is not MemoryTraining

@@ -1,6 +1,11 @@
-"""The trainable network, and the rule that it is in binary mode."""
+"""The networks that can be trained, and the rule that each is in binary mode.
+
+`Network` is the built-in one, `OwnNetwork` holds a user's, and a `NetworkCycle` has several that
+take turns.
+"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -8,13 +13,48 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from nca.engines.torch_layers import ACTIVATIONS, LayerKind, Layers, Linear
-from nca.rules.composite import CompositeRule, cycle
+from nca.errors import InputError, first_line
+from nca.rules import AnyRule, Rule
+from nca.rules.composite import cycle
 from nca.rules.network import Layer, NetworkRule
-from nca.training.model_settings import ModelSettings
-from nca.training.ties import tie_powers
+from nca.training.encoding import encoding_of
+from nca.training.settings.model import ModelSettings
+from nca.training.settings.ties import tie_powers
+
+_ROWS_AT_ONCE = 2**14
 
 
-class Network(Layers):
+class AnyNetwork(nn.Module):
+    """All the weights of one seed."""
+
+    settings: ModelSettings
+
+    @property
+    def turns(self) -> list["AnyNetwork"]:
+        """The networks that take turns, a step each. Except in a cycle, that is this one alone."""
+        return [self]
+
+    @property
+    def dtype(self) -> torch.dtype:
+        """The precision of the weights."""
+        return next(self.parameters()).dtype
+
+    @property
+    def device(self) -> torch.device:
+        """Where the weights lie."""
+        return next(self.parameters()).device
+
+    def finite(self) -> bool:
+        """Whether no weight is NaN or infinite."""
+        weights = torch.cat([weight.detach().ravel() for weight in self.parameters()])
+        return bool(weights.isfinite().all())
+
+    def rule(self) -> AnyRule:
+        """The rule that takes the likeliest state for each block."""
+        raise NotImplementedError
+
+
+class Network(Layers, AnyNetwork):
     """The network that `settings` describe, with first weights drawn from `rng`."""
 
     def __init__(self, settings: ModelSettings, rng: np.random.Generator) -> None:
@@ -22,7 +62,7 @@ class Network(Layers):
         self.settings, self.symmetric = settings, settings.symmetric
         # +1 for a unit that rises with the input spins, −1 for one that falls. A monotone network
         # has both: with rising ReLUs alone it would be convex, and would start far from zero.
-        trends = torch.ones(9 * settings.outputs)
+        trends = torch.ones(settings.inputs)
         self.layers: list[Linear] = []
         for width, residual in settings.hidden_layers():
             alternating = 1.0 - 2 * (torch.arange(width) % 2)
@@ -35,7 +75,7 @@ class Network(Layers):
             for weight in self.layers[-1].parameters():
                 weight.mul_(settings.output_scale)
             if settings.bias_scale is not None and (biases := self.layers[0].bias) is not None:
-                limit = settings.bias_scale / math.sqrt(9 * settings.outputs)
+                limit = settings.bias_scale / math.sqrt(settings.inputs)
                 biases.copy_(torch.from_numpy(rng.uniform(-limit, limit, len(biases))))
 
     def _add_layer(
@@ -58,21 +98,6 @@ class Network(Layers):
         self.layers.append(layer)
 
     @property
-    def turns(self) -> list["Network"]:
-        """The networks that take turns, as in a `NetworkCycle`: this one alone."""
-        return [self]
-
-    @property
-    def dtype(self) -> torch.dtype:
-        """The precision of the weights."""
-        return self.layers[0].weight.dtype
-
-    @property
-    def device(self) -> torch.device:
-        """Where the weights lie."""
-        return self.layers[0].weight.device
-
-    @property
     def fusable(self) -> bool:
         """Whether the compiled kernels can stand in for `forward`."""
         return (
@@ -81,11 +106,6 @@ class Network(Layers):
             and self.dtype == torch.float32
             and not torch.is_autocast_enabled("cpu")
         )
-
-    def finite(self) -> bool:
-        """Whether no weight is NaN or infinite."""
-        weights = torch.cat([weight.detach().ravel() for weight in self.parameters()])
-        return bool(weights.isfinite().all())
 
     def folded(self) -> list[tuple[Tensor, Tensor]]:
         """The weight and the bias of each layer of the plain network that this one stands for.
@@ -99,8 +119,7 @@ class Network(Layers):
             for layer in self.layers
         ]
         if (copies := self.settings.copies) > 1:
-            powers = tie_powers(self.settings.tie, self.settings.tie_lattice)
-            inputs, outputs = (torch.as_tensor(one, device=self.device) for one in powers)
+            inputs, outputs = _tie_powers(self)
             weights = [
                 weights[0][:, inputs].transpose(0, 1).flatten(0, 1),
                 *(torch.block_diag(*[weight] * copies) for weight in weights[1:-1]),
@@ -110,7 +129,7 @@ class Network(Layers):
         return list(zip(weights, biases, strict=True))
 
     def forward(self, inputs: Tensor) -> Tensor:
-        """The outputs (..., c) for spins (..., 9c), or (..., q) for one-hot inputs (..., 9q)."""
+        """The outputs (..., c) for spins (..., nc), or (..., q) for one-hot inputs (..., nq)."""
         if self.settings.copies == 1:
             return super().forward(inputs)
         values = inputs
@@ -130,29 +149,101 @@ class Network(Layers):
         return NetworkRule(tuple(layers), self.symmetric)
 
 
-class NetworkCycle(nn.Module):
-    """`settings.period` networks that take turns, a step each."""
+class OwnNetwork(AnyNetwork):
+    """A user's `module`, which maps blocks (m, inputs) to outputs (m, outputs).
 
-    def __init__(self, settings: ModelSettings, rng: np.random.Generator) -> None:
+    The symmetries that `settings` ask for are imposed on it from outside.
+    """
+
+    def __init__(self, settings: ModelSettings, module: nn.Module) -> None:
         super().__init__()
-        self.settings = settings
-        self.turns = [Network(settings, rng) for _ in range(settings.period)]
-        for number, network in enumerate(self.turns):
+        self.settings, self.module = settings, module
+        expected = (
+            f"model.network must be a torch.nn.Module with weights, that maps blocks "
+            f"(..., {settings.inputs}) to outputs (..., {settings.outputs})"
+        )
+        if not isinstance(module, nn.Module) or not any(True for _ in module.parameters()):
+            raise InputError(f"{expected}, and {type(module).__name__} is none")
+        blocks = torch.zeros(3, settings.inputs, dtype=self.dtype, device=self.device)
+        try:
+            outputs = self._without_training(module, blocks)
+        except Exception as error:
+            raise InputError(f"{expected}; yours fails on them: {first_line(error)}") from error
+        if not isinstance(outputs, Tensor) or outputs.shape != (3, settings.outputs):
+            found = tuple(outputs.shape) if isinstance(outputs, Tensor) else type(outputs).__name__
+            raise InputError(f"{expected}; for {tuple(blocks.shape)} yours gives {found}")
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The module's outputs; with a tie, the mean of its images under the symmetry's powers."""
+        if self.settings.symmetric:
+            return self.module(inputs) - self.module(-inputs)
+        if self.settings.copies == 1:
+            return self.module(inputs)
+        images = [
+            self.module(inputs[..., moved_inputs.argsort()])[..., moved_outputs]
+            for moved_inputs, moved_outputs in zip(*_tie_powers(self), strict=True)
+        ]
+        return torch.stack(images).mean(0)
+
+    def rule(self) -> Rule:
+        """The table of the module's answer to every block, which needs none of the user's code."""
+        encoding, code = encoding_of(self.settings), self.settings.code
+        blocks = torch.arange(self.settings.entries, device=self.device).split(_ROWS_AT_ONCE)
+        answers = [
+            encoding.choose(self._without_training(self, encoding.inputs(indices, self.dtype)))
+            for indices in blocks
+        ]
+        return Rule(torch.cat(answers).cpu().numpy(), code.codewords, code.readout)
+
+    def _without_training(self, function: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
+        """`function` in evaluation mode and full precision, and without a gradient."""
+        modes = [(module, module.training) for module in self.modules()]
+        try:
+            self.eval()
+            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+                return function(inputs)
+        finally:
+            for module, training in modes:
+                module.training = training
+
+
+class NetworkCycle(AnyNetwork):
+    """Networks that take turns, a step each."""
+
+    def __init__(self, turns: list[AnyNetwork]) -> None:
+        super().__init__()
+        self.settings = turns[0].settings
+        for number, network in enumerate(turns):
             self.add_module(f"turn{number}", network)
 
-    def finite(self) -> bool:
-        """Whether no weight is NaN or infinite."""
-        return all(network.finite() for network in self.turns)
+    @property
+    def turns(self) -> list[AnyNetwork]:
+        """The networks, in the order of their steps."""
+        return [network for network in self.children() if isinstance(network, AnyNetwork)]
 
-    def rule(self) -> CompositeRule:
+    def rule(self) -> AnyRule:
         """The cycle of the networks' rules."""
         return cycle(*(network.rule() for network in self.turns))
 
 
-def make_network(settings: ModelSettings, rng: np.random.Generator) -> Network | NetworkCycle:
-    """All the weights of one seed."""
-    return (Network if settings.period == 1 else NetworkCycle)(settings, rng)
+def make_network(
+    settings: ModelSettings, rng: np.random.Generator, own: Callable[..., nn.Module] | None = None
+) -> AnyNetwork:
+    """One network for each step of the period: the built-in one, or `own(inputs=…, outputs=…)`."""
+    turns: list[AnyNetwork] = [
+        Network(settings, rng)
+        if own is None
+        else OwnNetwork(settings, own(inputs=settings.inputs, outputs=settings.outputs))
+        for _ in range(settings.period)
+    ]
+    return NetworkCycle(turns) if settings.period > 1 else turns[0]
+
+
+def _tie_powers(network: AnyNetwork) -> list[Tensor]:
+    model = network.settings
+    powers = tie_powers(model.tie, model.tie_lattice, model.offsets)
+    return [torch.as_tensor(power, device=network.device) for power in powers]
 
 
 def _as_array(values: Tensor) -> np.ndarray:
-    return values.detach().cpu().double().numpy()
+    return values.detach().cpu().numpy().astype(np.float64)

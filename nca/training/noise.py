@@ -8,25 +8,26 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from nca.engines.cpu.caching import cached_kernel
 from nca.engines.noise import Noise as SiteNoise
-from nca.training.model_settings import ModelSettings
-from nca.training.settings import NoiseSettings, RolloutSettings
+from nca.training.encoding import encoding_of, to_device
+from nca.training.pool import Batch
+from nca.training.settings import ModelSettings, NoiseSettings, RolloutSettings, Settings
 
-LEVELS = 2**16  # of a uniform draw
-DRAWS_A_WORD = 4
+_LEVELS = 2**16  # of a uniform draw on the CPU
+_DRAWS_A_WORD = 4
 
 
 @dataclass(frozen=True)
 class RolloutNoise:
     """Every random number of a rollout of K steps, so that the rollout itself is a function."""
 
-    p: Tensor  # (B,)
-    eta: Tensor  # (B,)
-    alpha: float
+    p: Tensor  # (B,): the chance that noise overwrites an update
+    eta: Tensor  # (B,): its bias
+    alpha: float  # the chance that a site is updated in a step
     site_draws: Tensor  # (K, B, X, Y), uniform: a site is updated below α, and by noise below αp
-    spin_draws: Tensor  # (K, B, X, Y, c), uniform: a spin is +1 where this is below its chance
-    written: Tensor | None = None  # (K, B, X, Y, 1): the state that a hit site takes, if not spins
+    spin_draws: Tensor  # (K, B, X, Y, c), uniform: they choose each channel's next state
+    # (K, B, X, Y, c): what noise writes at each site. None is the paper's random spin of bias η.
+    written: Tensor | None = None
 
     @property
     def steps(self) -> int:
@@ -34,7 +35,7 @@ class RolloutNoise:
         return len(self.site_draws)
 
     def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
-        """The next states (B, X, Y, c), as `nca.engines.dynamics` defines them."""
+        """The next states (B, X, Y, c), given those `proposed`. A spin is ±`magnitude`."""
         site = self.site_draws[step, ..., None]
         if self.written is None:
             up = self.spin_draws[step] < ((1 + self.eta) / 2).view(-1, 1, 1, 1)
@@ -43,6 +44,24 @@ class RolloutNoise:
             random = self.written[step]
         new = torch.where(site < self.alpha * self.p.view(-1, 1, 1, 1), random, proposed)
         return new if self.alpha == 1 else torch.where(site < self.alpha, new, old)
+
+
+def draw_rollout_noise(
+    settings: Settings, batch: Batch, epoch: int, rng: np.random.Generator
+) -> RolloutNoise:
+    """The length, the strength, the bias and all the random numbers of this epoch's rollout."""
+    model = settings.model
+    steps = draw_steps(settings.rollout, epoch, rng)
+    steps += -steps % model.period  # so that every network has a gradient, and a lattice can go on
+    # A positive bias favours the last state, so it works against the codewords of the lower half.
+    encoding, device = encoding_of(model), batch.states.device
+    lower = 2 * np.array(encoding.code.codewords) < encoding.states
+    symbols = encoding.from_pool(batch.targets).long()
+    sides = to_device(np.where(lower, -1, 1), device, torch.int8)[symbols]
+    noise = draw_noise(settings.noise, batch.states, sides, steps=steps, epoch=epoch, rng=rng)
+    if model.one_hot:
+        return _with_written_states(noise, settings, symbols.cpu().numpy(), epoch, rng)
+    return noise
 
 
 def _progress(epoch: int, epochs: int) -> float:
@@ -58,7 +77,7 @@ def draw_steps(settings: RolloutSettings, epoch: int, rng: np.random.Generator) 
 def draw_levels(
     settings: NoiseSettings, targets: NDArray[np.int8], epoch: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """p and η for lattices that store the bits `targets`."""
+    """p and η for lattices that store the bits `targets`, as ±1."""
     count = len(targets)
     if settings.bias == "adverse":
         eta = -targets * settings.eta_max * np.sqrt(rng.random(count))
@@ -77,19 +96,18 @@ def _draw_strengths(
     return p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
 
 
-@cached_kernel()
-def _middles(levels: NDArray[np.uint16]) -> NDArray[np.float32]:
-    values = np.empty(len(levels), np.float32)
-    for place in range(len(levels)):
-        values[place] = (np.float32(levels[place]) + np.float32(0.5)) * np.float32(1 / LEVELS)
-    return values
-
-
-def _uniform(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
-    """Uniform numbers on a grid of 2^16 levels; four from a word are much cheaper than floats."""
+def _uniform(shape: tuple[int, ...], device: torch.device, rng: np.random.Generator) -> Tensor:
+    """Uniform numbers from 0 to 1. A GPU makes its own, from a seed that `rng` gives it."""
+    if device.type != "cpu":
+        generator = torch.Generator(device).manual_seed(int(rng.integers(2**63)))
+        return torch.rand(shape, generator=generator, device=device, dtype=torch.float32)
+    # The middles of 2^16 levels: four from a random word are much cheaper than random floats.
     count = math.prod(shape)
-    words = rng.bit_generator.random_raw(-(-count // DRAWS_A_WORD))
-    return _middles(words.view(np.uint16)[:count]).reshape(shape)
+    levels = rng.bit_generator.random_raw(-(-count // _DRAWS_A_WORD)).view(np.uint16)[:count]
+    values = levels.astype(np.float32)
+    values += 0.5
+    values *= 1 / _LEVELS
+    return torch.from_numpy(values.reshape(shape))
 
 
 def draw_noise(
@@ -101,20 +119,38 @@ def draw_noise(
     epoch: int,
     rng: np.random.Generator,
 ) -> RolloutNoise:
-    """The noise for `steps` steps of `states`; drawn on the host, to be alike on all devices."""
-    p, eta = draw_levels(settings, targets.cpu().numpy(), epoch, rng)
+    """The paper's noise for `steps` steps of lattices (B, X, Y, c) that store `targets`, as ±1."""
     count, *lattice, channels = states.shape
-
-    def placed(values: NDArray) -> Tensor:
-        return torch.from_numpy(values.astype(np.float32, copy=False)).to(states.device)
-
+    # The targets only give an adverse bias its sign, and reading them would mean waiting for a GPU.
+    levels = draw_levels(settings, np.ones(count, np.int8), epoch, rng)
+    p, eta = to_device(levels, states.device, torch.float32)
     return RolloutNoise(
-        p=placed(p),
-        eta=placed(eta),
+        p=p,
+        eta=eta * targets if settings.bias == "adverse" else eta,
         alpha=settings.alpha,
-        site_draws=placed(_uniform((steps, count, *lattice), rng)),
-        # The kernels read one channel at a time.
-        spin_draws=placed(_uniform((steps, count, channels, *lattice), rng)).movedim(2, -1),
+        site_draws=_uniform((steps, count, *lattice), states.device, rng),
+        spin_draws=_uniform((steps, count, channels, *lattice), states.device, rng).movedim(2, -1),
+    )
+
+
+def _with_written_states(
+    noise: RolloutNoise, settings: Settings, symbols: NDArray, epoch: int, rng: np.random.Generator
+) -> RolloutNoise:
+    """`noise` for whole states. It is the paper's, but the worst for `noise.worst_share`."""
+    model, levels = settings.model, settings.noise
+    worst = rng.random(len(symbols)) < levels.worst_share
+    harsh = np.minimum(1, levels.worst_scale * _draw_strengths(levels, len(worst), epoch, rng))
+    p = np.where(worst, harsh, noise.p.cpu().numpy())
+    written = np.zeros(noise.spin_draws.shape, np.int8)
+    harmful = _harmful_states(model, symbols, noise.steps, levels.worst_any, rng)
+    written[:, worst] = harmful[:, worst, None, None, None]
+    draws = noise.spin_draws.cpu().numpy()
+    for lattice in np.flatnonzero(~worst):
+        (chances,) = SiteNoise(0, noise.eta[lattice].item()).chances(model.state_count)
+        for tail in chances[:0:-1].cumsum().tolist():
+            written[:, lattice] += draws[:, lattice] < tail
+    return replace(
+        noise, p=noise.p.new_tensor(p), written=torch.from_numpy(written).to(noise.p.device)
     )
 
 
@@ -131,32 +167,3 @@ def _harmful_states(
     chosen = (allowed + rng.random(allowed.shape)).argmax(axis=1)
     followed = codewords[model.shown(readout[chosen], np.arange(1, steps + 1)[:, None])]
     return np.where(np.isin(chosen, codewords), followed, chosen).astype(np.int8)
-
-
-def draw_writes(
-    settings: NoiseSettings,
-    model: ModelSettings,
-    states: Tensor,
-    targets: Tensor,
-    *,
-    steps: int,
-    epoch: int,
-    rng: np.random.Generator,
-) -> RolloutNoise:
-    """As `draw_noise`, for sites that hold states: the paper's noise, or else the worst."""
-    symbols = targets.cpu().numpy()
-    # A positive bias favours the last state, so it works against the codewords of the lower half.
-    sides = np.where(2 * np.array(model.code.codewords)[symbols] < model.state_count, -1, 1)
-    noise = draw_noise(settings, states, torch.from_numpy(sides), steps=steps, epoch=epoch, rng=rng)
-    worst = rng.random(len(symbols)) < settings.worst_share
-    harsh = np.minimum(1, settings.worst_scale * _draw_strengths(settings, len(worst), epoch, rng))
-    p = np.where(worst, harsh, noise.p.cpu().numpy())
-    written = np.zeros(noise.spin_draws.shape, np.int8)
-    harmful = _harmful_states(model, symbols, steps, settings.worst_any, rng)
-    written[:, worst] = harmful[:, worst, None, None, None]
-    draws = noise.spin_draws.cpu().numpy()
-    for lattice in np.flatnonzero(~worst):
-        (chances,) = SiteNoise(0, noise.eta[lattice].item()).chances(model.state_count)
-        for tail in chances[:0:-1].cumsum().tolist():
-            written[:, lattice] += draws[:, lattice] < tail
-    return replace(noise, p=noise.p.new_tensor(p), written=torch.from_numpy(written).to(states))

@@ -1,114 +1,144 @@
-"""A network as a stochastic table: q = sigmoid(output) is the chance that a spin comes out +1."""
+"""Networks as a stochastic table: for each block, the chance of each next state.
+
+A table leaves out state 0, whose chance follows from the others, so an entry has w = c(q − 1)
+numbers. Where networks take turns, their tables follow each other, and an index counts on.
+"""
 
 from functools import cache
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
-from nca.training.fused_table import fused_table
-from nca.training.lattice import index_spins, nine_spins
-from nca.training.network import Network
+from nca.training.encoding import Encoding, Spins, encoding_of, to_device
+from nca.training.network import AnyNetwork, OwnNetwork
 
-_ROWS_ON_CPU = 1024  # at a time, which keeps a hidden layer in the cache
+_ROWS_AT_ONCE = 4096
+_ROWS_IN_CACHE = 1024  # of a hidden layer and its gradient, on the CPU
+_SMALL_TABLE = 512  # entries; looking for those that were visited would cost more than it saves
+_LARGEST_COMPLETE_TABLE = 2**18
 
 
 class Entries(NamedTuple):
-    """The n entries of the table that a rollout needs, and how they respond to their inputs."""
+    """The m entries of the table that a rollout has used, and how they respond to their blocks."""
 
-    chances: Tensor  # (n, c), differentiable in the weights
-    slopes: Tensor  # (n, c, 9c): q with an input bit set, minus q with it clear
-    rows: Tensor  # (K, B, X, Y): which of the n each update used
-
-
-def _inputs(network: Network, spins: Tensor) -> Tensor:
-    return spins.to(network.dtype) * network.settings.delta
+    chances: Tensor  # (m, w), differentiable in the weights
+    slopes: Tensor  # (m, w, nw): the chances with one input in a state, minus those with it in 0
+    rows: Tensor  # (K, B, X, Y): which of the m each update used
 
 
-def at_least_single(values: Tensor) -> Tensor:
+def _at_least_single(values: Tensor) -> Tensor:
     """Half precision cannot tell a chance of 0.999 from 1."""
     return values.to(torch.promote_types(values.dtype, torch.float32))
 
 
-def _take(values: Tensor, indices: Tensor) -> Tensor:
-    """`values.take(indices)`, which Apple's GPUs lack."""
-    return values.index_select(0, indices.ravel()).view(indices.shape)
+def _one_digit_changed(encoding: Encoding, indices: Tensor) -> Tensor:
+    """The m `indices` with each digit set to each state in turn: (m, nc, q)."""
+    place_values = to_device(encoding.place_values, indices.device, torch.int64)
+    cleared = indices[:, None] - encoding.blocks(indices) * place_values
+    states = torch.arange(encoding.states, device=indices.device)
+    return cleared[..., None] + place_values[:, None] * states
 
 
-def _with_flips(indices: Tensor, channels: int) -> tuple[Tensor, Tensor]:
-    """The spins (n, 9c) of n indices, and the indices (n, 9c) with each of those flipped."""
-    bits = 1 << torch.arange(9 * channels, device=indices.device)
-    return index_spins(indices, channels), indices[:, None] ^ bits
+class Table:
+    """A table whose entries are computed when they are asked for."""
+
+    def __init__(self, network: AnyNetwork) -> None:
+        self.turns, self.model = network.turns, network.settings
+        self.encoding = encoding_of(self.model)
+
+    def look_up(self, indices: Tensor) -> Tensor:
+        """The chances (..., w) at these indices, without a gradient."""
+        visited, rows = indices.unique(return_inverse=True)
+        return self._evaluate(visited, detach=True)[rows]
+
+    def entries(self, indices: Tensor) -> Entries:
+        """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
+        visited, rows = indices.unique(return_inverse=True)
+        slopes = torch.cat([self.slopes(some) for some in visited.split(_ROWS_AT_ONCE)])
+        return Entries(self._evaluate(visited, detach=False), slopes, rows)
+
+    def slopes(self, visited: Tensor) -> Tensor:
+        """The `Entries.slopes` of these entries."""
+        return _differences(self.look_up(_one_digit_changed(self.encoding, visited)))
+
+    def _evaluate(self, ascending: Tensor, *, detach: bool) -> Tensor:
+        found = []
+        for turn, network in enumerate(self.turns):
+            own = (
+                ascending
+                if len(self.turns) == 1
+                else ascending[ascending // self.model.entries == turn]
+            )
+            for indices in own.split(self._rows_at_once(own)):
+                outputs = network(self.encoding.inputs(indices, network.dtype))
+                # Not under no_grad: autocast would cache its weights cut off from the graph.
+                found.append(outputs.detach() if detach else outputs)
+        return self.encoding.chances(_at_least_single(torch.cat(found)))
+
+    def _rows_at_once(self, indices: Tensor) -> int:
+        return _ROWS_AT_ONCE
+
+
+def _differences(changed: Tensor) -> Tensor:
+    """Slopes (m, w, nw), from the chances (m, nc, q, w) with each digit in each state."""
+    return (changed[:, :, 1:] - changed[:, :, :1]).flatten(1, 2).mT
 
 
 @cache
-def _all_with_flips(channels: int, device: torch.device) -> tuple[Tensor, Tensor]:
-    return _with_flips(torch.arange(512**channels, device=device), channels)
+def every_block(encoding: Encoding, device: torch.device, dtype: torch.dtype) -> Tensor:
+    """The network's inputs for all the entries of a table, in their order."""
+    return encoding.inputs(torch.arange(encoding.model.entries, device=device), dtype)
 
 
-class WholeTable:
-    """All 512 or 2^18 entries, evaluated once."""
+@cache
+def _every_change(encoding: Encoding, device: torch.device) -> Tensor:
+    return _one_digit_changed(encoding, torch.arange(encoding.model.entries, device=device))
 
-    def __init__(self, network: Network, *, fused: bool) -> None:
-        channels = network.settings.channels
-        if fused and channels == 2 and network.fusable:
-            logits = fused_table(network, _inputs(network, nine_spins(network.device)))
-        else:
-            logits = network(_inputs(network, _all_with_flips(channels, network.device)[0]))
-        self.chances = at_least_single(logits).sigmoid()
+
+class CompleteTable(Table):
+    """A table that is small enough to compute all its entries once an epoch."""
+
+    def __init__(self, network: AnyNetwork) -> None:
+        super().__init__(network)
+        self.chances = self.encoding.chances(_at_least_single(self.outputs()))
+
+    def outputs(self) -> Tensor:
+        """The networks' outputs for every block."""
+        found = [one(every_block(self.encoding, one.device, one.dtype)) for one in self.turns]
+        return torch.cat(found) if len(found) > 1 else found[0]
 
     def look_up(self, indices: Tensor) -> Tensor:
-        """The chances (..., c) at these indices, without a gradient."""
         return self.chances.detach()[indices]
 
     def entries(self, indices: Tensor) -> Entries:
-        """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
-        size, channels = self.chances.shape
-        if channels == 1:
-            chances, rows = self.chances, indices
-            spins, flips = _all_with_flips(channels, indices.device)
-        else:  # a rollout visits a small part of so large a table
-            visited = indices.new_zeros(size).index_fill_(0, indices.ravel(), 1)
-            kept, rows = visited.nonzero()[:, 0], _take(visited.cumsum(0) - 1, indices)
-            chances = self.chances.T.index_select(1, kept).T
-            spins, flips = _with_flips(kept, channels)
-        slopes = [
-            (here[:, None] - _take(everywhere, flips)) * spins
-            for here, everywhere in zip(chances.detach().T, self.chances.detach().T, strict=True)
-        ]
-        return Entries(chances, torch.stack(slopes).transpose(0, 1), rows)
+        if len(self.chances) <= _SMALL_TABLE:
+            changed = self.look_up(_every_change(self.encoding, indices.device))
+            return Entries(self.chances, _differences(changed), indices)
+        visited, rows = self.visit(indices)
+        return Entries(self.chances.T.index_select(1, visited).T, self.slopes(visited), rows)
+
+    def visit(self, indices: Tensor) -> tuple[Tensor, Tensor]:
+        """The different `indices` in ascending order, and the place of each among those."""
+        return indices.unique(return_inverse=True)
 
 
-class VisitedTable:
-    """A table too large to make in each epoch, evaluated only where a rollout visits it."""
+class ExtrapolatedTable(Table):
+    """For many channels of spins, where the entries one flip away are too many to compute.
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-
-    def _visited(self, indices: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
-        """The distinct neighbourhoods as blocks of spins, and the row of each index among them."""
-        visited, rows = indices.unique(return_inverse=True)
-        block = _ROWS_ON_CPU if visited.is_cpu else len(visited)
-        return index_spins(visited, self._network.settings.channels).split(block), rows
-
-    def look_up(self, indices: Tensor) -> Tensor:
-        """The chances (..., c) at these indices, without a gradient."""
-        blocks, rows = self._visited(indices)
-        # Not under no_grad: autocast would cache its weights cut off from the graph.
-        logits = [self._network(_inputs(self._network, spins)).detach() for spins in blocks]
-        return functional.embedding(rows, at_least_single(torch.cat(logits)).sigmoid())
+    Their logits are extrapolated along the network's slope.
+    """
 
     def entries(self, indices: Tensor) -> Entries:
-        """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
-        blocks, rows = self._visited(indices)
-        chances, slopes = zip(*map(self._respond, blocks), strict=True)
+        visited, rows = indices.unique(return_inverse=True)
+        parts = map(self._chances_and_slopes, visited.split(self._rows_at_once(visited)))
+        chances, slopes = zip(*parts, strict=True)
         return Entries(torch.cat(chances), torch.cat(slopes), rows)
 
-    def _respond(self, spins: Tensor) -> tuple[Tensor, Tensor]:
-        """The entries one flip away are too many to evaluate, so their logits are extrapolated."""
-        inputs = _inputs(self._network, spins).requires_grad_()
-        logits = at_least_single(self._network(inputs))
+    def _chances_and_slopes(self, visited: Tensor) -> tuple[Tensor, Tensor]:
+        (network,) = self.turns
+        inputs = self.encoding.inputs(visited, network.dtype).requires_grad_()
+        logits = _at_least_single(network(inputs))
         tangents = torch.stack(
             [
                 torch.autograd.grad(logit.sum(), inputs, retain_graph=True)[0]
@@ -116,6 +146,19 @@ class VisitedTable:
             ],
             dim=1,
         )
-        chances = logits.sigmoid()
-        flipped = (logits.detach()[..., None] - 2 * inputs.detach()[:, None] * tangents).sigmoid()
-        return chances, (chances.detach()[..., None] - flipped) * spins[:, None]
+        chances, spins = logits.sigmoid(), inputs.detach()[:, None]
+        flipped = (logits.detach()[..., None] - 2 * spins * tangents).sigmoid()
+        return chances, (chances.detach()[..., None] - flipped) * spins.sign()
+
+    def _rows_at_once(self, indices: Tensor) -> int:
+        return _ROWS_IN_CACHE if indices.is_cpu else len(indices)
+
+
+def kind_of_table(network: AnyNetwork) -> type[Table]:
+    """The kind of table that serves `network` best in plain torch."""
+    model = network.settings
+    if isinstance(network.turns[0], OwnNetwork):
+        return CompleteTable if model.entries <= _LARGEST_COMPLETE_TABLE else Table
+    if isinstance(encoding_of(model), Spins):
+        return CompleteTable if model.whole_table else ExtrapolatedTable
+    return Table

@@ -199,7 +199,9 @@ def from_rule_string(text: str) -> list[NamedRule]:
         )
     if (rule := from_digits(text)) is not None:
         return [named(rule)]
-    raise InputError(f"rule {shown(text)} is unknown; {suggestion(text, catalogue_entries())}")
+    others = "a rule string such as B3/S23 or 'maj[(0,0),(1,0),(0,1)]', or a file or folder"
+    cure = suggestion(text, catalogue_entries(), other_kinds=others)
+    raise InputError(f"rule {shown(text)} is unknown; {cure}")
 
 
 def parse_rule(text: str, name: str = "") -> NamedRule:

@@ -1,7 +1,8 @@
-"""The one checkpoint of a run: saved by the clock, whole or not at all, and checked before use."""
+"""A run's checkpoint, saved by the clock and whole or not at all, and what else travels in it."""
 
 import time
 import zipfile
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,14 @@ class CheckpointCallback(Callback):
         self._saved = time.monotonic()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if not trainer.is_last_batch:  # else a check follows, which a resumed run would miss
+            self._save_if_due(trainer)
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.global_step:  # all the callbacks have now seen the last check
+            self._save_if_due(trainer)
+
+    def _save_if_due(self, trainer: Trainer) -> None:
         if time.monotonic() - self._saved >= self._every_seconds:
             self._save(trainer)
 
@@ -54,3 +63,66 @@ class CheckpointCallback(Callback):
             Path(trainer.default_root_dir) / CHECKPOINT_NAME, weights_only=False
         )
         self._saved = time.monotonic()
+
+
+class Stopwatch(Callback):
+    """Its state is the seconds, and the CPU seconds, that the run has taken over all restarts."""
+
+    def __init__(self) -> None:
+        self.load_state_dict({"seconds": 0.0, "cpu_seconds": 0.0})
+
+    def state_dict(self) -> dict[str, float]:
+        return {
+            "seconds": round(time.monotonic() - self._start, 3),
+            "cpu_seconds": round(time.process_time() - self._cpu_start, 3),
+        }
+
+    def load_state_dict(self, state_dict: dict[str, float]) -> None:
+        self._start = time.monotonic() - state_dict["seconds"]
+        self._cpu_start = time.process_time() - state_dict["cpu_seconds"]
+
+
+class Backlog(Callback):
+    """What a checkpoint leaves to be done when its run is next fitted.
+
+    A run in a pack has no logger and no verdicts. Its `rows` then go to the loggers, and `judge`
+    gets the epoch of each check in `unjudged`. A run that a callback has stopped stays stopped.
+    With `of_another_run`, the checkpoint is that of `ckpt_path`, which leaves nothing.
+    """
+
+    def __init__(
+        self,
+        judge: Callable[[Trainer, LightningModule, int], object] | None = None,
+        *,
+        of_another_run: bool = False,
+    ) -> None:
+        self.rows: list[tuple[int, dict[str, float]]] = []
+        self.unjudged: list[int] = []
+        self._judge, self._of_another_run, self._stopped = judge, of_another_run, False
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows, "unjudged": self.unjudged}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        if not self._of_another_run:
+            self.rows, self.unjudged = state_dict.get("rows", []), state_dict.get("unjudged", [])
+            self._stopped = state_dict.get("stopped", False)
+
+    def on_save_checkpoint(self, trainer: Trainer, pl_module: Any, checkpoint: Any) -> None:
+        checkpoint["callbacks"][self.state_key] = self.state_dict() | {
+            "stopped": trainer.should_stop
+        }
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        trainer.should_stop |= self._stopped
+        rows, unjudged, self.rows, self.unjudged = self.rows, self.unjudged, [], []
+        for step, values in sorted([*rows, *((epoch, {}) for epoch in unjudged)], key=_order):
+            for logger in trainer.loggers if values else ():
+                logger.log_metrics(values, step)
+            if not values and self._judge:
+                self._judge(trainer, pl_module, step)
+
+
+def _order(row: tuple[int, dict[str, float]]) -> tuple[int, bool]:
+    """A check after so many epochs comes before the values of the next one."""
+    return row[0], bool(row[1])

@@ -7,26 +7,22 @@ logged and stored. So a pack that is stopped, or fails, loses no more than a sin
 import gc
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import torch
-from lightning.pytorch import Trainer
-from lightning.pytorch.callbacks import LambdaCallback
+from lightning.pytorch import Callback, LightningModule, Trainer
 
 from nca.progress import Progress
 from nca.runs.ownership import claim
 from nca.runs.tracking.records import CHECKPOINT_NAME
-from nca.training.command.backlog import Backlog
-from nca.training.command.checkpoint import AtomicCheckpointIO, intact
-from nca.training.command.fitting import make_callbacks, make_trainer, run_trainer
+from nca.training.command.checkpoint import AtomicCheckpointIO, Backlog, Stopwatch, intact
+from nca.training.command.fitting import keep_check
 from nca.training.command.request import Request
-from nca.training.command.stopwatch import Stopwatch
-from nca.training.divergence import DivergenceError
+from nca.training.command.trainer import make_callbacks, make_trainer, run_trainer
+from nca.training.loop import Checkpoint
 from nca.training.module import MemoryTraining
-from nca.training.pack import Checkpoint, PackTraining
+from nca.training.packs.module import PackTraining
 
 
 class PackedRun(NamedTuple):
@@ -55,77 +51,92 @@ def train_together(runs: Sequence[PackedRun]) -> None:
             try:
                 _fit(group, resumed=epoch > 0)
                 continue
-            except torch.OutOfMemoryError:
-                pass  # the halves start after this block, when the error lets go of the tensors
+            except RuntimeError as error:
+                if not _out_of_memory(error):
+                    raise
+            # The halves start only here, where the error has let go of the tensors.
             gc.collect()
             train_together(group[::2])
             train_together(group[1::2])
+
+
+def _out_of_memory(error: RuntimeError) -> bool:
+    """CUDA has a class for it, and Apple's GPUs raise a plain RuntimeError."""
+    return isinstance(error, torch.OutOfMemoryError) or "out of memory" in str(error)
 
 
 def _load(run: PackedRun) -> Checkpoint:
     return dict(torch.load(run.folder / CHECKPOINT_NAME, map_location="cpu", weights_only=True))
 
 
-class _Seat:
-    """One run's callbacks in a pack. Its verdicts see a trainer that logs to its backlog."""
+class _PackMember:
+    """One run in a pack, with the states that its callbacks `stored` in its last checkpoint."""
 
     def __init__(self, run: PackedRun, stored: Mapping[str, Any]) -> None:
-        self.run, self.member = run, MemoryTraining(run.request.settings)
-        self.backlog, self._verdict = Backlog(), make_callbacks(run.request, ["verdict"])["verdict"]
-        self._callbacks = {one.state_key: one for one in (self.backlog, self._verdict)}
-        self._spent = stored.get(Stopwatch().state_key, {})
-        for key in self._callbacks.keys() & stored.keys():
-            self._callbacks[key].load_state_dict(stored[key])
-
-    def after_epoch(self, trainer: Trainer) -> None:
-        done, total = trainer.global_step, trainer.max_steps
-        own: Any = SimpleNamespace(global_step=done, max_steps=total, loggers=[self.backlog])
-        with suppress(DivergenceError):
-            self._verdict.on_train_batch_end(own, self.member, None, None, done)
-        self.run.progress(done / total)
+        self.run, self.module, self.backlog = run, MemoryTraining(run.request.settings), Backlog()
+        self.backlog.load_state_dict(stored.get(self.backlog.state_key, {}))
+        self._stored = stored
 
     def callback_states(self, share: Mapping[str, float]) -> dict[str, Any]:
         """What a single run's callbacks would have saved, with its `share` of the pack's time."""
-        spent = {key: self._spent.get(key, 0) + seconds for key, seconds in share.items()}
-        states = {key: callback.state_dict() for key, callback in self._callbacks.items()}
-        return states | {Stopwatch().state_key: spent}
+        before = self._stored.get(Stopwatch().state_key, {})
+        return {
+            **self._stored,
+            self.backlog.state_key: self.backlog.state_dict(),
+            Stopwatch().state_key: {key: before.get(key, 0) + share[key] for key in share},
+        }
+
+
+class _MemberRecords(Callback):
+    """Reports each member's progress, and keeps the rule of each check to be judged later."""
+
+    def __init__(self, members: Sequence[_PackMember]) -> None:
+        self._members = members
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        for member in self._members:
+            member.run.progress(trainer.global_step / trainer.max_steps)
+
+    def on_validation_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, *_: Any, **__: Any
+    ) -> None:
+        for member, rule in zip(self._members, outputs, strict=True):
+            if rule is not None:
+                keep_check(member.run.folder, trainer.global_step, rule)
+                member.backlog.unjudged.append(trainer.global_step)
 
 
 class _OwnCheckpoints(AtomicCheckpointIO):
     """Saves a pack as the checkpoints of its runs. One that has diverged keeps its last."""
 
-    def __init__(self, pack: PackTraining, seats: Sequence[_Seat], stopwatch: Stopwatch) -> None:
-        self.pack, self.seats, self.stopwatch = pack, seats, stopwatch
+    def __init__(self, pack: PackTraining, members: Sequence[_PackMember]) -> None:
+        self._pack, self._members, self._stopwatch = pack, members, Stopwatch()
 
     def save_checkpoint(
         self, checkpoint: Checkpoint, path: str | Path, storage_options: Any = None
     ) -> None:
-        self.pack.read_losses()
-        share = {key: time / len(self.seats) for key, time in self.stopwatch.state_dict().items()}
-        for index, seat in enumerate(self.seats):
-            if not seat.member.divergence():
-                own = self.pack.member_checkpoint(checkpoint, index)
-                own["callbacks"] = seat.callback_states(share)
-                super().save_checkpoint(own, seat.run.folder / CHECKPOINT_NAME)
+        spent = self._stopwatch.state_dict()
+        share = {key: seconds / len(self._members) for key, seconds in spent.items()}
+        for index, member in enumerate(self._members):
+            member.backlog.rows += self._pack.rows[index]
+            self._pack.rows[index].clear()
+            if not member.module.divergence():
+                own = self._pack.member_checkpoint(checkpoint, index)
+                own["callbacks"] = member.callback_states(share)
+                super().save_checkpoint(own, member.run.folder / CHECKPOINT_NAME)
 
 
 def _fit(runs: Sequence[PackedRun], *, resumed: bool) -> None:
-    stopwatch, request = Stopwatch(), runs[0].request
+    request, folder = runs[0].request, runs[0].folder
     stored = [_load(run) if resumed else {} for run in runs]
-    seats = [_Seat(run, one.get("callbacks", {})) for run, one in zip(runs, stored, strict=True)]
-    pack = PackTraining([seat.member for seat in seats])
+    members = [
+        _PackMember(run, one.get("callbacks", {})) for run, one in zip(runs, stored, strict=True)
+    ]
+    pack = PackTraining([member.module for member in members])
     if resumed:
         pack.resume(stored)
-
-    def after_epoch(trainer: Trainer, *_: Any) -> None:
-        for seat, rows in zip(seats, pack.rows, strict=True):
-            seat.backlog.rows += rows
-            rows.clear()
-            seat.after_epoch(trainer)
-
-    saving = make_callbacks(request, ["checkpoint"]).values()
-    callbacks = [LambdaCallback(on_train_batch_end=after_epoch), *saving]
-    trainer = make_trainer(
-        request, runs[0].folder, callbacks, [], _OwnCheckpoints(pack, seats, stopwatch)
-    )
-    run_trainer(trainer, pack, runs[0].folder / CHECKPOINT_NAME if resumed else None)
+    verdict, saving = make_callbacks(request, ["verdict", "checkpoint"]).values()
+    callbacks = [_MemberRecords(members), saving]
+    trainer = make_trainer(request, folder, callbacks, [], _OwnCheckpoints(pack, members))
+    verdict.setup(trainer, pack, "fit")  # which says when the checks are due
+    run_trainer(trainer, pack, folder / CHECKPOINT_NAME if resumed else None)

@@ -1,7 +1,6 @@
 """What one training run is asked to do, checked without loading torch."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -11,14 +10,13 @@ from nca.compatibility import released_path
 from nca.engines.selection import ENGINES, require_engine
 from nca.errors import InputError, require_choice, require_integer, shown, suggestion
 from nca.rules.named import MAX_RULES
-from nca.runs.console import typed_in
+from nca.runs.contents import CONTENTS, find_checkpoint
 from nca.runs.tracking.destination import Destination
-from nca.runs.tracking.records import CHECKPOINT_NAME
-from nca.training.checked import choice, flag, integer, later, number, read_section
-from nca.training.packing import MAX_PACK, pack_size
-from nca.training.placement import Placement, place
+from nca.training.command.placement import Placement, place
+from nca.training.packs.sizes import MAX_PACK, pack_size
 from nca.training.settings import MAX_EPOCHS, Settings
-from nca.training.start import load_start
+from nca.training.settings.fields import choice, flag, integer, later, number, read_section
+from nca.training.settings.start import load_start
 
 Config = Mapping[str, Any]
 
@@ -27,10 +25,19 @@ FIXED_TRAINER_ARGUMENTS = {
     "max_epochs": -1,
     "max_time": None,
     "limit_train_batches": None,
-    "enable_progress_bar": False,
     "enable_model_summary": False,
 }
-_OWN_KEYS = ("recipe", "experiment", "trainer", "callbacks", "logger", "sweep", "ckpt_path")
+_OWN_KEYS = (
+    "recipe",
+    "experiment",
+    "trainer",
+    "callbacks",
+    "logger",
+    "sweep",
+    "ckpt_path",
+    "scheduler",
+    CONTENTS,
+)
 _OWN_TRAINER_KEYS = {"accelerator", "devices", "precision", "max_steps", "log_every_n_steps"}
 _OWN_CALLBACKS = (
     "evaluation.callbacks.verdict.VerdictCallback",
@@ -75,6 +82,11 @@ class Request:
         seeds = min(most, math.ceil(runs / workers))
         return self.placement or place(self.settings, trainer, engine, workers=workers, seeds=seeds)
 
+    def verdict_engine(self) -> str:
+        """The verdicts' engine. On a GPU `auto` stays, as it chooses for each batch anew."""
+        chosen = self.devices().engine.name
+        return self.config["callbacks"]["verdict"]["engine"] if chosen == "triton" else chosen
+
     def pack_size(self) -> int:
         """How many runs like this one a worker of a sweep trains at once."""
         if not self._packable():
@@ -83,7 +95,7 @@ class Request:
         return int(asked or pack_size(self.settings, self.devices().accelerator.name))
 
     def _packable(self) -> bool:
-        """A user's callback or argument of the Trainer may need the run to itself, or mix seeds.
+        """A user's part, callback or Trainer key may need the run to itself, or mix seeds.
 
         So may half precision, which skips a step for all when one gradient overflows.
         """
@@ -95,6 +107,7 @@ class Request:
             and trainer.keys() <= _OWN_TRAINER_KEYS
             and not str(trainer["precision"]).startswith("16")
             and self.start is None
+            and not self.settings.parts
         )
 
 
@@ -103,7 +116,7 @@ def read_request(config: Config) -> Request:
     settings = Settings.from_config(config)
     if settings.model.start:
         load_start(settings.model)
-    known = [*(field.name for field in fields(Settings)), *_OWN_KEYS]
+    known = [*(field.name for field in fields(Settings) if field.name != "parts"), *_OWN_KEYS]
     for key in config:
         if key not in known:
             raise InputError(f"there is no setting {shown(key)}; {suggestion(key, known)}")
@@ -117,12 +130,10 @@ def read_request(config: Config) -> Request:
 
 
 def _checkpoint(text: object) -> Path | None:
-    if text is None:
-        return None
-    for path in (typed_in() / str(text), typed_in() / str(text) / CHECKPOINT_NAME):
-        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a very long name)
-            return path.resolve()
-    raise InputError(f"ckpt_path={shown(text)} is no checkpoint; give a run's folder or last.ckpt")
+    if (path := find_checkpoint(text)) is None and text is not None:
+        cure = "give a run's folder or last.ckpt"
+        raise InputError(f"ckpt_path={shown(text)} is no checkpoint; {cure}")
+    return path
 
 
 def _section(config: Config, name: str) -> Config:

@@ -17,13 +17,15 @@ from nca.progress import Progress, silent
 from nca.rules import NamedRule, load_rules, save_rule
 from nca.runs.commands.jobs import Callbacks
 from nca.runs.failures import explain
-from nca.runs.findings import Findings, ResultFolder
-from nca.runs.ownership import Result, claim, stored_result
-from nca.runs.results import plain, write_result
+from nca.runs.ownership import claim, stored_result
+from nca.runs.results import Result, plain, write_result
+from nca.runs.results.findings import Findings, ResultFolder
+from nca.runs.results.provenance import provenance, revised_provenance
 from nca.runs.tracking.records import log_result
 from nca.runs.tracking.runs import Notify, wandb_run
+from nca.training import DivergenceError
 from nca.training.command.request import Request
-from nca.training.divergence import DivergenceError
+from nca.training.settings.parts import NETWORK
 
 if TYPE_CHECKING:
     from wandb import Run
@@ -53,9 +55,10 @@ def train(
         try:
             if stored and (judge := revision(stored)):
                 (named,) = load_rules(folder)
-                findings = judge(named.rule, engine=request.devices().engine.name)
+                findings = judge(named.rule, engine=request.verdict_engine())
                 kept = {key: one for key, one in stored["rules"][0].items() if key not in _REVISED}
-                found = stored | {"rules": [kept | ResultFolder(folder).store(findings)]}
+                entry = kept | ResultFolder(folder).store(findings)
+                found = stored | {"rules": [entry], "provenance": revised_provenance(stored)}
             else:
                 found = _trained(request, folder, name, run, notify, progress)
         except Exception as error:
@@ -67,6 +70,22 @@ def train(
         result = _publish(request, folder, found)
         log_result(run, folder, result, notify=notify)
         return result
+
+
+def try_parts(request: Request) -> list[str]:
+    """Refuse the user's parts now, unless an epoch runs with them; give lines on how they run."""
+    if not (settings := request.settings).parts:
+        return []
+    from nca.training.command.trials import trial_epoch  # loads torch
+
+    keys = ", ".join(part.key for part in settings.parts)
+    lines = [f"With your own {keys}, seeds train one by one, on {trial_epoch(settings)}."]
+    if settings.part(NETWORK):
+        lines.append(
+            "model.width, .depth, .activation, .bias and the keys of the first weights are for "
+            "the built-in network; give yours its own under model.network."
+        )
+    return lines
 
 
 def hydra_callbacks() -> Callbacks:
@@ -103,8 +122,10 @@ def _trained(
     entry = shelf.entry(NamedRule(name, rule), "") | shelf.store(findings)
     if "rule_file" not in entry:
         save_rule(rule, folder / "rule")
-    caveats = {"caveats": lines} if (lines := request.settings.model.caveats()) else {}
-    return {"status": "finished", "devices": request.devices(), **caveats, "rules": [entry]}
+    found: Result = {"status": "finished", "devices": plain(request.devices())}
+    if caveats := request.settings.caveats():
+        found["caveats"] = caveats
+    return found | {"rules": [entry]}
 
 
 def _failure(folder: Path, error: Exception) -> Result:
@@ -119,6 +140,6 @@ def _failure(folder: Path, error: Exception) -> Result:
 
 def _publish(request: Request, folder: Path, found: Result) -> Result:
     outline = {"kind": "training", "seed": request.settings.seed, "config": request.config}
-    result = plain(outline | found)
+    result = plain({**outline, "provenance": provenance(), **found})
     hydra_callbacks().on_result(folder=folder, result=result)
     return write_result(folder, result)  # last, so that it vouches for the other files

@@ -13,14 +13,13 @@ from nca.runs.commands.jobs import Callbacks
 from nca.runs.commands.launch import Launch
 from nca.runs.commands.overrides import key_of, parsed
 from nca.runs.console import note, place, quiet_libraries
-from nca.runs.ownership import ended_result, stored_result
-from nca.runs.scores import scores
-from nca.runs.sweeps.jobs import SweepJob
-from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, aside, open_sweep
+from nca.runs.ownership import ended_result, require_same_run, stored_result
+from nca.runs.results import Entry, percent, scores
+from nca.runs.sweeps.jobs import SweepJob, sharing_cores
+from nca.runs.sweeps.launching import LAUNCHER_FOLDER, Launcher, launcher_overrides, open_sweep
 from nca.runs.sweeps.plan import write_plan
-from nca.runs.sweeps.worker import sharing_cores
 from nca.runs.tracking.runs import offline_notice
-from nca.training.command.run import revision
+from nca.training.command.run import revision, try_parts
 from nca.training.command.sweep import TrainingPlan, claimed, planned, require_supported
 
 
@@ -42,16 +41,20 @@ class _Trial:
             plan.request(run := next(one for one in plan.runs if one.folder == run.folder))
             write_plan(folder, plan)
         with quiet_libraries():
+            require_same_run(folder / run.folder, plan.config(run), "hydra.sweep.dir")
             if (earlier := ended_result(folder / run.folder, note)) and revision(earlier):
                 run = run.due(folder)
             notices = replace(self.job, plan=plan.only([run]))()
         result = stored_result(folder / run.folder) or {}
         if result["status"] == "failed":
             raise InputError(result["error"])
-        worst, paper, _ = scores(next(iter(result["rules"]), {}))
+        worst, paper, _ = scores(next(iter(result["rules"]), Entry()))
         threshold = worst.get("p_c") or 0.0
         other = "" if paper == worst else f" (the paper's noise: {paper.get('p_c') or 0:.2%})"
-        for line in [*notices, f"Trial {hydra.job.num}, {run.name}: {threshold:.2%}{other}"]:
+        for line in [
+            *notices,
+            f"Trial {hydra.job.num}, {run.name}: {percent(threshold, worst.get('error'))}{other}",
+        ]:
             note(line)
         return threshold
 
@@ -69,7 +72,8 @@ def search(launch: Launch, config: DictConfig) -> None:
         direction = str(config.hydra.sweeper.get("direction", "optimize")).rpartition(".")[2]
         note(f"Search in {place(folder)}, to {direction} the threshold under the worst noise")
         for line in filter(
-            None, [*request.settings.model.caveats(), offline_notice(request.destination)]
+            None,
+            [*try_parts(request), *request.settings.caveats(), offline_notice(request.destination)],
         ):
             note(line)
         write_plan(folder, TrainingPlan([], {}))
@@ -86,5 +90,7 @@ def search(launch: Launch, config: DictConfig) -> None:
             Plugins.instance().instantiate_sweeper(
                 hydra_context=Callbacks({}).context(launch.loader),
                 task_function=_Trial(job, fixed),
-                config=launch.compose([*typed, *aside(launch, folder), *own], sweep=True),
+                config=launch.compose(
+                    [*typed, *launcher_overrides(launch, folder), *own], sweep=True
+                ),
             ).sweep(typed)

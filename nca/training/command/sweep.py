@@ -17,17 +17,25 @@ from nca.runs.commands.jobs import Callbacks
 from nca.runs.commands.launch import Launch
 from nca.runs.commands.overrides import key_of
 from nca.runs.console import debugging, note, place
+from nca.runs.contents import CONTENTS
 from nca.runs.identity import folder_name, plain_config
-from nca.runs.ownership import PLAN_NAME, ended_result, locked, require_own, stored_result
+from nca.runs.ownership import (
+    PLAN_NAME,
+    ended_result,
+    locked,
+    require_own,
+    require_same_run,
+    stored_result,
+)
 from nca.runs.sweeps.gathering import gather
 from nca.runs.sweeps.launching import Launcher, open_sweep
 from nca.runs.sweeps.pace import in_words, reporting
 from nca.runs.sweeps.plan import Plan, PlannedRun, swept_configs, write_plan
 from nca.runs.sweeps.watch import Tally, watching
 from nca.runs.tracking.runs import Notify, offline_notice
+from nca.training.command.placement import Placement
 from nca.training.command.request import Request, read_request
-from nca.training.command.run import record_failure, revision, train
-from nca.training.placement import Placement
+from nca.training.command.run import record_failure, revision, train, try_parts
 
 DISCRETE_SECONDS = 4  # of one core for a seed with its verdict; docs/discovery.md measures it
 
@@ -44,6 +52,15 @@ class TrainingPlan(Plan):
     def request(self, run: PlannedRun) -> Request:
         """What `run` is asked to do."""
         return replace(read_request(self.config(run)), placement=self.placements.get(run.variant))
+
+    def placed_request(self, run: PlannedRun) -> Request:
+        """The `request` with its devices. A cluster's job times them on the packs it will train."""
+        request = self.request(run)
+        if request.placement:
+            return request
+        alike = sum(other.variant == run.variant for other in self.runs)
+        runs = min(alike, request.config["sweep"]["runs_per_job"])
+        return replace(request, placement=request.devices(runs=runs))
 
     def requests(self) -> dict[str, Request]:
         """The request of one run of each variant."""
@@ -62,17 +79,16 @@ class TrainingPlan(Plan):
         return replace(self, placements=chosen), worker_environments(workers, used, spread=spread)
 
     def pack_size(self, run: PlannedRun) -> int:
-        return 1 if run.replaces else self.request(run).pack_size()
+        return 1 if run.replaces else self.placed_request(run).pack_size()
 
     def prepare(self, runs: Sequence[PlannedRun], sweep: Path, notify: Notify) -> None:
         """Train the runs as a pack. If that fails, each meets its own error when it is made."""
         from nca.training.command.packs import PackedRun, train_together  # loads torch
 
-        placement = self.request(runs[0]).devices()
         with ExitStack() as stack:
             packed = [
                 PackedRun(
-                    replace(self.request(run), placement=placement),
+                    self.placed_request(run),
                     sweep / run.folder,
                     stack.enter_context(reporting(sweep / run.folder)),
                 )
@@ -87,7 +103,7 @@ class TrainingPlan(Plan):
                 notify(f"A pack of seeds failed ({first_line(error)}); they went on one by one.")
 
     def make(self, run: PlannedRun, sweep: Path, notify: Notify) -> None:
-        request = self.request(run)
+        request = self.placed_request(run)
         request = replace(request, destination=request.destination.in_sweep(sweep))
         with reporting(sweep / run.folder) as progress:
             train(request, sweep / run.folder, name=run.name, notify=notify, progress=progress)
@@ -100,7 +116,11 @@ def planned(overrides: Sequence[str], config: DictConfig, choices: Any) -> tuple
     """The run that `overrides` set apart in a sweep, with its `config` as plain containers."""
     settings = plain_config(config, choices)
     others = [line for line in overrides if key_of(line) != "seed"]
-    return PlannedRun(folder_name(settings), settings.get("seed", ""), others), settings
+    variant = folder_name(
+        settings,
+        within=[Path(config.hydra.sweep.dir)] if "ckpt_path" in settings.get(CONTENTS, ()) else [],
+    )
+    return PlannedRun(variant, settings.get("seed", ""), others), settings
 
 
 def make_plan(launch: Launch, jobs: Sequence[Sequence[str]]) -> TrainingPlan:
@@ -109,7 +129,11 @@ def make_plan(launch: Launch, jobs: Sequence[Sequence[str]]) -> TrainingPlan:
         planned(overrides, config, config.hydra.runtime.choices)
         for overrides, config in swept_configs(launch, jobs, MAX_RULES)
     )
-    caveats = [line for one in plan.requests().values() for line in one.settings.model.caveats()]
+    caveats = [
+        line
+        for one in plan.requests().values()
+        for line in [*try_parts(one), *one.settings.caveats()]
+    ]
     for line in dict.fromkeys(caveats):
         note(line)
     return plan
@@ -171,6 +195,7 @@ def _take_stock(folder: Path, plan: Plan, callbacks: Callbacks) -> tuple[Plan, T
     """The runs that are still to be made, or judged again, and the count of the others."""
     pending, tally = [], Tally(len(plan.runs))
     for run in plan.runs:
+        require_same_run(folder / run.folder, plan.config(run), "hydra.sweep.dir")
         if (result := ended_result(folder / run.folder, note)) and not revision(result, callbacks):
             tally.count(result)
         else:

@@ -14,16 +14,16 @@ from nca.runs.commands.entry import run_command
 from nca.runs.commands.launch import Launch, is_grid
 from nca.runs.console import note, place, progress_bar, say
 from nca.runs.identity import plain_config
-from nca.runs.overview import closing_lines
-from nca.runs.ownership import Result, claim, ended_result, locked
-from nca.runs.results import RESULT_NAME, read_result
+from nca.runs.ownership import claim, ended_result, locked
+from nca.runs.results import RESULT_NAME, Result, read_result
+from nca.runs.results.overview import closing_lines
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import offline_notice
+from nca.training import DivergenceError
 from nca.training.command.request import Request, read_request
-from nca.training.command.run import revision, train
+from nca.training.command.run import revision, train, try_parts
 from nca.training.command.search import search
 from nca.training.command.sweep import sweep
-from nca.training.divergence import DivergenceError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,6 +55,8 @@ def _job(config: DictConfig) -> None:
     if not result["rules"]:
         raise InputError(result["error"])
     say(*closing_lines(result, folder))
+    if path := result["rules"][0].get("training", {}).get("path"):
+        say(f"Ran on: {path}")
     say(f"Rule:   {place(folder / result['rules'][0].get('rule_file', 'rule.txt'))}")
 
 
@@ -64,8 +66,9 @@ def _train(request: Request, folder: Path) -> Result:
     name = f"seed {request.settings.seed}"
     epochs = int(trainer.get("fast_dev_run") or trainer["max_steps"])
     request = replace(request, placement=request.devices())
+    own = try_parts(request)
     note(f"{verb} {name} for {epochs:,} epochs in {place(folder)}. {request.placement}")
-    for line in request.settings.model.caveats():
+    for line in [*own, *request.settings.caveats()]:
         note(line)
     if notice := offline_notice(request.destination):
         note(notice)

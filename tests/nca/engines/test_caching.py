@@ -103,6 +103,6 @@ assert nca.simulate(nca.Rule.parse("C"), [[1, 1], [1, 1]], 1).sum() == 4
 
 
 def test_no_source_has_typed_pointers_and_only_the_cache_imports_numbas_internals():
-    sources = Path(nca.__file__).parent.glob("engines/**/*.py")
+    sources = Path(nca.__file__).parent.glob("**/*.py")
     marked = {p.name for p in sources if re.search(r"numba\.core|as_pointer", p.read_text("utf-8"))}
     assert marked == {"caching.py"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 from hydra import compose, initialize_config_dir
-from lightning.pytorch import Trainer
+from lightning.pytorch import Callback, Trainer
 from omegaconf import OmegaConf
 
 from nca.training.module import MemoryTraining
@@ -29,8 +29,7 @@ SMALL = {
 def _composed(choices):
     with initialize_config_dir(str(CONF), version_base=None):
         composed = compose("train", list(choices))
-    sections = ("seed", "model", "noise", "pool", "patches", "rollout", "loss", "optimizer")
-    return OmegaConf.to_container(OmegaConf.masked_copy(composed, [*sections, "trainer"]))
+    return OmegaConf.to_container(composed)
 
 
 def config(*choices, values=None):
@@ -44,6 +43,11 @@ def config(*choices, values=None):
 def small(recipe, values=None, *choices):
     values = SMALL | (values or {})
     return Settings.from_config(config(f"recipe={recipe}", *choices, values=values))
+
+
+def with_steps(settings, steps):
+    lengths = {"min_steps": steps, "max_steps": steps, "growth_epochs": 0}
+    return replace(settings, rollout=replace(settings.rollout, **lengths))
 
 
 def trainer(epochs, **options):
@@ -67,3 +71,12 @@ def members(recipe, seeds, values=None):
     """A small module for each seed, as a pack takes them."""
     settings = small(recipe, values)
     return [MemoryTraining(replace(settings, seed=seed)) for seed in seeds]
+
+
+class SaveAt(Callback):
+    def __init__(self, epoch, path):
+        self.epoch, self.path = epoch, path
+
+    def on_train_batch_end(self, trainer, *_):
+        if trainer.global_step == self.epoch:
+            trainer.save_checkpoint(self.path)

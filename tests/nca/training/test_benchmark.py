@@ -4,8 +4,7 @@ from torch.utils.flop_counter import FlopCounterMode
 from benchmarks import sweep
 from benchmarks.multiply_adds import multiply_adds
 from benchmarks.training import measure
-from nca.training.continuous import continuous_rollout
-from tests.nca.training.rollouts import epoch_parts
+from tests.nca.training.rollouts import epoch_parts, rolled_out
 from tests.nca.training.runs import CONF, small
 
 
@@ -18,7 +17,7 @@ def test_the_multiply_adds_are_those_of_torchs_own_products():
     settings = small("paper")
     network, batch, noise = epoch_parts(settings, steps=3)
     with FlopCounterMode(display=False) as counter:
-        continuous_rollout(network, batch, noise, settings.loss, fused=False).loss.backward()
+        rolled_out(settings, network, batch, noise, fused=False).loss.backward()
     assert counter.get_total_flops() == 2 * multiply_adds(settings, 3)
 
 

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional
 
-from nca.training import fused_kernels
-from nca.training.continuous import continuous_rollout, eager_step
-from nca.training.fused import fused_step
-from nca.training.lattice import neighbourhoods
-from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient
+from nca.training import released
+from nca.training.encoding import neighbourhoods
+from nca.training.kernels import continuous_loops
+from nca.training.released import fused_step
+from nca.training.rollouts import continuous_step
+from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient, rolled_out
 from tests.nca.training.runs import small
 
 
@@ -19,7 +20,7 @@ def assert_step_matches_autograd(network, states):
     """Against plain torch in double precision."""
     upstream = torch.randn(states.shape, generator=torch.Generator().manual_seed(1))
     exact, doubles = copy.deepcopy(network).double(), states.double().requires_grad_()
-    expected = eager_step(exact, doubles)
+    expected = continuous_step(exact, doubles)
     found = fused_step(network)(states.requires_grad_())
     torch.testing.assert_close(found, expected.float())
     gradients = torch.autograd.grad(found, [states, *network.parameters()], upstream)
@@ -49,10 +50,10 @@ def test_the_kernels_of_a_single_step_equal_autograd():
     expected = (inputs @ first.requires_grad_().T).relu() @ second
     wanted = torch.autograd.grad(expected, [states, first], upstream)
     given = [tensor.detach().numpy() for tensor in (first, second, states)]
-    gates = fused_kernels.empty_gates(states.shape, 32)
+    gates = continuous_loops.empty_gates(states.shape, 32)
     outputs, downstream, moments = map(torch.empty, [states.shape, states.shape, (2, 32, 10)])
-    fused_kernels.forward(*given, outputs.numpy(), gates)
-    fused_kernels.backward(*given, gates, upstream.numpy(), downstream.numpy(), moments.numpy())
+    released.forward(*given, outputs.numpy(), gates)
+    released.backward(*given, gates, upstream.numpy(), downstream.numpy(), moments.numpy())
     found = outputs, downstream, second[:, None] * moments.sum(0)
     torch.testing.assert_close(found, (expected, *wanted), rtol=1e-4, atol=1e-4)
 
@@ -65,7 +66,7 @@ def test_a_relu_at_exactly_zero_is_closed_as_in_torch():
 def test_nan_comes_through_the_fused_step_and_stays_local():
     network, batch, _ = epoch_parts(small("paper"))
     batch.states[0, 0, 0] = torch.nan
-    found, expected = fused_step(network)(batch.states), eager_step(network, batch.states)
+    found, expected = fused_step(network)(batch.states), continuous_step(network, batch.states)
     assert found.isnan().sum() == 9
     assert torch.equal(found.isnan(), expected.isnan())
 
@@ -78,8 +79,7 @@ def test_a_fused_rollout_equals_the_eager_one(alpha, flags):
     settings = small("paper", values | {f"model.{flag}": True for flag in flags})
     network, batch, noise = epoch_parts(settings, steps=5)
     fused, eager = (
-        continuous_rollout(network, batch, noise, settings.loss, fused=flag)
-        for flag in (True, False)
+        rolled_out(settings, network, batch, noise, fused=flag) for flag in (True, False)
     )
     assert eager.terms["overflow"] > 0
     torch.testing.assert_close(fused.terms, eager.terms, rtol=1e-4, atol=0)
@@ -96,14 +96,13 @@ def test_units_that_cannot_bend_are_merged_without_changing_the_rollout(
     values = {"model.bias": True, "model.bias_scale": 1, "model.init_scale": 0.2}
     settings = small("paper", values | {"model.output_scale": output_scale, "model.width": 128})
     network, batch, noise = epoch_parts(settings, steps=5)
-    merged, roll = [], fused_kernels.roll_forward
+    merged, roll = [], continuous_loops.roll_forward
     monkeypatch.setattr(
-        fused_kernels, "roll_forward", lambda *a: (merged.append(len(a[0]) <= 64), roll(*a))
+        continuous_loops, "roll_forward", lambda *a: (merged.append(len(a[0]) <= 64), roll(*a))
     )
     monkeypatch.setenv("NCA_THREADS", "1")
     fused, eager = (
-        continuous_rollout(network, batch, noise, settings.loss, fused=flag)
-        for flag in (True, False)
+        rolled_out(settings, network, batch, noise, fused=flag) for flag in (True, False)
     )
     assert merged == passes
     assert_same_vector(fused.states, eager.states)
@@ -116,7 +115,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
     found = []
     for threads in ("1", "3"):
         monkeypatch.setenv("NCA_THREADS", threads)
-        outcome = continuous_rollout(network, batch, noise, settings.loss, fused=True)
+        outcome = rolled_out(settings, network, batch, noise, fused=True)
         found.append(gradient(outcome.loss, network))
     assert torch.equal(*found)
 
@@ -125,7 +124,7 @@ def test_the_loss_is_the_papers_formula_with_memory_on_the_visible_channel():
     weights = {"loss.memory": 2, "loss.overflow": 3, "loss.l1": 5, "loss.l2": 7}
     settings = small("paper", {"model.channels": 2, "model.init_scale": 5, **weights})
     network, batch, noise = epoch_parts(settings)
-    outcome = continuous_rollout(network, batch, noise, settings.loss, fused=True)
+    outcome = rolled_out(settings, network, batch, noise, fused=False)
     states = outcome.states.numpy()
 
     def distance(difference):

@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nca import simulate
-from nca.training.discrete import discrete_rollout, sample, table_gradient
-from nca.training.lattice import neighbourhoods
-from nca.training.tables import VisitedTable, WholeTable
-from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient
+from nca.training import released
+from nca.training.encoding import neighbourhoods
+from nca.training.kernels.discrete import CompiledSpinRollout
+from nca.training.rollouts import DiscreteRollout
+from nca.training.tables import CompleteTable, ExtrapolatedTable
+from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient, rolled_out
 from tests.nca.training.runs import small
 
 
@@ -18,7 +20,7 @@ def assert_kernels_equal_torch(values):
     settings = small("discrete", {"model.init_scale": 3, "loss.normalize": False, **values})
     network, batch, noise = epoch_parts(settings, steps=4)
     fused, eager = (
-        discrete_rollout(network, batch, noise, settings.loss, fused=flag) for flag in (True, False)
+        rolled_out(settings, network, batch, noise, fused=flag) for flag in (True, False)
     )
     assert torch.equal(fused.states, eager.states)
     assert fused.loss == eager.loss
@@ -66,28 +68,46 @@ def test_the_backward_pass_is_autograd_of_the_mean_update_at_the_sampled_spins(c
     shape = {"pool.batch": 2, "pool.height": 3, "pool.width": 4 if channels == 1 else 3}
     values = {"model.channels": channels, "model.init_scale": 3, "noise.alpha": alpha, **shape}
     network, batch, noise = epoch_parts(small("discrete", values), steps=4 - channels)
-    table = WholeTable(network, fused=True)
-    indices, history = sample(table, batch.states, noise, fused=True)
-    sources = torch.randn(noise.steps, 2, channels, generator=torch.Generator().manual_seed(0))
+    rollout, chances = CompiledSpinRollout(network, batch, noise), CompleteTable(network).chances
+    generator = torch.Generator().manual_seed(0)
+    by_lattice = torch.randn(noise.steps, 2, 1, 1, channels, generator=generator)
+    by_site = torch.randn(rollout.sampled.shape, generator=generator)
 
-    ups, loss = (batch.states > 0).float(), 0
-    for spins, source in zip(history, sources, strict=True):
-        by_rule = multilinear(table.chances, neighbourhoods(ups))
+    ups, expected = (batch.states > 0).float(), 0
+    for spins, source in zip(rollout.sampled, by_lattice + by_site, strict=True):
+        by_rule = multilinear(chances, neighbourhoods(ups))
         mean = alpha * (1 - noise.p.view(-1, 1, 1, 1)) * by_rule + (1 - alpha) * ups
         ups = (spins > 0).float() + mean - mean.detach()
-        loss = loss + (source[:, None, None] * ups).sum()
-    (expected,) = torch.autograd.grad(loss, table.chances)
+        expected = expected + (source * ups).sum()
 
+    counts = rollout.shares(noise.steps)[..., 1] * batch.states[..., 0].numel()
+    found = (by_lattice[:, :, 0, 0] * counts).sum() + (by_site * (rollout.history + 1) / 2).sum()
+    assert found.item() == pytest.approx(expected.item(), abs=1e-4)
+    assert_same_vector(gradient(found, network), gradient(expected, network))
+
+
+def test_the_first_releases_functions_give_the_live_rollouts_gradient():
+    settings = small("discrete", {"loss.normalize": False})
+    network, batch, noise = epoch_parts(settings)
+    expected = gradient(rolled_out(settings, network, batch, noise, fused=False).loss, network)
+    whole = released.discrete_rollout(network, batch, noise, settings.loss, fused=True)
+    assert_same_vector(gradient(whole.loss, network), expected)
+
+    table = released.WholeTable(network, fused=True)
+    indices, history = released.sample(table, batch.states, noise, fused=True)
+    assert torch.equal(history[-1], whole.states)
+    assert torch.equal(indices[0], released.table_indices(batch.states))
+    sources = torch.zeros(noise.steps, len(batch.targets), 1)
+    sources[-1, :, 0] = -batch.targets / batch.states.numel()
     entries = table.entries(indices)
-    by_entry = table_gradient(entries, sources, noise, fused=True)
-    (found,) = torch.autograd.grad((entries.chances * by_entry).sum(), table.chances)
-    assert_same_vector(found, expected)
+    by_entry = released.table_gradient(entries, sources, noise, fused=True)
+    assert_same_vector(gradient((entries.chances * by_entry).sum(), network), expected)
 
 
 def test_after_one_step_the_gradient_is_that_of_the_expected_loss():
     settings = small("discrete", {"loss.normalize": False})
     network, batch, noise = epoch_parts(settings, steps=1)
-    outcome = discrete_rollout(network, batch, noise, settings.loss, fused=True)
+    outcome = rolled_out(settings, network, batch, noise, fused=True)
     p, eta, targets = (each.view(-1, 1, 1, 1) for each in (noise.p, noise.eta, batch.targets))
     up = (1 - p) * network(neighbourhoods(batch.states).float()).sigmoid() + p * (1 + eta) / 2
     expected = torch.where(targets > 0, 1 - up, up).mean()
@@ -98,10 +118,10 @@ def test_after_one_step_the_gradient_is_that_of_the_expected_loss():
 def test_the_loss_weighs_steps_and_hidden_spins():
     settings = small("discrete", {"model.channels": 3, "loss.trajectory": 0.4, "loss.hidden": 2})
     network, batch, noise = epoch_parts(settings)
-    _, history = sample(VisitedTable(network), batch.states, noise, fused=False)
+    history = DiscreteRollout(network, batch, noise).sampled
     wrong = (history != batch.targets.view(-1, 1, 1, 1)).float().mean((1, 2, 3))
     by_step = wrong[:, 0] + 2 * wrong[:, 1:].mean(1)
-    outcome = discrete_rollout(network, batch, noise, settings.loss, fused=True)
+    outcome = rolled_out(settings, network, batch, noise, fused=True)
     assert outcome.loss.item() == pytest.approx(
         float(0.6 * by_step[-1] + 0.4 * by_step.mean()), rel=1e-5
     )
@@ -112,7 +132,7 @@ def test_extrapolated_slopes_are_exact_for_a_linear_network():
         small("discrete", {"model.channels": 2, "model.activation": "identity", "model.delta": 0.5})
     )
     indices = torch.from_numpy(np.random.default_rng(0).integers(2**18, size=(2, 3, 20, 20)))
-    visited, whole = VisitedTable(network), WholeTable(network, fused=False)
+    visited, whole = ExtrapolatedTable(network), CompleteTable(network)
     torch.testing.assert_close(visited.look_up(indices), whole.look_up(indices))
     for found, expected in zip(visited.entries(indices), whole.entries(indices), strict=True):
         torch.testing.assert_close(found, expected)
@@ -123,7 +143,7 @@ def test_a_saturated_rollout_without_noise_is_the_rule_in_the_simulator(channels
     values = {"model.channels": channels, "model.init_scale": 1000, "model.bias": False}
     settings = small("discrete", values | {"noise.p_max": 0, "model.symmetric": True})
     network, batch, noise = epoch_parts(settings)
-    outcome = discrete_rollout(network, batch, noise, settings.loss, fused=True)
+    outcome = rolled_out(settings, network, batch, noise, fused=True)
     start = batch.states[..., 0].numpy()
     expected = simulate(network.rule(), start, 3, replicas=len(start), engine="reference")
     assert (expected != start).any()
@@ -134,8 +154,8 @@ def test_a_spin_is_up_with_the_chance_of_the_table_and_the_noise():
     values = {"pool.height": 128, "pool.width": 128, "noise.alpha": 0.8, "patches.count": 0}
     network, batch, noise = epoch_parts(small("discrete", values), steps=1)
     noise = replace(noise, p=torch.full((4,), 0.3), eta=torch.full((4,), -0.5))
-    table = WholeTable(network, fused=True)
-    _, history = sample(table, torch.ones_like(batch.states), noise, fused=True)
+    table, batch = CompleteTable(network), batch._replace(states=torch.ones_like(batch.states))
+    history = CompiledSpinRollout(network, batch, noise).sampled
     expected = 0.2 + 0.8 * (0.7 * table.chances[511].item() + 0.3 * 0.25)
     error = np.sqrt(expected * (1 - expected) / history.numel())
     assert (history > 0).float().mean().item() == pytest.approx(expected, abs=4 * error)
@@ -146,7 +166,7 @@ def test_the_torch_path_makes_no_tensor_off_the_networks_device(channels):
     """With `meta` as the default device, a tensor made without naming a device cannot be used."""
     settings = small("discrete", {"model.channels": channels, "model.depth": 2})
     network, batch, noise = epoch_parts(settings)
-    expected = discrete_rollout(network, batch, noise, settings.loss, fused=False)
+    expected = rolled_out(settings, network, batch, noise, fused=False)
     with torch.device("meta"):
-        found = discrete_rollout(network, batch, noise, settings.loss, fused=False)
+        found = rolled_out(settings, network, batch, noise, fused=False)
     assert torch.equal(gradient(found.loss, network), gradient(expected.loss, network))

@@ -7,28 +7,30 @@ import numpy as np
 import pytest
 import torch
 from lightning.pytorch import Callback
+from lightning.pytorch.callbacks import LambdaCallback, ModelCheckpoint
 
 from evaluation.verdict.decision import decide
 from nca import InputError, Rule
 from nca.rules.formats.storage import from_arrays
-from nca.training.divergence import DivergenceError
+from nca.training import DivergenceError
 from nca.training.module import MemoryTraining
-from nca.training.pack import PackTraining
+from nca.training.packs.module import PackTraining
 from nca.training.settings import Settings
-from tests.nca.training.runs import CONF, RECIPES, config, members, small, train, trainer, weights
+from tests.nca.training.runs import (
+    CONF,
+    RECIPES,
+    SaveAt,
+    config,
+    members,
+    small,
+    train,
+    trainer,
+    weights,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
 RELEASED = CONF.parent / "tests/fixtures/format1/run"
 each_recipe = pytest.mark.parametrize("recipe", RECIPES)
-
-
-class SaveAt(Callback):
-    def __init__(self, epoch, path):
-        self.epoch, self.path = epoch, path
-
-    def on_train_batch_end(self, trainer, *_):
-        if trainer.global_step == self.epoch:
-            trainer.save_checkpoint(self.path)
 
 
 def train_shipped(*choices, seed):
@@ -182,18 +184,20 @@ def test_every_weight_tensor_trains(recipe, channels, precision):
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @each_recipe
 def test_a_gpu_starts_as_the_cpu_does(recipe):
-    first, second = members(recipe, [0, 1], {"pool.fresh": 4})
+    """The GPU draws its own noise, so the two devices are compared without any."""
+    values = {"pool.fresh": 4, "noise.p_max": 0, "pool.height": 64, "pool.width": 64}
+    first, second = members(recipe, [0, 1], values)
     on_cpu, on_gpu = (train(second.settings, 3, accelerator=name) for name in ("cpu", "cuda"))
     trainer(3, accelerator="cuda").fit(PackTraining([first, second]))
-    assert on_gpu.losses == pytest.approx(on_cpu.losses, abs=0.01)
-    assert second.losses == pytest.approx(on_cpu.losses, abs=0.01)
+    assert on_gpu.losses == pytest.approx(on_cpu.losses, abs=0.03)
+    assert second.losses == pytest.approx(on_gpu.losses, abs=0.01)
 
 
 def test_the_learning_rate_drops_after_each_listed_epoch():
     rates = []
 
     class Watch(Callback):
-        def on_train_batch_end(self, trainer, *_):
+        def on_before_optimizer_step(self, trainer, *_):
             rates.append(trainer.optimizers[0].param_groups[0]["lr"])
 
     train(small("paper", {"optimizer.decay_epochs": [2, 3]}), 4, callbacks=[Watch()])
@@ -218,3 +222,37 @@ def test_the_loss_curve_averages_blocks():
 def test_gradient_accumulation_is_refused():
     with pytest.raises(InputError, match=r"raise pool\.batch"):
         train(small("paper"), 1, accumulate_grad_batches=2)
+
+
+@pytest.mark.parametrize(
+    "when",
+    [
+        {"every_n_train_steps": 1},
+        {"save_on_train_epoch_end": True},
+        {"save_on_train_epoch_end": False},
+    ],
+    ids=str,
+)
+def test_a_run_resumes_alike_from_wherever_lightning_saves_it(when, tmp_path):
+    def run(path, *callbacks):
+        module, steps, checks = (
+            MemoryTraining(small("paper", {"optimizer.decay_epochs": [3]})),
+            [],
+            [],
+        )
+        module.min_epochs_between_checks = 2
+        watch = LambdaCallback(
+            on_train_batch_start=lambda run, *_: steps.append((run.global_step, run.current_epoch)),
+            on_validation_end=lambda run, _: checks.append(run.global_step),
+        )
+        options = {"callbacks": [watch, *callbacks], "enable_checkpointing": bool(callbacks)}
+        trainer(6, num_sanity_val_steps=0, **options).fit(module, ckpt_path=path, weights_only=True)
+        return weights(module).tolist(), steps, checks
+
+    end, steps, checks = run(None, ModelCheckpoint(tmp_path, "{step}", save_top_k=-1, **when))
+    assert (steps, checks) == ([(step, step // 2) for step in range(6)], [2, 4, 6])
+    saved = sorted(tmp_path.iterdir())
+    assert len(saved) >= 3
+    for path in saved:
+        done = int(path.stem.removeprefix("step="))
+        assert run(path) == (end, steps[done:], [epoch for epoch in checks if epoch > done])

@@ -13,9 +13,9 @@ import yaml
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from nca.training import lattice, tables
+from nca.training import tables
 from nca.training.module import MemoryTraining
-from nca.training.pack import PackTraining
+from nca.training.packs.module import PackTraining
 from tests.nca.training.runs import RECIPES, members, small, trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*LeafSpec")
@@ -86,17 +86,17 @@ OPTIONS = {
 def test_every_operation_of_a_recipe_has_a_kernel_on_mps(recipe, values):
     module = MemoryTraining(small(recipe, values | {"rollout.fused": False}))
     module.configure_optimizers = lambda: torch.optim.Adam(module.parameters())  # as off the CPU
-    lattice.nine_spins.cache_clear()
-    tables._all_with_flips.cache_clear()
+    tables.every_block.cache_clear()
+    tables._every_change.cache_clear()
     with Recorder() as recorder:
         trainer(2, log_every_n_steps=1).fit(module)
     assert "mm" in recorder.names and not recorder.faults()
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
-def test_every_operation_of_a_stack_has_a_kernel_on_mps(recipe, monkeypatch):
-    monkeypatch.setattr(PackTraining, "_adam", lambda _, weights: torch.optim.Adam(weights))
+def test_every_operation_of_a_stack_has_a_kernel_on_mps(recipe):
     pack = PackTraining(members(recipe, [0, 1], OPTIONS), stacked=True)
+    pack.configure_optimizers = lambda: torch.optim.Adam(pack.trained_weights())  # as off the CPU
     with Recorder() as recorder:
         trainer(2, log_every_n_steps=1).fit(pack)
     assert "bmm" in recorder.names and not recorder.faults()

@@ -7,13 +7,13 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nca.rules.neighbourhood import lattice_indices
+from nca.rules.neighbourhood import index_bits, lattice_indices
 from nca.rules.network import ACTIVATIONS
-from nca.training.continuous import eager_step
-from nca.training.lattice import index_spins, neighbourhoods, spread_to_neighbours, table_indices
+from nca.training.encoding import encoding_of, neighbourhoods, spread_to_neighbours
 from nca.training.loop import one_torch_thread
 from nca.training.module import MemoryTraining
 from nca.training.network import Network
+from nca.training.rollouts import continuous_step
 from tests.nca.training.runs import small
 
 
@@ -43,7 +43,7 @@ def test_the_rule_is_the_network_in_binary_mode(network):
     channels = network.settings.channels
     rule = network.rule().tabulated() if channels == 1 else network.rule()
     spins, cells = random_spins(channels)
-    outputs = eager_step(network.double(), network.settings.delta * spins.double())
+    outputs = continuous_step(network.double(), network.settings.delta * spins.double())
     expected = (outputs > 0).numpy() @ 2 ** np.arange(channels)
     np.testing.assert_array_equal(rule.outputs(lattice_indices(cells, channels)), expected)
 
@@ -58,9 +58,13 @@ def test_a_symmetric_network_is_its_own_dual(network):
     assert network.rule().tabulated().self_dual
 
 
+def every_block():
+    return torch.from_numpy(2.0 * index_bits(np.arange(512)) - 1).float()
+
+
 def is_affine(network):
     """Whether the outputs on all 512 neighbourhoods are those of one linear layer."""
-    spins = index_spins(torch.arange(512), 1).double()
+    spins = every_block().double()
     outputs = network.double()(spins).detach()
     inputs = torch.column_stack([spins, torch.ones(512)])
     return torch.allclose(inputs @ (inputs.T @ outputs) / 512, outputs, rtol=0, atol=1e-12)
@@ -85,7 +89,7 @@ def test_symmetry_without_biases_only_doubles_a_tanh_network():
         small("paper", {"model.activation": "tanh", "model.symmetric": on}, "model=residual").model
         for on in (False, True)
     ]
-    spins = index_spins(torch.arange(512), 1)
+    spins = every_block()
     plain, symmetric = (Network(model, np.random.default_rng(0))(spins) for model in models)
     torch.testing.assert_close(symmetric, 2 * plain)
     assert not models[0].caveats() and "only doubles" in models[1].caveats()[0]
@@ -117,10 +121,11 @@ def test_each_model_has_its_layers(choice, layers):
 @pytest.mark.parametrize("channels", [1, 2, 3, 7])
 def test_indices_follow_the_convention_of_the_rules(channels):
     spins, cells = random_spins(channels)
-    indices = table_indices(spins)
+    encoding = encoding_of(replace(small("discrete").model, channels=channels))
+    indices = encoding.indices(spins)
     np.testing.assert_array_equal(indices, lattice_indices(cells, channels))
     expected = neighbourhoods(spins).flatten(0, 2)
-    np.testing.assert_array_equal(index_spins(indices.ravel(), channels), expected)
+    np.testing.assert_array_equal(encoding.inputs(indices.ravel(), torch.float32), expected)
 
 
 def test_spreading_is_the_transpose_of_gathering():

@@ -5,10 +5,10 @@ import torch
 from lightning.pytorch.callbacks import LambdaCallback
 
 from nca import InputError
-from nca.training import packing
-from nca.training.divergence import DivergenceError
+from nca.training import DivergenceError
 from nca.training.module import MemoryTraining
-from nca.training.pack import PackTraining
+from nca.training.packs import sizes
+from nca.training.packs.module import PackTraining
 from nca.training.settings import Settings
 from tests.nca.training.runs import RECIPES, config, members, small, train, trainer, weights
 
@@ -80,13 +80,13 @@ def test_a_pack_of_unlike_or_unstackable_settings_is_refused():
 
 def test_a_pack_is_as_large_as_the_gpus_memory_allows(monkeypatch):
     def size(recipe, gigabytes, values=None):
-        monkeypatch.setattr(packing, "_gpu_bytes", lambda _: gigabytes * 10**9)
+        monkeypatch.setattr(sizes, "_gpu_bytes", lambda _: gigabytes * 10**9)
         settings = Settings.from_config(config(f"recipe={recipe}", values=values))
-        return packing.pack_size(settings, "cuda")
+        return sizes.pack_size(settings, "cuda")
 
-    monkeypatch.setattr(packing, "free_memory", lambda: 10**12)
+    monkeypatch.setattr(sizes, "free_memory", lambda: 10**12)
     assert [size("paper", gigabytes) for gigabytes in (1, 16, 80)] == [1, 6, 30]  # 0.33 GB a seed
-    assert size("discrete", 16) == packing.MAX_PACK
+    assert size("discrete", 16) == sizes.MAX_PACK
     assert size("discrete", 16, {"model.channels": 2}) == 1
     monkeypatch.setenv("NCA_WORKERS_PER_GPU", "1")
     assert size("paper", 16) == 24

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 import torch
 
-from nca.training.patches import damaged_lattices
-from nca.training.pool import Pool
+from nca.rules import Code
+from nca.training.pool import Pool, fresh_lattices
 from tests.nca.training.runs import small
 
 
 def patches(values, *choices):
     settings = small("paper", values, *choices).patches
-    spins, targets = damaged_lattices(settings, (60, 80), 40, np.random.default_rng(0))
-    assert set(targets) == {-1, 1}
+    spins, targets = fresh_lattices(settings, Code.of(2), (60, 80), 40, np.random.default_rng(0))
+    assert set(targets) == {0, 1}
     return spins != targets[:, None, None]
 
 

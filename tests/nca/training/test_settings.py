@@ -6,8 +6,10 @@ from functools import cache
 
 import pytest
 import torch
+from scipy.stats import kstest
 
 from nca import InputError
+from nca.training.module import MemoryTraining
 from nca.training.settings import Settings
 from tests.nca.training.runs import CONF, RECIPES, config, small, train, weights
 
@@ -192,6 +194,21 @@ def test_states_that_do_not_fit_together_are_refused(recipe, values, message):
         read(recipe, values)
 
 
+OF_BIASES = {"model.bias_scale": 1, "model.output_bias": False}
+
+
+def test_the_first_biases_have_a_scale_of_their_own_and_the_output_needs_none():
+    values = {"model.width": 4096, "model.init_scale": 0.05}
+    usual, own = (
+        MemoryTraining(small("discrete", values | more)).network for more in ({}, OF_BIASES)
+    )
+    assert usual.layer0.bias.abs().max() < 0.05 / 3 and usual.layer1.bias is not None
+    assert kstest(own.layer0.bias.detach(), "uniform", (-1 / 3, 2 / 3)).pvalue > 1e-3
+    assert own.layer1.bias is None and torch.equal(own.layer0.weight, usual.layer0.weight)
+    with pytest.raises(InputError, match=r"set model\.bias=true"):
+        small("paper", OF_BIASES)
+
+
 @cache
 def baseline(recipe, channels):
     return weights(train(small(recipe, ACTIVE | {"model.channels": channels}), 3))
@@ -201,7 +218,9 @@ def baseline(recipe, channels):
 def test_every_key_changes_what_is_learned(recipe):
     """Two keys are left out: one chooses the recipe, and the other must change nothing."""
     defaults = config(f"recipe={recipe}")
-    for key in sorted(set(keys(recipe)) - {"rollout.states", "rollout.fused", *STATE_CHANGES}):
+    for key in sorted(
+        set(keys(recipe)) - {"rollout.states", "rollout.fused", *STATE_CHANGES, *OF_BIASES}
+    ):
         section, name = key.split(".")
         old = defaults[section][name]
         if key == "noise.bias":

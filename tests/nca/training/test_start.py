@@ -7,7 +7,7 @@ from nca import InputError, Rule
 from nca.rules.neighbourhood import index_states
 from nca.training.imitation import imitate
 from nca.training.network import make_network
-from nca.training.start import counterparts, draw_lesson, load_start
+from nca.training.settings.start import counterparts, draw_lesson, load_start
 from tests.nca.training.runs import small
 
 

@@ -9,15 +9,13 @@ from torch.nn.functional import one_hot
 
 from nca import Ensemble, Noise, Scheme, Simulation
 from nca.rules.neighbourhood import OFFSETS
-from nca.training.discrete import sample_states, state_rollout, table_gradient
-from nca.training.epoch import run_epoch
-from nca.training.lattice import neighbourhoods
+from nca.training.encoding import neighbourhoods
+from nca.training.module import MemoryTraining
 from nca.training.network import make_network
-from nca.training.noise import draw_writes
-from nca.training.pool import Pool
-from nca.training.state_tables import VisitedStateTable
-from nca.training.ties import LATTICE_MAPS
-from tests.nca.training.rollouts import assert_same_vector, gradient
+from nca.training.rollouts import DiscreteRollout
+from nca.training.settings.ties import LATTICE_MAPS
+from nca.training.tables import CompleteTable
+from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient, rolled_out
 from tests.nca.training.runs import small
 
 THREE = {"model.symbols": 3, "model.init_scale": 3, "noise.worst_share": 0.5}
@@ -26,17 +24,12 @@ DUAL_RAIL = {"model.channels": 2, "model.codewords": [1, 2]}
 
 def parts(values, steps=3):
     chosen = small("discrete", values)
-    rng = np.random.default_rng(chosen.seed)
-    network, batch = make_network(chosen.model, rng), Pool(chosen, rng).sample(rng)
-    noise = draw_writes(chosen.noise, chosen.model, *batch[1:], steps=steps, epoch=0, rng=rng)
-    return chosen, network, batch, noise
+    return chosen, *epoch_parts(chosen, steps)
 
 
 def assert_kernels_equal_torch(values):
     chosen, network, batch, noise = parts({"loss.normalize": False, **values}, steps=4)
-    fused, eager = (
-        state_rollout(network.turns, batch, noise, chosen.loss, fused=on) for on in (True, False)
-    )
+    fused, eager = (rolled_out(chosen, network, batch, noise, fused=on) for on in (True, False))
     assert torch.equal(fused.states, eager.states)
     assert fused.loss == eager.loss
     assert_same_vector(gradient(fused.loss, network), gradient(eager.loss, network), 1e-3)
@@ -78,32 +71,35 @@ def multilinear(chances, shares):
 def test_the_backward_pass_is_autograd_of_the_mean_update_at_the_sampled_states():
     shape = {"pool.batch": 2, "pool.height": 3, "pool.width": 4}
     _, network, batch, noise = parts(THREE | shape | {"noise.alpha": 0.6, "model.period": 2})
-    table = VisitedStateTable(network.turns)
-    indices, history = sample_states(table, batch.states, noise)
-    sources = torch.randn(noise.steps, 2, 2, generator=torch.Generator().manual_seed(0))
+    rollout, above = DiscreteRollout(network, batch, noise), CompleteTable(network).chances
+    generator = torch.Generator().manual_seed(0)
+    by_lattice = torch.randn(noise.steps, 2, 1, 1, 3, generator=generator)
+    by_site = torch.randn(noise.steps, 2, 3, 4, 3, generator=generator)
 
-    above = table.look_up(torch.arange(2 * 3**9)).requires_grad_()
     chances = torch.cat([1 - above.sum(1, keepdim=True), above], dim=1).view(2, -1, 3)
-    shares, loss = one_hot(batch.states[..., 0].long(), 3).float(), 0
-    for step, (cells, source) in enumerate(zip(history, sources, strict=True)):
+    shares, expected = one_hot(batch.states[..., 0].long(), 3).float(), 0
+    for step, (cells, source) in enumerate(zip(rollout.sampled, by_lattice + by_site, strict=True)):
         by_rule = multilinear(chances[step % 2], neighbourhoods(shares).unflatten(-1, (9, 3)))
         mean = 0.6 * (1 - noise.p.view(-1, 1, 1, 1)) * by_rule + 0.4 * shares
+        # Only a change between states counts, so the mean's sum gives no gradient of its own.
+        mean = torch.cat([-mean[..., 1:].sum(-1, keepdim=True), mean[..., 1:]], dim=-1)
         shares = one_hot(cells[..., 0].long(), 3) + mean - mean.detach()
-        loss = loss + (source[:, None, None] * shares[..., 1:]).sum()
-    (expected,) = torch.autograd.grad(loss, above)
+        expected = expected + (source * shares).sum()
 
-    found = table_gradient(table.entries(indices), sources, noise, fused=False)
-    assert_same_vector(found, expected[indices.unique()])
+    counts = rollout.shares(noise.steps)[:, :, 0] * batch.states.numel()
+    found = (by_lattice[:, :, 0, 0] * counts).sum() + (by_site * rollout.history).sum()
+    assert found.item() == pytest.approx(expected.item(), abs=1e-4)
+    assert_same_vector(gradient(found, network), gradient(expected, network))
 
 
 def test_the_loss_follows_the_blinking_and_weighs_steps_and_spare_states():
     values = {"model.states": 4, "model.blinking": True, "loss.trajectory": 0.4, "loss.hidden": 2}
     chosen, network, batch, noise = parts(THREE | values)
-    _, history = sample_states(VisitedStateTable(network.turns), batch.states, noise)
+    history = DiscreteRollout(network, batch, noise).sampled
     due = (batch.targets + torch.arange(1, 4)[:, None]).view(3, -1, 1, 1, 1) % 3
     read = torch.tensor(chosen.model.code.readout)[history.long()]
     by_step = ((read != due) + 2.0 * (history != due)).mean((1, 2, 3, 4))
-    outcome = state_rollout(network.turns, batch, noise, chosen.loss, fused=False)
+    outcome = rolled_out(chosen, network, batch, noise, fused=False)
     assert outcome.loss.item() == pytest.approx(float(0.6 * by_step[-1] + 0.4 * by_step.mean()))
 
 
@@ -122,7 +118,7 @@ def test_a_saturated_rollout_without_noise_is_the_rule_in_the_simulator(values):
     rng = np.random.default_rng(0)
     start = rng.integers(chosen.model.state_count, size=batch.states.shape[:3], dtype=np.int8)
     batch = batch._replace(states=torch.from_numpy(start)[..., None])
-    outcome = state_rollout(network.turns, batch, noise, chosen.loss, fused=False)
+    outcome = rolled_out(chosen, network, batch, noise, fused=False)
     ensemble = Ensemble(network.rule(), start, 0, 0, len(start), 0, as_states=True)
     simulation = Simulation([ensemble], Scheme(), engine="reference")
     simulation.shares(noise.steps)
@@ -183,14 +179,14 @@ def test_a_fresh_lattice_holds_its_codeword_and_a_patch_of_another_state(spare, 
 
 def test_the_pool_keeps_track_of_the_blinking():
     values = {"model.blinking": True, "noise.p_max": 0, "pool.fresh": 0, "pool.size": 4}
-    chosen, rng = small("discrete", values | {"patches.count": 0}), np.random.default_rng(0)
-    network, pool = make_network(chosen.model, rng), Pool(chosen, rng)
+    module = MemoryTraining(small("discrete", values | {"patches.count": 0}))
+    network, pool = module.network, module.pool
     with torch.no_grad():  # the rule that inverts the centre
         for weight in network.parameters():
             weight.zero_()
         network.layer0.weight[0, 8] = network.layer0.weight[1, 9] = 1
         network.layer1.weight[1, 0] = network.layer1.weight[0, 1] = 100
     before = pool.targets.clone()
-    assert run_epoch(chosen, network, pool, 0, rng).loss == 0
+    assert module.training_step() == 0
     assert torch.equal(pool.targets, 1 - before)
     assert (pool.states == pool.targets.view(-1, 1, 1, 1)).all()

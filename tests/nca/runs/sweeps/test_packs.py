@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from nca.training.module import MemoryTraining
-from nca.training.pack import PackTraining
+from nca.training.packs.module import PackTraining
 from tests.offline_wandb import read_runs
 from tests.training import FAULT_STEP, WITH_FAULTS, sweep, train, weights
 
@@ -71,30 +71,33 @@ def test_a_seed_of_a_stopped_pack_ends_and_logs_as_it_does_alone(packs, monkeypa
             (row["trainer/global_step"], key): value
             for row in rows
             for key, value in row.items()
-            if key.startswith("train/")
+            if key.startswith(("train/", "val/")) and key != "val/island"
         }
 
     assert logged(folder(1)) == pytest.approx(logged(alone.folder))
-    assert {(1, "train/loss"), (6, "train/memory")} < logged(folder(1)).keys()
+    assert {(1, "train/loss"), (6, "train/memory"), (5, "val/threshold")} < logged(folder(1)).keys()
 
 
 @pytest.mark.slow
 def test_a_seed_that_diverges_in_a_pack_fails_alone(packs, monkeypatch):
-    def spoiled(member, epoch):
-        if (member.settings.seed, epoch) == (0, FAULT_STEP):
+    def spoiled(member, rng):
+        if (member.settings.seed, member.global_step) == (0, FAULT_STEP):
             member.network.layers[0].weight.data.fill_(torch.nan)
-        return original(member, epoch)
+        return original(member, rng)
 
-    original = MemoryTraining.run_epoch
-    monkeypatch.setattr(MemoryTraining, "run_epoch", spoiled)
+    original = MemoryTraining.sample_batch
+    monkeypatch.setattr(MemoryTraining, "sample_batch", spoiled)
     result = sweep("seed=0,1", *SAVING).result
     assert packs == [([0, 1], 0)] and [entry["name"] for entry in result["rules"]] == ["seed 1"]
     assert f"diverged at epoch {FAULT_STEP + 1}" in result["failures"][0]["error"]
 
 
 @pytest.mark.slow
-def test_a_pack_that_fails_is_one_line_and_one_too_large_is_halved(packs, monkeypatch):
-    at_fault_step(monkeypatch, raising(torch.OutOfMemoryError, least=3))
+@pytest.mark.parametrize(
+    "error", [torch.OutOfMemoryError, RuntimeError("MPS backend out of memory")]
+)
+def test_a_pack_that_fails_is_one_line_and_one_too_large_is_halved(packs, monkeypatch, error):
+    at_fault_step(monkeypatch, raising(error, least=3))
     assert "failed" not in sweep("seed=range(4)", *SAVING).err
     assert packs == [([0, 1, 2, 3], 0), ([0, 2], FAULT_STEP), ([1, 3], FAULT_STEP)]
 

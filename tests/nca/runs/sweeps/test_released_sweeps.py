@@ -1,14 +1,15 @@
-"""Runs and sweeps that commit 2491661 began are found again by their own commands."""
+"""Runs and sweeps that commits 2491661 and 901032b began are found again by their own commands."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
 
 import pytest
+
 from evaluation.commands import train as command
 from evaluation.runs import identity
-
-from nca import compatibility
+from nca import Rule, compatibility
 from nca.runs.results import read_result
 from tests.running import ROOT, captured
 
@@ -18,6 +19,10 @@ FOLDERS = json.loads((FIXTURES / "folders.json").read_text())
 HALF_FINISHED = (
     "recipe=discrete seed=range(3) -m logger=none callbacks.checkpoint.every_seconds=0.5 "
     "hydra/launcher=basic"
+)
+HALF_A_PACK = (
+    "recipe=discrete seed=range(3) -m logger=csv model.width=16 sweep.pack=2 "
+    "callbacks.verdict.thresholds=false hydra/launcher=basic"
 )
 
 
@@ -61,3 +66,38 @@ def test_a_half_finished_sweep_resumes_by_its_own_command(monkeypatch):
     assert starts == {1: 111, 2: 0}
     assert outcome.result["census"]["memories"] == 3
     assert outcome.result["rules"][0]["rule"] == ended["rule"]
+
+
+@pytest.mark.extended
+def test_a_sweep_that_901032b_left_in_the_middle_of_a_pack_resumes(monkeypatch):
+    """Seeds 0 and 1 were saved in one pack at epoch 111, after two checks; seed 2 had not begun."""
+    from nca.training.module import MemoryTraining
+
+    def started(module):
+        starts[module.settings.seed] = module.trainer.global_step
+        return original(module)
+
+    starts, original = {}, MemoryTraining.on_train_start
+    monkeypatch.setattr(MemoryTraining, "on_train_start", started)
+    (sweep,) = shutil.copytree(FIXTURES / "half_a_pack", Path("outputs/sweeps")).iterdir()
+    outcome = captured(command.main, HALF_A_PACK.split())
+    assert (outcome.folder, starts) == (sweep, {0: 111, 1: 111, 2: 0})
+    assert outcome.result["census"]["memories"] == 3
+    for entry in outcome.result["rules"]:
+        assert [epoch for epoch, _ in entry["training"]["verdicts"]] == [*range(50, 301, 50)]
+    (log,) = sweep.glob("*/seed1/**/metrics.csv")
+    rows = [row for row in csv.DictReader(log.read_text().splitlines()) if row["train/loss"]]
+    assert [int(row["step"]) for row in rows] == [*range(19, 300, 20)]
+    assert float(rows[-1]["train/learning_rate"]) == pytest.approx(0.003)
+
+
+def test_a_cycle_of_three_symbols_that_901032b_saved_loads_and_goes_on():
+    from nca.training.module import MemoryTraining
+    from tests.nca.training.runs import trainer
+
+    path = FIXTURES / "three_symbols.ckpt"
+    module = MemoryTraining.load_from_checkpoint(path)
+    assert module.rule() == Rule.parse(str(path))
+    assert (len(module.losses), module.rule().symbols, len(module.rule().schedule)) == (4, 3, 2)
+    trainer(6).fit(module, ckpt_path=path, weights_only=True)
+    assert len(module.losses) == 6

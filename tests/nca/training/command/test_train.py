@@ -36,7 +36,13 @@ def test_the_fast_recipe_finds_a_memory_and_logs_it():
     assert run.logged("train/memory") == [int(memory is True) for _, memory in verdicts]
     assert run.summary["rule/text"] == entry["rule"]
     assert run.summary["threshold/worst"] == min(found["p_c"] for found in entry["thresholds"])
-    assert run.logged("pictures/history")
+    assert run.logged("pictures/history") and len(run.logged("val/island")) == 6
+    assert run.logged("val/threshold")[-1] == pytest.approx(
+        run.summary["threshold/worst"], abs=0.02
+    )
+    assert min(run.logged("train/gradient_norm")) > 0
+    assert run.logged("train/rollout_steps")[::7] == [3, 16, 16]
+    assert entry["training"]["path"] == "compiled kernels" and "compiled kernels" in outcome.out
     assert {artifact["type"] for artifact in run.artifacts} == {"rule", "model"}
 
 
@@ -109,7 +115,7 @@ def test_a_bug_is_recorded_and_closes_the_wandb_run():
     with pytest.raises(ZeroDivisionError):
         train(*WITH_FAULTS, "logger=wandb", "hydra.run.dir=run")
     assert "ZeroDivisionError: on cue" in read_result("run")["error"]
-    assert "on_train_batch_end" in Path("run/traceback.txt").read_text()
+    assert "on_train_batch_start" in Path("run/traceback.txt").read_text()
     (run,) = read_runs("run")
     assert (run.exit_code, run.summary["status"]) == (1, "failed")
 

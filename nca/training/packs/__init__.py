@@ -1,0 +1,1 @@
+"""Many seeds of one setting in one Lightning fit. `sizes` loads without torch."""

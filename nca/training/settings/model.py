@@ -1,0 +1,199 @@
+"""The section `model` of a training run: the network, and the states and symbols of its sites."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from nca.errors import InputError
+from nca.rules.code import Code
+from nca.rules.composite import MAX_PERIOD
+from nca.rules.neighbourhood import MAX_CHANNELS, OFFSETS, Offset
+from nca.rules.network import ACTIVATIONS
+from nca.training.settings.fields import choice, flag, integer, later, list_of, number, text
+from nca.training.settings.ties import LATTICE_MAPS, tie_powers
+
+MAX_TRAINED_STATES = 16
+MAX_WHOLE_STATES = 6  # a table of 6^9 entries takes 200 MB
+# Any of these keys, once it is set, makes the network one-hot.
+_OF_STATES = (
+    "states", "symbols", "codewords", "readout", "period", "blinking", "tie_states", "tie_lattice",
+    "start",
+)  # fmt: skip
+
+
+class HiddenLayer(NamedTuple):
+    """A linear map and the activation; a residual layer adds that to its input."""
+
+    width: int
+    residual: bool = False
+
+
+def mlp(width: int, depth: int) -> list[HiddenLayer]:
+    """`depth` layers of `width` units."""
+    return [HiddenLayer(width)] * depth
+
+
+def residual(width: int, depth: int) -> list[HiddenLayer]:
+    """A layer that widens the input, then `depth` layers with skip connections."""
+    return [HiddenLayer(width), *[HiddenLayer(width, residual=True)] * depth]
+
+
+ARCHITECTURES: dict[str, Callable[[int, int], list[HiddenLayer]]] = {
+    "mlp": mlp,
+    "residual": residual,
+}
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """The network: the config's section `model`."""
+
+    architecture: str = choice(ARCHITECTURES)
+    width: int = integer(1, 2**14)
+    depth: int = integer(1, 64)
+    activation: str = choice(ACTIVATIONS)
+    channels: int = integer(1, MAX_CHANNELS)
+    bias: bool = flag()
+    delta: float = number(1e-3, 1)
+    init: str = choice(("uniform", "normal"))
+    init_scale: float = number(1e-6, 1e3)
+    monotone: bool = flag()
+    symmetric: bool = flag()
+    output_scale: float = later(number(0, 1e3), 1.0)
+    states: int | None = later(integer(2, MAX_TRAINED_STATES), None)
+    symbols: int = later(integer(2, MAX_TRAINED_STATES), 2)
+    codewords: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
+    readout: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
+    period: int = later(integer(1, MAX_PERIOD), 1)
+    blinking: bool = later(flag(), False)
+    tie_states: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
+    tie_lattice: str = later(choice(LATTICE_MAPS), "identity")
+    start: str | None = later(text(), None)
+    bias_scale: float | None = later(number(0, 1e3), None)
+    output_bias: bool = later(flag(), True)
+
+    def __post_init__(self) -> None:
+        if self.bias_scale is not None and not self.bias:
+            raise InputError("model.bias_scale needs a network with biases; set model.bias=true")
+        if not self.one_hot:
+            return
+        for key, plain in {"delta": 1, "monotone": False, "symmetric": False}.items():
+            if getattr(self, key) != plain:
+                raise InputError(
+                    f"model.{self.one_hot} makes the network read states, and model.{key} is for "
+                    f"spins; use recipe=discrete with model.{key}={str(plain).lower()}"
+                )
+        if self.channels > 1 and self.state_count != 2**self.channels:
+            raise InputError(
+                f"model.channels={self.channels} means {2**self.channels} states, and "
+                f"model.states={self.states}; give only one of the two"
+            )
+        if not self.symbols <= self.state_count <= MAX_TRAINED_STATES:
+            raise InputError(
+                f"{self.state_count} states cannot be trained to store {self.symbols} symbols; "
+                f"give model.states from {self.symbols} to {MAX_TRAINED_STATES}"
+            )
+        if len(self.code.codewords) != self.symbols:
+            raise InputError(
+                f"model.codewords={list(self.code.codewords)} do not fit "
+                f"model.symbols={self.symbols}; give a state for each symbol"
+            )
+        words = set(self.code.codewords)
+        if sorted(self.tie) != [*range(self.state_count)] or {self.tie[k] for k in words} != words:
+            raise InputError(
+                f"model.tie_states={list(self.tie)} is not possible; list each state from 0 to "
+                f"{self.state_count - 1} once, so that codewords go to codewords"
+            )
+
+    @cached_property
+    def one_hot(self) -> str | None:
+        """The first key that makes the network read and choose whole states; None for spins."""
+        changed = (key for key in _OF_STATES if getattr(self, key) != getattr(ModelSettings, key))
+        return next(changed, None)
+
+    @property
+    def state_count(self) -> int:
+        """q: `states`, or else what the `channels` hold, or else one for each symbol."""
+        return self.states or (2**self.channels if self.channels > 1 else self.symbols)
+
+    @cached_property
+    def code(self) -> Code:
+        """How the states store the symbols. Unless `codewords` says, a bit takes the two ends."""
+        default = range(self.symbols) if self.symbols > 2 else (0, self.state_count - 1)
+        words = default if self.codewords is None else self.codewords
+        try:
+            return Code.of(self.state_count, words, self.readout)
+        except InputError as error:
+            raise InputError(f"model.{error}") from None
+
+    @property
+    def spare_states(self) -> list[int]:
+        """The states that are no codeword."""
+        return [state for state in range(self.state_count) if state not in self.code.codewords]
+
+    @property
+    def tie(self) -> tuple[int, ...]:
+        """The state to which the network's symmetry takes each state."""
+        return tuple(range(self.state_count)) if self.tie_states is None else self.tie_states
+
+    @property
+    def copies(self) -> int:
+        """The order of the network's symmetry: the rule has so many copies of each hidden unit."""
+        return len(tie_powers(self.tie, self.tie_lattice, self.offsets)[0])
+
+    @property
+    def offsets(self) -> tuple[Offset, ...]:
+        """The neighbourhood: the (x, y) of the cells that a site reads. All training asks here."""
+        return OFFSETS
+
+    @property
+    def inputs(self) -> int:
+        """How many numbers the network takes: as many from each cell as it gives."""
+        return len(self.offsets) * self.outputs
+
+    @property
+    def entries(self) -> int:
+        """How many different blocks there are, which is the size of one network's table."""
+        return self.state_count ** len(self.offsets)
+
+    @property
+    def outputs(self) -> int:
+        """How many numbers the network gives."""
+        return self.state_count if self.one_hot else self.channels
+
+    def shown(self, symbols: Any, steps: Any) -> Any:
+        """What the `symbols` should read as after `steps`: blinking takes each to the next."""
+        return (symbols + self.blinking * steps % self.symbols) % self.symbols
+
+    def hidden_layers(self) -> list[HiddenLayer]:
+        """The layers before the output."""
+        return ARCHITECTURES[self.architecture](self.width, self.depth)
+
+    @property
+    def shallow_relu(self) -> bool:
+        """Whether there is one hidden layer, of ReLUs, as the compiled kernels need."""
+        return len(self.hidden_layers()) == 1 and self.activation == "relu"
+
+    @property
+    def whole_table(self) -> bool:
+        """Whether binary rollouts can afford to evaluate every neighbourhood in each epoch."""
+        if self.one_hot:
+            return self.shallow_relu and self.state_count <= MAX_WHOLE_STATES
+        return self.channels == 1 or (self.channels == 2 and self.shallow_relu)
+
+    def caveats(self) -> list[str]:
+        """A line for each way in which these settings give less than they seem to."""
+        linear = "makes this network linear, so it can only learn a weighted vote of its inputs"
+        if self.activation == "identity":
+            return [f"model.activation=identity {linear}; choose another, such as relu."]
+        if not self.symmetric or self.bias:
+            return []
+        cause, cure = "model.symmetric=true without biases", "set model.bias=true"
+        if self.activation == "tanh":
+            return [f"{cause} only doubles this network's output, as tanh is odd already; {cure}."]
+        # relu(x) − relu(−x) = x, and likewise for a leaky ReLU. A chain of single units has only
+        # that one kink too; a second layer of several units adds kinks that do not cancel.
+        if len(self.hidden_layers()) == 1 or self.width == 1:
+            return [f"{cause} {linear}; {cure}."]
+        return []

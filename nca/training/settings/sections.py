@@ -1,0 +1,247 @@
+"""The sections of a training run's config, as checked dataclasses, and `Settings`, their whole."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Any
+
+from nca.capacity import require_memory
+from nca.engines.dynamics import MAX_SEED
+from nca.engines.islands import OUTLINES
+from nca.errors import InputError, require_integer
+from nca.training.settings.fields import choice, flag, integer, later, list_of, number, read_section
+from nca.training.settings.model import MAX_WHOLE_STATES, ModelSettings
+from nca.training.settings.parts import NETWORK, Part, split_parts
+
+MAX_EPOCHS = 10**9
+
+
+def _require_order(low_name: str, low: float, high_name: str, high: float) -> None:
+    if low > high:
+        raise InputError(
+            f"{low_name}={low} is above {high_name}={high}; lower the first or raise the second"
+        )
+
+
+@dataclass(frozen=True)
+class NoiseSettings:
+    """How p and η are drawn in each epoch: the section `noise`."""
+
+    p_max: float = number(0, 1)
+    p_floor: float = number(0, 1)
+    shared_p: bool = flag()
+    bias: str = choice(("uniform", "adverse"))
+    eta_max: float = number(0, 1)
+    weak_bias_boost: float = number(0, 100)
+    alpha: float = number(0, 1, above_low=True)
+    curriculum_epochs: int = integer(0, MAX_EPOCHS)
+    curriculum_start: float = number(0, 1)
+    worst_share: float = later(number(0, 1), 0.0)
+    worst_scale: float = later(number(0, 100), 1.0)
+    worst_any: float = later(number(0, 1), 0.0)
+
+
+@dataclass(frozen=True)
+class PoolSettings:
+    """The lattices, and how many an epoch takes: the section `pool`."""
+
+    batch: int = integer(1, 2**20)
+    size: int = integer(1, 2**24)
+    fresh: int = integer(0, 2**20)
+    height: int = integer(3, 2**14)
+    width: int = integer(3, 2**14)
+
+    def __post_init__(self) -> None:
+        _require_order("pool.batch", self.batch, "pool.size", self.size)
+        _require_order("pool.fresh", self.fresh, "pool.batch", self.batch)
+
+
+@dataclass(frozen=True)
+class PatchSettings:
+    """The damage in a fresh lattice: the section `patches`."""
+
+    outlines: tuple[str, ...] = list_of(choice(OUTLINES))
+    count: int = integer(0, 256)
+    min_half_axis: float = number(1e-4, 0.5)
+    max_half_axis: float = number(1e-4, 0.5)
+    max_tilt: float = number(0, 90)
+    spare: float = later(number(0, 1), 0.0)
+
+    def __post_init__(self) -> None:
+        if not self.outlines:
+            raise InputError(f"patches.outlines is empty; list some of {', '.join(OUTLINES)}")
+        _require_order(
+            "patches.min_half_axis", self.min_half_axis, "patches.max_half_axis", self.max_half_axis
+        )
+
+
+@dataclass(frozen=True)
+class RolloutSettings:
+    """The kind and the length of an epoch's simulation: the section `rollout`."""
+
+    states: str = choice(("continuous", "binary"))
+    max_steps: int = integer(1, 2**16)
+    min_steps: int = integer(1, 2**16)
+    growth_epochs: int = integer(0, MAX_EPOCHS)
+    fused: bool = flag()
+
+    def __post_init__(self) -> None:
+        _require_order("rollout.min_steps", self.min_steps, "rollout.max_steps", self.max_steps)
+
+
+@dataclass(frozen=True)
+class ContinuousLoss:
+    """The section `loss` for continuous states."""
+
+    memory: float = number(0, 1e6)
+    overflow: float = number(0, 1e6)
+    l1: float = number(0, 1e6)
+    l2: float = number(0, 1e6)
+
+    def __post_init__(self) -> None:
+        for first, second in (("memory", "overflow"), ("l1", "l2")):
+            if getattr(self, first) == getattr(self, second) == 0:
+                raise InputError(
+                    f"loss.{first} and loss.{second} are both 0, which leaves no loss; raise one"
+                )
+
+
+@dataclass(frozen=True)
+class BinaryLoss:
+    """The section `loss` for binary states."""
+
+    trajectory: float = number(0, 1)
+    hidden: float = number(0, 1e6)
+    normalize: bool = flag()
+
+
+# For each kind of state: its loss, the other one, and the recipe that has the right keys.
+_LOSSES: dict[str, tuple[type, type, str]] = {
+    "binary": (BinaryLoss, ContinuousLoss, "discrete"),
+    "continuous": (ContinuousLoss, BinaryLoss, "paper"),
+}
+
+
+def _read_loss(config: Mapping[str, Any], states: str) -> ContinuousLoss | BinaryLoss:
+    kind, other, recipe = _LOSSES[states]
+    given = config.get("loss")
+    if isinstance(given, Mapping) and set(given) == {key.name for key in fields(other)}:
+        raise InputError(f"rollout.states={states} needs another loss; use recipe={recipe}")
+    return read_section(kind, config, "loss")
+
+
+@dataclass(frozen=True)
+class OptimizerSettings:
+    """The learning rate, and its schedule unless the user brings one: the section `optimizer`."""
+
+    learning_rate: float = number(0, 1e30, above_low=True)
+    decay_epochs: tuple[int, ...] = list_of(integer(1, MAX_EPOCHS))
+    decay_factor: float = number(0, 1, above_low=True)
+    normalize_gradients: bool = flag()
+
+    def rate_at(self, epoch: int) -> float:
+        """The learning rate once `epoch` epochs are done."""
+        decays = sum(epoch >= milestone for milestone in self.decay_epochs)
+        return self.learning_rate * self.decay_factor**decays
+
+
+def require_tabulable(model: ModelSettings) -> None:
+    """Refuse the settings that a network of the user's own cannot have."""
+    if model.monotone:
+        raise InputError(
+            "model.monotone fixes the signs of the built-in network's weights, and cannot act on "
+            "yours; set model.monotone=false"
+        )
+    if model.state_count > MAX_WHOLE_STATES:
+        raise InputError(
+            f"a network of your own is stored as its table, which limits it to {MAX_WHOLE_STATES} "
+            f"states, and this one has {model.state_count}; lower model.states or model.channels"
+        )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A seed and the sections of the config that decide the trained weights."""
+
+    seed: int
+    model: ModelSettings
+    noise: NoiseSettings
+    pool: PoolSettings
+    patches: PatchSettings
+    rollout: RolloutSettings
+    loss: ContinuousLoss | BinaryLoss
+    optimizer: OptimizerSettings
+    parts: tuple[Part, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.part(NETWORK):
+            require_tabulable(self.model)
+        if self.model.one_hot and self.rollout.states != "binary":
+            raise InputError(f"model.{self.model.one_hot} needs whole states; use recipe=discrete")
+        shares = {"noise.worst_share": self.noise.worst_share, "patches.spare": self.patches.spare}
+        for key, share in shares.items():
+            if share and not self.model.one_hot:
+                raise InputError(
+                    f"{key} needs a network that reads whole states; "
+                    f"use recipe=discrete with model.states={self.model.state_count}"
+                )
+
+    def part(self, key: str) -> Part | None:
+        """The part of the user's own that the config names under `key`, if there is one."""
+        return next((part for part in self.parts if part.key == key), None)
+
+    def caveats(self) -> list[str]:
+        """A line for each way in which the built-in network is less than its settings suggest."""
+        return [] if self.part(NETWORK) else self.model.caveats()
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Settings:
+        """Read a composed config, given as plain containers; refuse what cannot be trained."""
+        require_integer("seed", config.get("seed"), 0, MAX_SEED)
+        config, parts = split_parts(config, {key.name for key in fields(OptimizerSettings)})
+        rollout = read_section(RolloutSettings, config, "rollout")
+        settings = cls(
+            seed=config["seed"],
+            model=read_section(ModelSettings, config, "model"),
+            noise=read_section(NoiseSettings, config, "noise"),
+            pool=read_section(PoolSettings, config, "pool"),
+            patches=read_section(PatchSettings, config, "patches"),
+            rollout=rollout,
+            loss=_read_loss(config, rollout.states),
+            optimizer=read_section(OptimizerSettings, config, "optimizer"),
+            parts=parts,
+        )
+        require_memory(
+            settings.bytes_needed(),
+            "training with these settings",
+            "lower pool.size, pool.batch, pool.height, pool.width, rollout.max_steps "
+            "or model.width",
+        )
+        return settings
+
+    def bytes_needed(self) -> int:
+        """A rough estimate, in single precision, of the pool, the weights and one rollout."""
+        model, pool = self.model, self.pool
+        hidden = [model.copies * layer.width for layer in model.hidden_layers()]
+        sizes = [model.inputs, *hidden, model.outputs]
+        weights = model.period * sum(inputs * outputs for inputs, outputs in pairwise(sizes))
+        sites = pool.height * pool.width
+        updates = self.rollout.max_steps * pool.batch * sites
+        evaluations, entries, tables = updates, model.period * model.entries, 0
+        if model.one_hot:
+            evaluations = min(updates, entries)
+            tables = model.outputs * (model.inputs * evaluations + model.whole_table * entries)
+        elif self.rollout.states == "binary":
+            evaluations = entries if model.whole_table else min(updates, entries)
+        elif self.rollout.fused and model.shallow_relu and model.channels == 1:
+            evaluations = updates // 64  # the kernel keeps one bit of a unit, not two floats
+        return 4 * (
+            6 * weights  # with their gradients, Adam's moments and a checkpoint
+            + 2 * pool.size * model.channels * sites
+            + 12 * pool.batch * sites  # drawing the patches
+            + 8 * model.channels * updates
+            + tables  # with their slopes
+            + 2 * (1 + model.symmetric) * sum(sizes) * evaluations
+        )

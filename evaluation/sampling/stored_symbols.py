@@ -16,11 +16,15 @@ from numpy.typing import ArrayLike, NDArray
 from nca.engines import Ensemble, Noise, Scheme, Simulation
 from nca.engines.dynamics import Seed
 from nca.rules import AnyRule, CompositeRule
-from nca.rules.composite import flip_symmetric, schedule_of
+from nca.rules.composite import MAX_PERIOD, flip_symmetric, schedule_of
 from nca.rules.orbit import Orbit, at_rest, orbit_of
 from nca.runs.results.ranking import paper_is_worst
 
 NOISES = ("paper", "worst")
+OUT_OF_SIGHT = (
+    "its symbols stay distinct but change places in a way that cannot be followed; blinking is "
+    f"read up to a period of {MAX_PERIOD} steps"
+)
 
 Written = tuple[int, ...]  # the states that a noise writes, one step after the other
 
@@ -56,6 +60,13 @@ class StoredSymbols:
         starts = self.ensemble(np.arange(symbols).reshape(-1, 1, 1), Noise(), symbols, 0)
         steps = self.rule.states * self.cycle_length  # no way into the cycle is longer
         return Simulation([starts], engine="reference").shares(2 * steps)[steps:].argmax(axis=-1)
+
+    def blinks_out_of_sight(self) -> bool:
+        """Whether the codewords keep apart, but move in a way that `orbit` does not follow."""
+        if self.period > 1 or not self.all_at_once:
+            return False
+        readings, symbols = self.uniform_readings(), np.arange(self.rule.symbols)
+        return bool((np.sort(readings) == symbols).all() and (readings != symbols).any())
 
     @cached_property
     def cycle_length(self) -> int:

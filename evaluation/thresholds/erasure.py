@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from evaluation.sampling.counts import Batch, Counts
 from evaluation.sampling.island_trials import require_shapes, stream_of
 from evaluation.sampling.ladder import grid_for_cycle
+from evaluation.sampling.stored_symbols import OUT_OF_SIGHT
 from evaluation.thresholds.edges import edge_at, extrapolated, find_edges, on_line
 from evaluation.thresholds.erasure_trial import (
     ERASURE_VERSION,
@@ -159,6 +160,8 @@ def erasure_threshold(
 def _threshold(
     blank: Threshold, search: _Search, tests: Sequence[ErasureTest], groups: int, progress: Progress
 ) -> Threshold:
+    if tests[0].trials.stored.blinks_out_of_sight():
+        return blank.noted(f"undecided: {OUT_OF_SIGHT}")
     if (window := search.window(tests[0])) is None:
         least = grid_for_cycle(_WEAK, tests[0].trials.stored.cycle_length)[0]
         return blank.noted(

@@ -8,10 +8,8 @@ noise leaves open that the rule orders below it. Anything else is undecided.
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from evaluation.sampling.ladder import grid_for_cycle, spread_over
-from evaluation.sampling.stored_symbols import StoredSymbols, Written, described, simplified
+from evaluation.sampling.stored_symbols import OUT_OF_SIGHT, Written, described, simplified
 from evaluation.verdict.eroder import (
     Erosion,
     erosion_of_cycle,
@@ -26,7 +24,7 @@ from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule, Rule
-from nca.rules.composite import MAX_PERIOD, flip_symmetric
+from nca.rules.composite import flip_symmetric
 
 VERDICT_VERSION = 3  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
@@ -256,14 +254,6 @@ def _at_small_noise(timer: ErasureTimer) -> list[Decision]:
     return decisions
 
 
-def _blinks_out_of_sight(stored: StoredSymbols) -> bool:
-    """Whether the codewords keep apart, but move in a way that no reading undoes."""
-    if stored.period > 1 or not stored.all_at_once:
-        return False
-    readings, symbols = stored.uniform_readings(), np.arange(stored.rule.symbols)
-    return bool((np.sort(readings) == symbols).all() and (readings != symbols).any())
-
-
 def _window_candidates(timer: ErasureTimer) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
     signs = (1.0,) if flip_symmetric(timer.rule) else (1.0, -1.0)
@@ -316,12 +306,8 @@ def simulated_decision(
     require_integer("seed", seed, 0, MAX_SEED)
     timer = ErasureTimer(rule, update, seed, engine, alpha, effort)
     stored = timer.stored
-    if _blinks_out_of_sight(stored):
-        reason = (
-            "Without noise its symbols stay distinct but change places, in a way that cannot be "
-            f"followed; blinking is read up to a period of {MAX_PERIOD} steps."
-        )
-        return Decision(None, "simulation", reason)
+    if stored.blinks_out_of_sight():
+        return Decision(None, "simulation", f"Without noise {OUT_OF_SIGHT}.")
     decisions = _at_small_noise(timer)
     trials = tuple(trial for decision in decisions for trial in decision.trials)
     failures = [decision for decision in decisions if not decision.memory]

@@ -294,8 +294,9 @@ class _Watch:
     def _survivors(self, first: float, last: float) -> NDArray[np.float64]:
         """What was left of the islands that are not gone, between two shares of the time so far."""
         assert self._times is not None
-        shares = np.divide(self._look_times, self.time)
-        return np.array(self._left)[(first <= shares) & (shares <= last)][:, np.isnan(self._times)]
+        ends = np.searchsorted(self._look_times, [first * self.time, last * self.time], "right")
+        start, stop = max(0, ends[0] - 1), max(1, ends[1])  # at least one look
+        return np.array(self._left[start:stop])[:, np.isnan(self._times)]
 
     def is_shrinking(self) -> bool:
         """Whether every island that is left is smaller now than when half the time had passed."""

@@ -1,4 +1,5 @@
 import inspect
+import re
 import subprocess
 import sys
 
@@ -15,7 +16,8 @@ def test_a_public_name_explains_itself(name):
     assert offered.__doc__ and not offered.__doc__.startswith(f"{name}(")  # a dataclass's own
     if inspect.isfunction(offered) and "those of" not in " ".join(offered.__doc__.split()):
         own = inspect.signature(offered).parameters.keys() - COMMON
-        assert [one for one in own if f"`{one}`" not in offered.__doc__] == []
+        named = set(re.findall(r"\w+(?=[`:])", offered.__doc__))  # in the text, or under Args
+        assert own - named == set()
 
 
 def test_the_import_is_light_and_a_released_module_does_not_displace_its_function():

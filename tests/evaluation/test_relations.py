@@ -97,6 +97,9 @@ def check_erasure(rule, twin, scheme, rng):
         for seed, (one, noise) in enumerate(zip([rule, twin.rule], noises, strict=True))
     )
     print(noises, ours.in_full(), theirs.in_full(), sep="\n")
+    if theirs.note.startswith("undecided"):
+        assert 2 * twin.steps > 16, "only a longer blinking cannot be followed"
+        return
     if ours.p_c is None or theirs.p_c is None:
         assert not is_clear(ours) and not is_clear(theirs)
         return

@@ -54,17 +54,15 @@ def continuity(runs: CriticalRuns, size: int, eta: float) -> Continuity:
     """
     horizon = _EARLY * runs.steps(max(4, runs.diffusion_time(size) / 20 / _EARLY))
     lattice = max(2 * size, _LEAST_LATTICE)
-    orders: list[LastOrder] = []
-    for longer in range(3):
-        start = orders[-1].p if orders else 1.0
-        found = _last_order(runs, lattice, eta, horizon * _RATIO**longer, start)
-        if found:
-            orders.append(found)
-        if len(orders) == 2:
-            break
-        if longer and not found:
-            raise NoCriticalPointError(_no_order(runs, size, horizon * _RATIO**longer))
-    short, long = orders
+    short = _last_order(runs, lattice, eta, horizon, 1.0)
+    if short is None:
+        horizon, searched = _RATIO * horizon, _weakest_noise(runs, horizon)
+        short = _last_order(runs, lattice, eta, horizon, searched)
+    if short is None:
+        raise NoCriticalPointError(_no_order(runs, size, horizon))
+    long = _last_order(runs, lattice, eta, _RATIO * horizon, short.p)
+    if long is None:
+        raise NoCriticalPointError(_no_order(runs, size, _RATIO * horizon))
     decay = math.log(short.order / long.order) / math.log(_RATIO)
     kind = CONTINUOUS if decay > _FALLS_ABOVE else UNDECIDED
     return Continuity(FIRST_ORDER if decay < _JUMPS_BELOW else kind, decay, (short, long))

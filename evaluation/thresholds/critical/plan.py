@@ -18,6 +18,7 @@ _REACH = 0.45  # from the middle of a window to its end, ln(2/3 − U) changes b
 _MOVES = 8
 _FIRST_WAIT, _LONGEST_WAIT = 2, 64  # in L² rounds
 _LEAST_OCTAVES = 3  # between the first and the last time of the relaxation
+_MOST_DRIFT = 1.5  # the factor between the crossings of the smaller and of the larger sizes
 _WIDENING = 3  # of the bracket in which a bias is sought
 _RESOLUTION = 16  # parts of the first bracket's half-width
 
@@ -54,9 +55,12 @@ def make_plan(
     """
     pilot = _Pilot(runs, Coexistence(runs, eta), settle)
     centre, breadth = pilot.first_ordered(sizes[0]), 0.5
-    for step, (small, large) in enumerate([(sizes[0], sizes[-3]), (sizes[-3], sizes[-1])]):
+    crossings = {}
+    for step, pair in enumerate([(sizes[0], sizes[-3]), (sizes[-3], sizes[-1])]):
         progress(step / 10)
-        centre, breadth = pilot.crossing(small, large, centre, breadth)
+        centre, breadth = pilot.crossing(*pair, centre, breadth)
+        crossings[pair] = centre
+    _require_scaling(crossings, sizes)
     windows = []
     for number, size in enumerate(sizes):
         part(progress, 1, 2)(number / len(sizes))
@@ -64,6 +68,19 @@ def make_plan(
     first = runs.steps(WAIT * windows[0].every / settle)
     octaves = max(_LEAST_OCTAVES, round(math.log2(windows[-1].every / windows[0].every)))
     return Plan(tuple(windows), tuple(first * 2**octave for octave in range(octaves + 1)))
+
+
+def _require_scaling(crossings: dict[tuple[int, int], float], sizes: Sequence[int]) -> None:
+    """Give up on sizes whose crossings lie far apart: a fit to them would be precise and wrong."""
+    if max(crossings.values()) <= _MOST_DRIFT * min(crossings.values()):
+        return
+    seen = ", but at ".join(f"p={p:.2g} for L={a} and {b}" for (a, b), p in crossings.items())
+    larger = ",".join(str(2 * size) for size in sizes)
+    raise NoCriticalPointError(
+        f"the lattices are too small to scale, as their Binder cumulants cross at {seen}; "
+        f"give task.sizes=[{larger}] or larger, which run 4 times as many steps and cost 16 times "
+        "as much"
+    )
 
 
 @dataclass

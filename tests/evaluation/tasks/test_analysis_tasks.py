@@ -6,6 +6,8 @@ import pytest
 
 from evaluation.tasks import landscape, mean_field
 from evaluation.tasks.findings import Context
+from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+from evaluation.verdict.decision import VERDICT_VERSION
 from nca import Rule
 from nca.rules import load_rules
 from nca.runs.results import read_result
@@ -88,7 +90,7 @@ def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
     assert "1 repeated, 1 not shown to be memories" in result["summary"][0]
 
 
-@pytest.mark.parametrize(("version", "expected"), [(2, 0.07), (1, 0.09)])
+@pytest.mark.parametrize(("version", "expected"), [(ERASURE_VERSION, 0.07), (2, 0.09)])
 def test_landscape_takes_a_results_figures_unless_outdated(
     tmp_path, monkeypatch, version, expected
 ):
@@ -97,9 +99,10 @@ def test_landscape_takes_a_results_figures_unless_outdated(
         for eta, p_c in ((1.0, 0.07), (-1.0, 0.11))
     ]
     entry = {"name": "C", "rule": str(Rule.parse("C")), "memory": {"sync": True}}
-    result = {"format": 1, "rules": [entry | {"thresholds": thresholds, "verdict_version": 2}]}
+    entry |= {"thresholds": thresholds, "verdict_version": VERDICT_VERSION}
+    result = {"format": 1, "rules": [entry]}
     (tmp_path / "result.json").write_text(json.dumps(result))
-    if version == 2:
+    if version == ERASURE_VERSION:
         monkeypatch.delattr(landscape, "decide")
     anew = [one | {"p_c": 0.09} for one in thresholds]
     monkeypatch.setattr(landscape, "quick_scores", lambda *_, **__: anew)

@@ -11,8 +11,9 @@ from evaluation import (
     failure_curves,
     lifetimes,
 )
+from evaluation.sampling.island_trials import IslandTrials
 from evaluation.sampling.ladder import spread_over
-from nca import Rule
+from nca import Noise, Rule
 from tests.evaluation.sampling.exact import exact_failure_rate
 from tests.random_rules import resting
 
@@ -30,9 +31,10 @@ def test_the_erasure_threshold(steps, eta):
 
 
 def test_a_noise_with_a_period_of_its_own_is_no_jitter():
-    """The same noise, begun at another of its steps, cannot have another threshold."""
-    first, second = (erasure_threshold(A, written=w, **SMALL) for w in ([1, 1, 0], [1, 0, 1]))
-    assert abs(first.p_c - second.p_c) < 3 * hypot(first.sampling_error, second.sampling_error)
+    noise = Noise.writing(1, [1, 1, 0], 2)
+    run = IslandTrials(A, 8, 4, ["square"], 1).start([(*noise, 0, noise.writes)])
+    seas = run.looks(6, run.stride(4))[:, 0, 0, 0, 0]
+    assert seas == pytest.approx([2 / 3] * 6)
 
 
 def test_p_log_is_read_after_whole_cycles():

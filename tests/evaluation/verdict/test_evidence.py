@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from evaluation import Effort, decide, erases
+from evaluation import Effort, decide, erases, erasure_threshold
 from evaluation.sampling.seas import debris_of, settled_seas
 from evaluation.sampling.stored_symbols import StoredSymbols, simplified
 from evaluation.verdict.decision import exact_decision, simulated_decision
@@ -103,8 +103,10 @@ def test_no_memory_rests_on_islands_that_fail_without_noise():
 
 
 def test_a_blinking_too_slow_to_follow_is_undecided():
-    found = decide(resting(Rule.parse("blinking_A"), 9))
+    rule = resting(Rule.parse("blinking_A"), 9)
+    found = decide(rule)
     assert found.memory is None and "period of 16" in found.reason
+    assert erasure_threshold(rule, eta=1).note.startswith("undecided")
 
 
 def test_larger_islands_can_be_asked_for():

@@ -95,3 +95,17 @@ def test_asynchronous_toom_is_in_isings_class():
     assert values["beta_over_nu"] == pytest.approx(1 / 8, abs=0.015)
     assert values["z"] == pytest.approx(2.17, abs=0.15)
     assert found.notes == ()
+
+
+def test_a_rule_that_never_orders_is_told_how_far_the_search_went():
+    [note] = critical_exponents(Rule.parse("identity"), **SMALL).notes
+    assert "from 0.0039 up" in note and "task.sizes up to 24" in note
+
+
+@pytest.mark.slow
+def test_the_majority_vote_model_has_its_published_critical_point():
+    """The literature quotes q_c ≈ 0.075, which is half of p."""
+    rule = Rule.parse("mix(B234/S234V,B34/S34V)")
+    found = critical_exponents(rule, update="async", sizes=[8, 12, 16, 24], groups=4).estimates
+    for name, published in {"p_c": 0.150, "nu": 1, "beta": 1 / 8, "z": 2.167}.items():
+        assert found[name].value == pytest.approx(published, abs=3 * found[name].error)

@@ -16,8 +16,8 @@ from evaluation.tasks.findings import Context
 from nca import InputError, Simulation
 from nca.rules import load_rules
 from nca.runs.commands.launch import open_launch
-from nca.runs.flat import flatten
 from nca.runs.identity import resolved
+from nca.runs.results import flatten
 from tests.running import ROOT, evaluate
 
 TASKS = sorted(path.stem for path in (ROOT / "conf" / "task").glob("*.yaml"))

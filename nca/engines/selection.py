@@ -11,13 +11,11 @@ from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from nca.engines.batches import local_rules
 from nca.engines.choice import Choice, MachineNote, faster_device
 from nca.engines.dynamics import Backend, Ensemble, Scheme
 from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
 from nca.engines.reference import ReferenceBackend
 from nca.errors import InputError, first_line, require_choice
-from nca.rules import Rule
 
 ENGINES = ("auto", "cpu", "triton", "reference")
 _CELLS_THAT_FILL_A_GPU = 2**26  # 32 cells for each of two million threads
@@ -78,7 +76,8 @@ def require_engine(engine: str) -> None:
 
 
 @cache
-def _faster_engine() -> Choice:
+def _faster_engine(work: str) -> Choice:
+    """The engine that wins the trial of this kind of `work`, which is a key of `trials.TRIALS`."""
     if missing := _missing_for_triton():
         return Choice("cpu", missing)
 
@@ -91,17 +90,20 @@ def _faster_engine() -> Choice:
     def seconds(engine: str) -> float:
         from nca.engines.trials import step_seconds
 
-        return step_seconds(engine)
+        return step_seconds(engine, work)
 
-    return faster_device("triton", _kernel_version(), obstacle=obstacle, seconds=seconds)
+    return faster_device("triton", [work, *_kernel_version()], obstacle=obstacle, seconds=seconds)
 
 
 def choose_engine(engine: str) -> Choice:
-    """The engine that a name stands for here, and why: "auto" is the faster of those that work."""
+    """The engine that a name stands for here, and why: "auto" is the faster of those that work.
+
+    Where "auto" stands for the GPU, `backend_for` still keeps on the CPU what cannot fill it.
+    """
     require_engine(engine)
     if engine != "auto":
         return Choice(engine)
-    return Choice("cpu", "Triton only interprets") if interpreting() else _faster_engine()
+    return Choice("cpu", "Triton only interprets") if interpreting() else _faster_engine("binary")
 
 
 def runs_at_once(engine: str, cells_a_run: int) -> int:
@@ -118,21 +120,40 @@ def runs_at_once(engine: str, cells_a_run: int) -> int:
     return max(1, _CELLS_THAT_FILL_A_GPU // cells_a_run) if on_gpu else 1
 
 
+def _gpu_pays(ensembles: Sequence[Ensemble], scheme: Scheme) -> bool:
+    """Whether the batch has a program for each processor, and its kind of work wins its trial."""
+    from nca.engines.triton import backend, devices
+
+    processors = devices.current_device().processors
+    if backend.launched_programs(ensembles, scheme, processors) < processors:
+        return False
+    binary = all(member.rule.states == 2 for member in ensembles)
+    work = "asynchronous" if scheme.update == "async" else "binary" if binary else "more states"
+    return _faster_engine(work).name == "triton"
+
+
 def backend_for(
-    engine: str, ensembles: Sequence[Ensemble]
+    engine: str, ensembles: Sequence[Ensemble], scheme: Scheme | None = None
 ) -> Callable[[Sequence[Ensemble], Scheme], Backend]:
-    """The class of `engine` that runs these ensembles."""
+    """The class that runs a batch.
+
+    Args:
+        engine: The name of an engine. "auto" takes a GPU only for a batch that can fill it.
+        ensembles: The batch.
+        scheme: How its sites are updated; by default synchronously.
+
+    Returns:
+        A class that is built as `Backend(ensembles, scheme)`.
+    """
     name = choose_engine(engine).name
+    if (engine, name) == ("auto", "triton") and not _gpu_pays(ensembles, scheme or Scheme()):
+        name = "cpu"
     if name == "reference":
         return ReferenceBackend
     if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend
 
         return CpuBackend
-    if all(isinstance(rule, Rule) for rule in local_rules(ensembles)):
-        from nca.engines.triton.backend import TritonBackend
+    from nca.engines.triton.backend import TritonBackend
 
-        return TritonBackend
-    from nca.engines.triton.unfused import UnfusedBackend
-
-    return UnfusedBackend
+    return TritonBackend

@@ -25,6 +25,7 @@ class Simulation:
 
     Results list the replicas of the first ensemble, then those of the second, and so on. An
     ensemble's states depend on its seed and the engine, not on the others or on the threads.
+    (Where there is a GPU, "auto" chooses the engine by the size of the whole batch.)
     The options are those of `simulate`; a `scheme` stands for `update`, `alpha` and `order_group`.
     """
 
@@ -49,7 +50,8 @@ class Simulation:
         self.shape, self.symbols = ensembles[0].shape, ensembles[0].rule.symbols
         self.replicas = sum(int(member.replicas) for member in ensembles)
         self.time = 0
-        self._backend: Backend = backend_for(engine, ensembles)(ensembles, scheme or spelt_out)
+        scheme = scheme or spelt_out
+        self._backend: Backend = backend_for(engine, ensembles, scheme)(ensembles, scheme)
 
     def advance(self, steps: int) -> NDArray[np.float64]:
         """Take `steps` steps (sweeps, if asynchronous); return each replica's magnetization."""

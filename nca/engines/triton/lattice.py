@@ -1,4 +1,4 @@
-"""What both kernels do with a tile of packs: find neighbours, apply the table, count symbols."""
+"""What the kernels do with a tile of packs: find neighbours, apply the table, count symbols."""
 
 import triton
 import triton.language as tl
@@ -21,12 +21,16 @@ RUN_TIME_INTEGERS = ("packs", "size_x", "size_y", "time", "every", "record", "re
 
 @triton.jit
 def own_packs(
-    rows: tl.tensor, owners: tl.tensor, packs: tl.tensor, PACKS: tl.constexpr
+    rows: tl.tensor,
+    owners: tl.tensor,
+    packs: tl.tensor,
+    PACKS: tl.constexpr,
+    ROW_LENGTH: tl.constexpr = COLUMNS,
 ) -> tl.tuple:
     """This program's packs as a column: numbers, which exist, first rows, and random streams."""
     pack = tl.program_id(0).to(tl.int64) * PACKS + tl.arange(0, PACKS)[:, None]
     exists = pack < packs
-    row = rows + tl.load(owners + pack, exists, 0).to(tl.int64) * COLUMNS
+    row = rows + tl.load(owners + pack, exists, 0).to(tl.int64) * ROW_LENGTH
     return pack, exists, row, (tl.load(row + KEY), pack - tl.load(row + FIRST_PACK))
 
 

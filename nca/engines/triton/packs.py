@@ -1,4 +1,4 @@
-"""How a batch lies in device memory.
+"""How a batch with a byte a cell lies in device memory, and the parameters of every kernel.
 
 A pack is a lattice of 32-bit words. Byte k of a word is the cell of the pack's replica k, so one
 load serves four replicas. All replicas of a pack belong to one ensemble, the pack's owner, and each

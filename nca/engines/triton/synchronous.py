@@ -1,4 +1,4 @@
-"""The synchronous kernel: neighbourhood, table, noise and α in one pass.
+"""The synchronous kernel for more than two states: neighbourhood, table, noise and α in one pass.
 
 Step t reads half t mod 2 of `words` and writes the other. A program that has whole lattices takes
 many steps, with a barrier after each. Where programs share a lattice (grid axis 1), only the end of

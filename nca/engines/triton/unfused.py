@@ -1,4 +1,4 @@
-"""The Triton back end for batches with a network, whose matrix products are torch's.
+"""The Triton back end for ensembles with a network, whose matrix products are torch's.
 
 A kernel lists a step's updates with the very random numbers of the fused kernels, and torch applies
 them. So a network goes through the same states as its table, noise included.

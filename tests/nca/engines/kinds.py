@@ -114,8 +114,8 @@ def assert_equals_the_reference(kind, engine, shape, replicas):
     rule = rule_of(kind)
     starts = random_states(rule, 3, *shape)
     members = [
-        Ensemble(rule, starts, replicas=replicas, as_states=True),
-        Ensemble(rule, starts, 1, replicas=2, writes=np.eye(rule.states)[::-1], as_states=True),
+        Ensemble(rule, starts[:replicas], replicas=replicas, as_states=True),
+        Ensemble(rule, starts[:2], 1, replicas=2, writes=np.eye(rule.states)[::-1], as_states=True),
     ]
     ours, theirs = (Simulation(members, engine=name) for name in (engine, "reference"))
     for records, every in ((1, 0), (1, 1), (2, 2)):

@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from nca import Ensemble, InputError, Rule, simulate
+from nca import Ensemble, InputError, Rule, Scheme, simulate
 from nca.engines import choice, selection
 from nca.engines.gpus import WORKERS_VARIABLE, worker_environments
 from nca.engines.selection import choose_engine
@@ -15,8 +16,8 @@ from tests.nca.engines.test_cpu import random_network
 
 pytestmark = pytest.mark.filterwarnings("ignore:the Triton engine is not used")
 START = np.ones((4, 4))
-TABLE = Ensemble(Rule.parse("C"), START)
-NETWORK = Ensemble(random_network(np.random.default_rng(0), 4), START)
+TABLE = Ensemble(Rule.parse("C"), START, replicas=1024)
+NETWORK = Ensemble(random_network(np.random.default_rng(0), 4), START, replicas=2048)
 
 
 @pytest.fixture
@@ -25,18 +26,20 @@ def machine(machine, monkeypatch):
     pytest.importorskip("triton")
     machine.seconds, machine.trials = {"cpu": 2.0, "triton": 1.0}, []
 
-    def step_seconds(engine):
+    def step_seconds(engine, work):
         machine.trials.append(engine)
-        return machine.seconds[engine]
+        return machine.seconds.get((engine, work)) or machine.seconds[engine]
 
+    gpu = SimpleNamespace(processors=108)
+    monkeypatch.setattr("nca.engines.triton.devices.current_device", lambda: gpu)
     monkeypatch.setattr("nca.engines.trials.step_seconds", step_seconds)
     monkeypatch.setattr("nca.engines.trials.mismatch", lambda: machine.trials.append("check"))
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     return machine
 
 
-def chosen(engine, *ensembles):
-    return selection.backend_for(engine, ensembles).__name__
+def chosen(engine, *ensembles, update="sync"):
+    return selection.backend_for(engine, ensembles, Scheme(update)).__name__
 
 
 def auto_after_restart(machine):
@@ -48,10 +51,38 @@ def auto_after_restart(machine):
 
 def test_auto_takes_a_faster_gpu_and_a_named_engine_stays(machine):
     assert chosen("auto", TABLE) == chosen("triton", TABLE) == "TritonBackend"
-    assert chosen("auto", TABLE, NETWORK) == "UnfusedBackend"
+    assert chosen("auto", TABLE, NETWORK) == "TritonBackend"
     assert chosen("cpu", TABLE) == "CpuBackend"
     assert chosen("reference", TABLE) == "ReferenceBackend"
     assert "2 times as fast" in choose_engine("auto").reason
+
+
+@pytest.mark.parametrize(
+    ("update", "side", "replicas", "backend"),
+    [
+        ("sync", 256, 8, "TritonBackend"),
+        ("sync", 64, 32, "CpuBackend"),
+        ("async", 192, 32, "CpuBackend"),
+        ("async", 96, 1024, "TritonBackend"),
+    ],
+)
+def test_auto_keeps_on_the_cpu_what_cannot_fill_the_gpu(update, side, replicas, backend, machine):
+    member = Ensemble(TABLE.rule, np.ones((side, side)), replicas=replicas)
+    assert chosen("auto", member, update=update) == backend
+    assert chosen("triton", member, update=update) == "TritonBackend"
+
+
+def test_each_kind_of_work_has_a_trial_of_its_own(machine):
+    machine.seconds["triton", "asynchronous"] = 3.0
+    large = Ensemble(TABLE.rule, np.ones((96, 96)), replicas=1024)
+    assert chosen("auto", large, update="async") == "CpuBackend"
+    assert chosen("auto", large) == chosen("auto", NETWORK) == "TritonBackend"
+    assert machine.trials == ["check", *["cpu", "triton"] * 3]
+
+
+def test_measurements_gather_their_runs_for_a_gpu_only(machine):
+    assert selection.runs_at_once("auto", 8 * 256**2) >= 16
+    assert selection.runs_at_once("auto", 2**40) == selection.runs_at_once("cpu", 8) == 1
 
 
 def test_a_gpu_that_lost_is_not_opened_again_but_can_be_named(machine):
@@ -166,6 +197,7 @@ def test_workers_are_limited_and_spread_over_the_gpus(machine, monkeypatch):
 def test_without_it_auto_runs_and_imports_neither_torch_nor_triton(setting):
     program = f"""
 import sys
+from types import SimpleNamespace
 from nca import Rule, simulate
 from nca.engines import gpus
 {setting}

@@ -12,13 +12,17 @@ if not interpreting():
     pytest.skip("run by test_triton.py with TRITON_INTERPRET=1", allow_module_level=True)
 
 from nca.engines import trials
-from nca.engines.triton import backend, packs
+from nca.engines.triton import bit_backend, byte_backend, packs
 
 
 @pytest.fixture(autouse=True)
 def interpreter_as_gpu(machine, monkeypatch):
     monkeypatch.setattr(selection, "interpreting", lambda: False)
-    monkeypatch.setattr(trials, "_REPLICAS_A_GPU", 4)
+    small = {
+        work: trial._replace(side=16, replicas=4, calls=1, every=1)
+        for work, trial in trials.TRIALS.items()
+    }
+    monkeypatch.setattr(trials, "TRIALS", small)
     monkeypatch.setattr(trials, "_TIMED_SECONDS", 0.01)
 
 
@@ -26,6 +30,12 @@ def test_right_kernels_pass_and_the_slow_interpreter_loses_to_the_cpu():
     auto = selection.choose_engine("auto")
     assert auto.name == "cpu" and "in a trial" in auto.reason
     assert selection.choose_engine("triton").name == "triton"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("work", trials.TRIALS)
+def test_each_kind_of_work_can_be_timed(work):
+    assert trials.step_seconds("triton", work) > trials.step_seconds("cpu", work) > 0
 
 
 def test_one_wrong_bit_is_said_and_remembered_and_auto_takes_the_cpu(monkeypatch):
@@ -58,5 +68,14 @@ def test_a_kernel_that_misses_a_cycle_a_mix_or_a_code_is_found(column, monkeypat
 
 @pytest.mark.slow
 def test_a_fault_of_the_asynchronous_kernel_alone_is_found(monkeypatch):
-    monkeypatch.setattr(backend, "asynchronous_sweeps", backend.synchronous_steps)
+    monkeypatch.setattr(byte_backend, "asynchronous_sweeps", byte_backend.synchronous_steps)
     assert "async steps" in trials.mismatch()
+
+
+@pytest.mark.slow
+def test_wrong_noise_in_the_kernel_for_bits_is_found(monkeypatch):
+    def halved(chance, right=bit_backend.chance_words):
+        return right(chance if chance == 2**62 else chance // 2)
+
+    monkeypatch.setattr(bit_backend, "chance_words", halved)
+    assert "plain Python" in trials.mismatch()

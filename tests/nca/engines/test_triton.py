@@ -16,8 +16,8 @@ from nca.engines.selection import interpreting
 
 pytest.importorskip("triton")
 
-from nca.engines.triton import devices, packs
-from nca.engines.triton.tiling import gpu_tiling
+from nca.engines.triton import bit_noise, bit_rules, devices, packs
+from nca.engines.triton.tiling import gpu_bit_tiling, gpu_tiling, tile_width
 
 HERE = Path(__file__).parent
 
@@ -33,7 +33,7 @@ HERE = Path(__file__).parent
 def test_the_kernels_pass_their_tests_in_the_interpreter(chosen):
     """Triton reads TRITON_INTERPRET when it is imported, so they need a process of their own."""
     files = [HERE / "test_triton_kernels.py", HERE / "test_triton_races.py"]
-    files += [HERE / "test_triton_kinds.py", HERE / "test_trials.py"]
+    files += [HERE / "test_triton_kinds.py", HERE / "test_triton_bits.py", HERE / "test_trials.py"]
     finished = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-m", f"{chosen} and not gpu", *files],
         env=os.environ | {"TRITON_INTERPRET": "1"},
@@ -82,6 +82,41 @@ def test_launches_take_every_step_and_count_each_record_once(update, count, site
 def test_a_large_lattice_is_shared_out_and_a_scan_takes_many_steps_a_launch():
     assert gpu_tiling("sync", 1, 2048**2, processors=108).parts >= 108
     assert gpu_tiling("sync", 128, 64**2, processors=108).steps >= 100
+
+
+@given(st.integers(1, 10**4), st.integers(1, 5000), st.integers(1, 300), st.integers(1, 200))
+def test_strips_cover_a_lattice_of_bits_and_their_halos_last_a_launch(
+    count, rows, width, processors
+):
+    tiling = gpu_bit_tiling(count, rows, width, processors)
+    strip = -(-rows // tiling.parts)
+    assert (tiling.parts - 1) * strip < rows and strip + 2 * tiling.halo <= rows
+    assert 1 <= tile_width(width, tiling.tile) <= min(width, tiling.tile.sites)
+    for steps, _, records, _ in (*tiling.launches(65, 4), *tiling.launches(2, 40)):
+        assert tiling.parts == 1 or steps * records <= tiling.halo
+
+
+@pytest.mark.parametrize(("side", "replicas"), [(256, 32), (128, 64), (128, 24), (2048, 1)])
+def test_the_lattices_of_a_threshold_fill_a_gpu_for_several_steps_a_launch(side, replicas):
+    tiling = gpu_bit_tiling(replicas, side, side // 32, processors=108)
+    assert tiling.programs(replicas) >= 400 and tiling.steps >= 3
+
+
+@given(st.one_of(st.integers(0, 2**62), st.sampled_from([0, 1, 2**55, 2**62 - 1, 2**62])))
+def test_the_stages_of_the_noise_add_up_to_its_chance_exactly(chance):
+    *digits, short, high, low = bit_noise.chance_words(chance)
+    leading = sum(2 ** (62 - toss) for toss, digit in enumerate(digits, 1) if digit)
+    rest = high << 32 | low
+    assert set(digits) <= {0, 2**32 - 1} and rest <= 2**55
+    assert leading + rest == leading + (short << 45) + rest % 2**45 == chance
+
+
+def test_only_few_gates_are_compiled_and_only_after_much_work():
+    few = bit_rules.Workload([Rule.parse("C")])
+    assert few.circuits_for(bit_rules.COMPILE_AFTER) == ()
+    assert [len(gates) for gates in few.circuits_for(1)] == [47]
+    many = bit_rules.Workload([Rule.parse("C")] * 5)
+    assert many.circuits_for(2 * bit_rules.COMPILE_AFTER) == ()
 
 
 def test_triton_gets_another_cache_only_if_its_own_cannot_be_written(monkeypatch, tmp_path):

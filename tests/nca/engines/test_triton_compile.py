@@ -5,11 +5,7 @@ The back ends run as they would on one, but each launch stops once Triton has ca
 """
 
 import re
-from collections import defaultdict
-from contextlib import nullcontext
-from functools import partial
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,28 +17,24 @@ from tests.nca.engines.kinds import rule_of
 
 pytest.importorskip("triton")
 
-import torch
-import triton
 from triton.backends.amd.compiler import HIPBackend
-from triton.backends.compiler import GPUTarget
 
-from nca.engines.triton import backend, devices, unfused
+from benchmarks import stand_in
+from nca.engines.triton import bit_rules, unfused
+from nca.engines.triton.bit_backend import BitBackend
+from nca.engines.triton.byte_backend import ByteBackend
 
 pytestmark = pytest.mark.skipif(interpreting(), reason="the interpreter compiles nothing")
 
-TARGETS = {
-    "sm_80": GPUTarget("cuda", 80, 32),
-    "sm_90": GPUTarget("cuda", 90, 32),
-    "gfx942": GPUTarget("hip", "gfx942", 64),
-    # Triton addresses AMD buffers past 2 GB with other instructions.
-    "gfx942-large": GPUTarget("hip", "gfx942", 64),
-}
+# Triton addresses AMD buffers past 2 GB with other instructions.
+TARGETS = [*stand_in.TARGETS, "gfx942-large"]
 SIZES = {"narrow": 6, "wide": 64}
 # Each chip, kernel and tile at least once; the other variants are slow tests.
 QUICK = {
     ("sm_80", "async", "wide", 1),
     ("sm_90", "sync", "narrow", 2),
-    ("gfx942", "sync", "wide", 1),
+    ("gfx942", "wide", "look-ups"),
+    ("sm_90", "narrow", "everything"),
     ("sm_80",),
 }
 
@@ -51,6 +43,7 @@ def variants(*axes):
     return [
         pytest.param(*variant, marks=() if variant in QUICK else pytest.mark.slow)
         for variant in product(*axes)
+        if variant[1::2] != ("sync", 1)  # which is the work of the kernel for bits
     ]
 
 
@@ -59,29 +52,15 @@ def built(target, monkeypatch, tmp_path):
     """The kernels that the back ends would launch on this target, by their hashes."""
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(HIPBackend, "is_within_2gb", staticmethod(lambda _: "large" not in target))
-    driver = SimpleNamespace(
-        get_current_device=lambda: 0,
-        get_current_stream=lambda _: 0,
-        get_current_target=lambda: TARGETS[target],
-    )
-    monkeypatch.setattr(triton.runtime.driver, "_active", driver)
-    monkeypatch.setattr(torch.version, "hip", "7" if "gfx" in target else None)
-    properties = SimpleNamespace(multi_processor_count=108)
-    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: properties)
-    monkeypatch.setattr(torch.cuda, "current_device", lambda: 0)
-    gpu = devices.Gpu()
-    gpu.memory, gpu.selected, gpu.free_bytes = torch.device("cpu"), nullcontext, lambda: None
-    monkeypatch.setattr(devices, "Gpu", lambda: gpu)
-    kernels = {}
+    with stand_in.compiling_for(target.removesuffix("-large")) as kernels:
+        yield kernels
 
-    def build(run, *args, **options):
-        kernel = run(*args, **options | {"warmup": True})
-        kernels[kernel.hash] = kernel
 
-    for kernel in (backend.synchronous_steps, backend.asynchronous_sweeps, unfused.list_updates):
-        monkeypatch.setattr(kernel, "device_caches", defaultdict(kernel.create_binder))
-        monkeypatch.setattr(kernel, "run", partial(build, kernel.run))
-    return kernels
+def order_of_accesses(built):
+    """The compiler must keep every access to the state between the barriers that it was given."""
+    code = the_one_binary(built).asm["ttgir"]
+    accesses = re.findall(r"\b(store|atomic_rmw|barrier)\b|buffer_(store|atomic_rmw)", code)
+    return " ".join(first or second for first, second in accesses)
 
 
 def the_one_binary(built):
@@ -96,24 +75,37 @@ def the_one_binary(built):
 def test_a_fused_kernel_builds_once_for_all_sizes_and_times(built, update, tile, channels):
     rule, size = Rule(np.zeros(512**channels, dtype=np.uint8)), SIZES[tile]
     for shape, replicas in (((size, size), 1), ((size * size + 1, 1), 64), ((size, 5 * size), 5)):
-        engine = backend.TritonBackend(
-            [Ensemble(rule, np.ones(shape), 0, 0, replicas)], Scheme(update)
-        )
+        engine = ByteBackend([Ensemble(rule, np.ones(shape), 0, 0, replicas)], Scheme(update))
         engine.run(1, 16)
         engine._time = 10**12
         engine.run(300, 1)
     if channels < 3:  # Nor do further symbols, cycles, mixes or periodic noise cost a compile.
         other = rule_of("cycle with a mix" + " of three symbols" * (channels == 2))
         member = Ensemble(other, np.ones((size, size), int), 0.1, writes=np.eye(other.states))
-        backend.TritonBackend([member], Scheme(update)).run(2, 2)
-    # The compiler must keep every access to the state between the barriers that it was given.
-    code = the_one_binary(built).asm["ttgir"]
-    accesses = re.findall(r"\b(store|atomic_rmw|barrier)\b|buffer_(store|atomic_rmw)", code)
-    order = " ".join(first or second for first, second in accesses)
+        ByteBackend([member], Scheme(update)).run(2, 2)
     rounds = (
         "store barrier" if update == "sync" else "atomic_rmw barrier barrier store store barrier"
     )
-    assert order == rounds + " atomic_rmw" * 4
+    assert order_of_accesses(built) == rounds + " atomic_rmw" * 4
+
+
+@pytest.mark.parametrize(
+    ("target", "tile", "variant"), variants(TARGETS, SIZES, ["look-ups", "everything"])
+)
+def test_the_kernel_for_bits_builds_once_for_all_sizes_and_times(built, tile, variant, monkeypatch):
+    """Everything is a mix of two compiled circuits under partial updates."""
+    plain = variant == "look-ups"
+    monkeypatch.setattr(bit_rules, "COMPILE_AFTER", np.inf if plain else 0)
+    monkeypatch.setattr("nca.engines.triton.bit_backend.workload_of", bit_rules.Workload)
+    rules = ["C", "cycle(A,B)", "toom"] if plain else ["mix(toom,C)"] * 3
+    shapes = [(6, 6), (1, 1), (16, 70)] if tile == "narrow" else [(64, 64), (256, 256), (99, 1000)]
+    for rule, shape, replicas in zip(rules, shapes, (1, 64, 5), strict=True):
+        member = Ensemble(Rule.parse(rule), np.ones(shape), 0.1, 0, replicas)
+        engine = BitBackend([member], Scheme(alpha=1 if plain else 0.5))
+        engine.run(1, 16)
+        engine._time = 10**12
+        engine.run(300, 1)
+    assert order_of_accesses(built) == "store barrier store barrier atomic_rmw store"
 
 
 @pytest.mark.parametrize("target", variants(TARGETS))

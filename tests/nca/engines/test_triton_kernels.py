@@ -17,12 +17,15 @@ from tests.nca.engines.test_noise import DOWN, UP
 pytest.importorskip("triton")
 
 from nca.engines.triton import devices, packs, unfused
+from nca.engines.triton.bit_noise import plain_philox as philox
 from nca.engines.triton.tiling import Tile, Tiling, gpu_tiling
 
 if not interpreting():
     pytestmark = [pytest.mark.gpu, pytest.mark.skipif(bool(gpu_obstacle()), reason="needs a GPU")]
 
 C = Rule.parse("C")
+# Synchronous steps of binary rules have a kernel of their own; this rule takes the other one.
+HIDDEN_DOWN = Rule(np.zeros(4**9, dtype=np.uint8))
 every_scheme = pytest.mark.parametrize(
     "scheme", [{}, {"alpha": 0.4}, {"update": "async"}], ids=["sync", "alpha", "async"]
 )
@@ -39,16 +42,6 @@ def random_table(rng, channels):
     return Rule(rng.integers(2**channels, size=512**channels, dtype=np.uint8))
 
 
-def philox(key, counter):
-    """Philox4x32-10 in Python's integers."""
-    (key1, key0), (a, b, c, d) = divmod(key % 2**64, 2**32), counter
-    for _ in range(10):
-        (high0, low0), (high1, low1) = divmod(0xD2511F53 * a, 2**32), divmod(0xCD9E8D57 * c, 2**32)
-        a, b, c, d = high1 ^ b ^ key0, low1, high0 ^ d ^ key1, low0
-        key0, key1 = (key0 + 0x9E3779B9) % 2**32, (key1 + 0xBB67AE85) % 2**32
-    return a, b, c, d
-
-
 def drawn(member, replica, step, event):
     """An event's uniform number in 0..2^62, and its site if it is asynchronous."""
     high, low, order = (
@@ -59,6 +52,7 @@ def drawn(member, replica, step, event):
     return (high[replica % 4] << 32 | low[replica % 4]) >> 2, x, y
 
 
+@pytest.mark.filterwarnings("ignore:start holds")
 @settings(max_examples=6)
 @given(st.integers(0, 2**32), st.integers(1, 40), st.integers(1, 70), st.integers(1, 11))
 def test_any_rule_on_any_lattice_equals_the_reference(seed, size_x, size_y, replicas):
@@ -157,9 +151,9 @@ def test_the_oracle_is_philox():
 
 @pytest.mark.parametrize("step", [0, 2**31 + 6, 10**12])
 def test_each_cell_has_a_counter_of_its_own_however_late(step):
-    member = Ensemble(DOWN, -np.ones((3, 5)), 0.5, 1, replicas=9, seed=4)
+    member = Ensemble(HIDDEN_DOWN, -np.ones((3, 5)), 0.5, 1, replicas=9, seed=4)
     simulation = Simulation([member], engine="triton")
-    simulation._backend._time = step  # even, as the start lies in half 0
+    simulation._backend._parts[0]._time = step  # even, as the start lies in half 0
     simulation.advance(1)
     expected = [[drawn(member, r, step, site)[0] < 2**61 for site in range(15)] for r in range(9)]
     assert np.array_equal(simulation.spins().reshape(9, 15) > 0, expected)
@@ -168,8 +162,8 @@ def test_each_cell_has_a_counter_of_its_own_however_late(step):
 def test_a_cell_flips_exactly_when_its_number_is_below_the_rate():
     """Rates 1e-14 apart are told apart, which 32-bit numbers could not do."""
     start = -np.ones((1, 1))
-    rate = drawn(Ensemble(DOWN, start), 0, 0, 0)[0] / 2**62
-    batch = [Ensemble(DOWN, start, rate + shift, 1) for shift in (-1e-14, 1e-14)]
+    rate = drawn(Ensemble(HIDDEN_DOWN, start), 0, 0, 0)[0] / 2**62
+    batch = [Ensemble(HIDDEN_DOWN, start, rate + shift, 1) for shift in (-1e-14, 1e-14)]
     assert states(batch, 1).ravel().tolist() == [-1, 1]
 
 
@@ -190,8 +184,9 @@ def test_noise_flips_at_the_rate_asked_for():
     assert_flip_rates([(p, eta) for p in (0, 0.003, 0.5, 1) for eta in (-1, 0.35, 1)], 8, 4)
 
 
-def test_noise_is_independent_between_sites_steps_replicas_and_seeds():
-    batch = [Ensemble(DOWN, -np.ones((32, 32)), 0.3, 1, 64, seed) for seed in (0, 1, (0, 1))]
+@pytest.mark.parametrize("rule", [DOWN, HIDDEN_DOWN], ids=["bits", "bytes"])
+def test_noise_is_independent_between_sites_steps_replicas_and_seeds(rule):
+    batch = [Ensemble(rule, -np.ones((32, 32)), 0.3, 1, 64, seed) for seed in (0, 1, (0, 1))]
     simulation = Simulation(batch, engine="triton")
     history = np.array([(simulation.advance(1), simulation.spins() > 0)[1] for _ in range(3)])
     noise = history.reshape(3, 3, 64, 32, 32) - 0.3
@@ -213,7 +208,9 @@ def test_no_order_is_shared_across_groups(order_group, orders):
 )
 def test_states_depend_on_neither_tiles_nor_launches_nor_company(scheme, monkeypatch):
     start = random_starts(np.random.default_rng(4), 4, 5)
-    member = Ensemble(C, start, 0.3, 0.2, replicas=6, seed=5)
+    member = Ensemble(
+        random_table(np.random.default_rng(4), 2), start, 0.3, 0.2, replicas=6, seed=5
+    )
     whole = Simulation([member], engine="triton", **scheme)
     trace = whole.trace(2, every=2)
     cut = Tiling(Tile(4, 16), parts=1 if "update" in scheme else 2, steps=1)
@@ -234,7 +231,7 @@ def test_states_depend_on_neither_tiles_nor_launches_nor_company(scheme, monkeyp
 )
 def test_the_tiles_of_a_small_gpu_change_no_state(update, size, replicas, monkeypatch):
     start = random_starts(np.random.default_rng(9), size, size)
-    batch = [Ensemble(C, start, 0.2, 0.1, replicas)]
+    batch = [Ensemble(random_table(np.random.default_rng(9), 2), start, 0.2, 0.1, replicas)]
     expected = states(batch, 2, update=update)
     device = type(devices.current_device())
     monkeypatch.setattr(device, "tiling", lambda _, *work: gpu_tiling(*work, processors=1))
@@ -257,11 +254,10 @@ def test_a_measurement_runs_on_it(update):
 @pytest.mark.gpu
 @pytest.mark.skipif(interpreting(), reason="too large for the interpreter")
 class TestAtFullSize:
-    def test_auto_is_the_engine_that_it_names(self):
-        batch = [Ensemble(C, np.ones((16, 16)), 0.3, replicas=8)]
-        assert np.array_equal(
-            states(batch, 5, "auto"), states(batch, 5, choose_engine("auto").name)
-        )
+    def test_auto_is_the_engine_that_it_names_for_a_batch_that_fills_the_gpu(self):
+        for size, engine in ((256, choose_engine("auto").name), (16, "cpu")):
+            batch = [Ensemble(C, np.ones((size, size)), 0.3, replicas=8)]
+            assert np.array_equal(states(batch, 5, "auto"), states(batch, 5, engine))
 
     @pytest.mark.parametrize(("size", "replicas"), [(64, 4096), (2048, 1)])
     def test_long_runs_equal_the_cpu_engine(self, size, replicas):
@@ -285,7 +281,7 @@ class TestAtFullSize:
         if devices.current_device().free_bytes() < 2e10:
             pytest.skip("needs 20 GB on the GPU")
         rng = np.random.default_rng(8)
-        rule, starts = random_table(rng, 1), random_starts(rng, 3, 1024, 1024)
+        rule, starts = random_table(rng, 2), random_starts(rng, 3, 1024, 1024)
         expected = simulate(rule, starts, 3, replicas=3, engine="cpu").mean(axis=(1, 2))
         simulation = Simulation([Ensemble(rule, starts, replicas=3 * 2800)], engine="triton")
         assert np.allclose(simulation.advance(3), np.tile(expected, 2800), rtol=0, atol=1e-12)

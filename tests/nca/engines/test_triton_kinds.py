@@ -20,7 +20,7 @@ from tests.nca.engines.kinds import (
 
 pytest.importorskip("triton")
 
-from nca.engines.triton.backend import TritonBackend
+from nca.engines.triton.byte_backend import ByteBackend
 from nca.engines.triton.unfused import UnfusedBackend
 
 if not interpreting():
@@ -69,10 +69,10 @@ def test_both_back_ends_go_through_the_same_states(scheme):
     batch = []
     for kind, _, noise in NOISY:
         rule = rule_of(kind)
-        if rule.symbols == 2:
+        if rule.symbols == 2 and (rule.states > 2 or scheme.update == "async"):
             start = random_states(rule, 3, 4)
             batch.append(Ensemble(rule, start, 0.3, replicas=3, as_states=True, **noise))
-    fused, unfused = TritonBackend(batch, scheme), UnfusedBackend(batch, scheme)
+    fused, unfused = ByteBackend(batch, scheme), UnfusedBackend(batch, scheme)
     assert np.array_equal(fused.run(2, 2), unfused.run(2, 2))
     assert np.array_equal(fused.states(), unfused.states())
 

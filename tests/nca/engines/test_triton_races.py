@@ -7,6 +7,7 @@ lies between them.
 
 from collections import defaultdict
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ if not interpreting():
 
 from triton.runtime.interpreter import GridExecutor, InterpreterBuilder
 
+from nca.engines.triton import byte_backend
 from nca.engines.triton.devices import Interpreter
 from nca.engines.triton.tiling import Tile, Tiling
 
@@ -75,9 +77,10 @@ def detector(monkeypatch):
     return Detector(monkeypatch)
 
 
-def run(monkeypatch, update, tiling, kind="binary"):
+def run(monkeypatch, update, tiling, kind="binary", shape=(4, 5), replicas=9):
+    monkeypatch.setattr(Interpreter, "bit_tiling", lambda *_: tiling)
     monkeypatch.setattr(Interpreter, "tiling", lambda *_: tiling)
-    member = Ensemble(rule_of(kind), np.ones((4, 5), int), 0.3, replicas=9)
+    member = Ensemble(rule_of(kind), np.ones(shape, int), 0.3, replicas=replicas)
     Simulation([member], update=update, engine="triton").shares(2)
 
 
@@ -91,7 +94,7 @@ def run(monkeypatch, update, tiling, kind="binary"):
     ],
 )
 @pytest.mark.parametrize(
-    "kind", ["binary", pytest.param("cycle with a mix of three symbols", marks=pytest.mark.slow)]
+    "kind", ["dual rail", pytest.param("cycle with a mix of three symbols", marks=pytest.mark.slow)]
 )
 def test_no_access_races_or_leaves_its_tensor(kind, update, tiling, detector, monkeypatch):
     run(monkeypatch, update, tiling, kind)
@@ -101,10 +104,29 @@ def test_no_access_races_or_leaves_its_tensor(kind, update, tiling, detector, mo
 @pytest.mark.parametrize("update", ["sync", pytest.param("async", marks=pytest.mark.slow)])
 def test_the_detector_sees_missing_barriers(update, detector, monkeypatch):
     detector.barriers_count = False
-    run(monkeypatch, update, Tiling(Tile(4, 32), parts=1, steps=9))
+    run(monkeypatch, update, Tiling(Tile(4, 32), parts=1, steps=9), "dual rail")
     assert detector.races
 
 
 def test_the_detector_sees_programs_that_share_a_lattice_for_two_steps(detector, monkeypatch):
-    run(monkeypatch, "sync", Tiling(Tile(4, 16), parts=2, steps=9))
+    # The race reads words before they are written, so they must index the table all the same.
+    monkeypatch.setattr(byte_backend, "UNCLAIMED", SimpleNamespace(value=0))
+    run(monkeypatch, "sync", Tiling(Tile(4, 16), parts=2, steps=9), "dual rail")
+    assert detector.races
+
+
+@pytest.mark.parametrize(
+    "tiling",
+    [Tiling(Tile(2, 8), parts=1, steps=9), Tiling(Tile(4, 16), parts=3, steps=2)],
+    ids=["whole", "strips"],
+)
+@pytest.mark.parametrize("kind", ["binary", pytest.param("mix", marks=pytest.mark.slow)])
+def test_no_access_to_bits_races_or_leaves_its_tensor(kind, tiling, detector, monkeypatch):
+    run(monkeypatch, "sync", tiling, kind, shape=(7, 40), replicas=3)
+    assert (detector.races, detector.strays) == (0, 0)
+
+
+def test_the_detector_sees_missing_barriers_between_steps_of_bits(detector, monkeypatch):
+    detector.barriers_count = False
+    run(monkeypatch, "sync", Tiling(Tile(1, 16), parts=1, steps=9), shape=(7, 40), replicas=1)
     assert detector.races

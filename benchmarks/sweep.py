@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from nca.runs.sweeps.worker import thread_limits
+from nca.runs.sweeps.jobs import thread_limits
 
 _ROOT = Path(__file__).resolve().parents[1]
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice, product
-from math import prod
+from math import floor, log10, prod
 from typing import Generic, TypeVar, cast
 
 from hydra.core.config_loader import ConfigLoader
@@ -63,6 +63,9 @@ def _swept_values(line: str, loader: ConfigLoader) -> Iterable[object]:
     # Hydra's rounding may also let the stop in, as 0.8999999999999999 in range(0,0.9,0.3).
     stop, rounding = cast(float, asked.stop), 1e-9 * abs(asked.step)
     values = [value for value in values if abs(value - stop) > rounding]
+    # Values that Hydra has right keep their last digits, after which earlier runs are named.
+    if values and abs(values[0] - cast(float, span.start)) > rounding:
+        values = [round(value, max(0, -floor(log10(rounding)))) for value in values]
     if span.shuffle:
         random.shuffle(values)
     return values

@@ -9,10 +9,11 @@ keeps no accounts it would wait for ever for a job that was killed.
 import math
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +54,14 @@ class LostJob:
 
 @dataclass(frozen=True)
 class _Requeued:
+    """A job as submitit runs it. `script_folder` is where the command finds a user's modules."""
+
     job: SweepJob
+    script_folder: str = field(default_factory=lambda: str(Path(sys.path[0]).absolute()))
 
     def __call__(self) -> Any:
+        if self.script_folder not in sys.path:
+            sys.path.insert(0, self.script_folder)
         return guarded(self.job)
 
     def checkpoint(self) -> submitit.helpers.DelayedSubmission:
@@ -78,7 +84,7 @@ def submit(jobs: Sequence[SweepJob], launcher: DictConfig) -> list[Any]:
     starts = range(0, len(jobs), MAX_ARRAY_SIZE)
     if "array_parallelism" in keys:  # Slurm applies it to each array
         keys["array_parallelism"] = math.ceil(keys["array_parallelism"] / len(starts))
-    shared = {field.name for field in fields(BaseQueueConf)}
+    shared = {key.name for key in fields(BaseQueueConf)}
     keys = {key if key in shared else f"{cluster}_{key}": value for key, value in keys.items()}
     timeouts = {key: keys.pop(key) for key in keys.keys() & {"slurm_max_num_timeout"}}
     executor = submitit.AutoExecutor(keys.pop("submitit_folder"), cluster, **timeouts)

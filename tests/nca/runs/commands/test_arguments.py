@@ -95,9 +95,13 @@ def test_a_range_has_the_values_of_pythons_however_it_is_ordered(start, span, st
         text = f"range({','.join(str(end / unit if unit > 1 else end) for end in ends)})"
         expected = [value / unit for value in range(*ends)]
         assert swept(text) == pytest.approx(expected)
-        assert swept(f"sort({text})") == sorted(swept(text))
-        assert swept(f"sort(float({text}), reverse=true)") == sorted(swept(text), reverse=True)
-        assert sorted(swept(f"shuffle(sort(sweep={text}))")) == sorted(swept(text))
+        assert swept(f"sort({text})") == pytest.approx(sorted(expected))
+        assert swept(f"sort(float({text}), reverse=true)") == pytest.approx(sorted(expected)[::-1])
+        assert sorted(swept(f"shuffle(sort(sweep={text}))")) == pytest.approx(sorted(expected))
+
+
+def test_a_sorted_range_has_round_values():
+    assert swept("sort(range(0.013,0,-0.005))") == [0.003, 0.008, 0.013]
 
 
 def test_a_range_keeps_the_last_digits_after_which_earlier_runs_are_named():

@@ -75,7 +75,7 @@ def _checks() -> ws.Section:
     curves = [
         _curve("Threshold so far", "val/threshold"),
         _curve("Entries of the table that changed since the last check", "val/changed_entries"),
-        _curve("Is it a memory yet?", "train/memory", "train/undecided"),
+        _curve("Is it a memory yet?", "val/memory", "train/undecided"),
         _curve("Is it monotone?", "train/monotone"),
     ]
     island = panels.MediaBrowser(title="An island under the rule so far", media_keys=["val/island"])

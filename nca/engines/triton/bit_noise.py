@@ -77,7 +77,8 @@ def random_words(stream: tl.tuple, step: tl.tensor, word: tl.tensor, call: tl.te
 @triton.jit
 def select(condition: tl.tensor, where_set: tl.tensor, where_clear: tl.tensor) -> tl.tensor:
     """Each bit from `where_set` where `condition` has a 1, and else from `where_clear`."""
-    return (condition & where_set) | (~condition & where_clear)
+    # The interpreter of Triton 3.7 has no ~ for unsigned words.
+    return (condition & where_set) | ((condition ^ 0xFFFFFFFF) & where_clear)
 
 
 @triton.jit

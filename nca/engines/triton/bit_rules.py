@@ -6,12 +6,14 @@ each rule costs a compile. The look-ups serve every rule with one kernel. Both g
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 
 import triton
 import triton.language as tl
 
 from nca.engines.triton.bit_noise import select
 from nca.rules import Rule
+from nca.rules.neighbourhood import OFFSETS
 
 WORD_BITS = tl.constexpr(32)
 _INDEX_BITS = tl.constexpr(16)  # A word holds the table indices of two sites.
@@ -22,8 +24,26 @@ _MAX_GATES = 200
 # large GPU issues about 10^13 instructions a second, so it takes this many updates to repay that.
 COMPILE_AFTER = 10**12
 
-# The gates of `decision_diagram`, for each table of a batch in turn.
-Circuits = tuple[tuple[tuple[int, ...], ...], ...]
+
+def encoded_circuits(rules: Sequence[Rule]) -> int:
+    """The decision diagrams of `rules` as one constant for the kernel; 0 if they are too large.
+
+    It is an integer, because Triton 3.7 cannot hand a constant tuple from function to function.
+    From the lowest on, its bytes are the number of gates, the number of rules, the three input
+    wires of each gate, and the output wire of each rule.
+    """
+    from nca.engines.cpu.circuit import decision_diagram
+
+    first_gate = 2 + len(OFFSETS)  # after the wires of the constants and the neighbours
+    gates: list[list[int]] = []
+    outputs = []
+    for rule in rules:
+        own = decision_diagram(rule)
+        gates += (own + len(gates) * (own >= first_gate)).tolist()
+        outputs.append(first_gate + len(gates) - 1)
+        if len(gates) > _MAX_GATES:
+            return 0
+    return int.from_bytes(bytes([len(gates), len(rules), *chain(*gates), *outputs]), "little")
 
 
 class Workload:
@@ -31,17 +51,14 @@ class Workload:
 
     def __init__(self, rules: Sequence[Rule]) -> None:
         self._rules, self._updates = rules, 0
-        self._circuits: Circuits | None = None
+        self._circuits: int | None = None
 
-    def circuits_for(self, updates: int) -> Circuits:
-        """Announce more `updates`. Gives the circuits once they repay compiling, and else none."""
+    def circuits_for(self, updates: int) -> int:
+        """Announce more `updates`. Gives `encoded_circuits` once compiling pays, and else 0."""
         self._updates += updates
         if self._circuits is None and self._updates > COMPILE_AFTER:
-            from nca.engines.cpu.circuit import decision_diagram
-
-            found = [tuple(map(tuple, decision_diagram(rule).tolist())) for rule in self._rules]
-            self._circuits = tuple(found) if sum(map(len, found)) <= _MAX_GATES else ()
-        return self._circuits or ()
+            self._circuits = encoded_circuits(self._rules)
+        return self._circuits or 0
 
 
 workload_of = lru_cache(maxsize=64)(Workload)
@@ -65,12 +82,20 @@ def neighbour_words(columns: tl.tuple, rows: tl.tuple, top_bits: tl.tuple) -> tl
 
 
 @triton.jit
-def _circuit_outputs(neighbours: tl.tuple, GATES: tl.constexpr) -> tl.tensor:
+def _circuit_outputs(neighbours: tl.tuple, start: tl.tensor, CIRCUITS: tl.constexpr) -> tl.tensor:
+    GATES: tl.constexpr = CIRCUITS & 255
     zeros = tl.full(neighbours[0].shape, 0, tl.uint32)
-    wires = (zeros, ~zeros) + neighbours  # noqa: RUF005, as Triton cannot unpack into a tuple
-    for gate in tl.static_range(len(GATES)):
-        wires += (select(wires[GATES[gate][0]], wires[GATES[gate][1]], wires[GATES[gate][2]]),)
-    return wires[len(wires) - 1]
+    wires = (zeros, zeros ^ 0xFFFFFFFF) + neighbours  # noqa: RUF005, as Triton cannot unpack here
+    for byte in tl.static_range(2, 2 + 3 * GATES, 3):
+        condition = wires[CIRCUITS >> 8 * byte & 255]
+        where_set = wires[CIRCUITS >> 8 * (byte + 1) & 255]
+        wires += (select(condition, where_set, wires[CIRCUITS >> 8 * (byte + 2) & 255]),)
+    OUTPUTS: tl.constexpr = CIRCUITS >> 8 * (2 + 3 * GATES)
+    outputs = wires[OUTPUTS & 255]
+    for rule in tl.static_range(1, CIRCUITS >> 8 & 255):
+        its_turn = start == rule << len(neighbours)
+        outputs = tl.where(its_turn, wires[OUTPUTS >> 8 * rule & 255], outputs)
+    return outputs
 
 
 @triton.jit
@@ -104,11 +129,8 @@ def word_outputs(
     neighbours: tl.tuple, tables: tl.tensor, start: tl.tensor, CIRCUITS: tl.constexpr
 ) -> tl.tensor:
     """The outputs of the rule whose table begins at `start`, by its circuit if there are any."""
-    if len(CIRCUITS) == 0:
+    if CIRCUITS == 0:
         outputs = _table_outputs(neighbours, tables + start)
     else:
-        outputs = _circuit_outputs(neighbours, CIRCUITS[0])
-        for rule in tl.static_range(1, len(CIRCUITS)):
-            its_turn = start == rule << len(neighbours)
-            outputs = tl.where(its_turn, _circuit_outputs(neighbours, CIRCUITS[rule]), outputs)
+        outputs = _circuit_outputs(neighbours, start, CIRCUITS)
     return outputs

@@ -113,10 +113,10 @@ def test_the_stages_of_the_noise_add_up_to_its_chance_exactly(chance):
 
 def test_only_few_gates_are_compiled_and_only_after_much_work():
     few = bit_rules.Workload([Rule.parse("C")])
-    assert few.circuits_for(bit_rules.COMPILE_AFTER) == ()
-    assert [len(gates) for gates in few.circuits_for(1)] == [47]
+    assert few.circuits_for(bit_rules.COMPILE_AFTER) == 0
+    assert few.circuits_for(1) & 255 == 47  # its gates
     many = bit_rules.Workload([Rule.parse("C")] * 5)
-    assert many.circuits_for(2 * bit_rules.COMPILE_AFTER) == ()
+    assert many.circuits_for(2 * bit_rules.COMPILE_AFTER) == 0
 
 
 def test_triton_gets_another_cache_only_if_its_own_cannot_be_written(monkeypatch, tmp_path):

@@ -74,7 +74,7 @@ def test_compiling_in_the_middle_of_a_run_changes_no_state(compile_after):
     assert not workload.circuits_for(0)
     compile_after(5 * 6 * 200)  # after the three steps above, and two more
     assert np.array_equal(history(batch, (1, 1), (1, 2)), expected)
-    assert len(workload.circuits_for(0)) == 3
+    assert workload.circuits_for(0)
 
 
 @pytest.mark.parametrize(("alpha", "step"), [(1.0, 2**31 + 6), (0.6, 10**12)])

@@ -52,22 +52,28 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.name)
-def test_the_commands_run(page, tmp_path):
-    for name in ("train.py", "evaluate.py", "benchmarks", "scripts"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+def run_page(page, folder, programs, *, small=False):
+    """Run a page's blocks in `folder` with the Python of `programs`, as written unless `small`."""
+    path = f"{programs}{os.pathsep}{os.environ['PATH']}"
     python = ""  # a block may use the names of those before it
     for kind, words, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if kind in ("run by", "untested"):
             continue
         if language == "python":
             python += code
-            command = [sys.executable, "-c", python]
+            command = [programs / "python", "-c", python]
         else:
-            command = ["bash", "-euo", "pipefail", "-c", reduced(code, shlex.split(words))]
+            script = reduced(code, shlex.split(words)) if small else code
+            command = ["bash", "-euo", "pipefail", "-c", script]
         done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+            command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.name)
+def test_the_commands_run(page, tmp_path):
+    for name in ("train.py", "evaluate.py", "benchmarks", "scripts"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    run_page(page, tmp_path, Path(sys.executable).parent, small=True)

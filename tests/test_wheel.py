@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from nca.runs.results.provenance import STAMP
+from tests.test_docs import run_page
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -101,6 +102,10 @@ def test_the_installed_commands_work(source, wheel, clone, tmp_path):
     sweep = result("sweeps", "nca-train", "recipe=discrete", "seed=range(2)", "-m")
     assert sweep["census"]["runs"] == 2
     assert len(result("evaluate", "nca-evaluate", "rule=C")["rules"][0]["thresholds"]) == 6
+    if source == "wheel":
+        run_page(ROOT / "docs/own_parts.md", work, venv / "bin")
+        (comparison,) = (work / "outputs/sweeps").glob("*experiment*/result.json")
+        assert len(json.loads(comparison.read_text(encoding="utf-8"))["rules"]) == 8
     run("chmod", "-R", "u+w", venv)
     shutil.rmtree(venv)  # gigabytes
 

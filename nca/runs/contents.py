@@ -15,10 +15,10 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any
 
+from nca.rules.formats.runs import CHECKPOINT_NAME
 from nca.runs.console import typed_in
 from nca.runs.results import flatten
 
-_CHECKPOINT_NAME = "last.ckpt"
 CONTENTS = "contents"  # the key under which a config holds its digests
 _SECTIONS_WITH_CODE = ("model", "loss", "optimizer", "scheduler", "callbacks")
 # Their versions stand in a result's provenance.
@@ -39,7 +39,7 @@ def contents_of(config: Mapping[str, Any]) -> dict[str, str]:
 
 def find_checkpoint(text: object) -> Path | None:
     """The file that `ckpt_path` names, itself or by its run's folder; None if there is none."""
-    for path in () if text is None else (Path(str(text)), Path(str(text), _CHECKPOINT_NAME)):
+    for path in () if text is None else (Path(str(text)), Path(str(text), CHECKPOINT_NAME)):
         with suppress(OSError, ValueError):  # as for a name that is too long
             if (typed_in() / path).is_file():
                 return (typed_in() / path).resolve()

@@ -37,8 +37,7 @@ class Bookkeeping(EpochLoop):
         super().__init__()
         self._losses: list[float] = []
         self._unread: list[Tensor] = []  # later losses, which are still on the device
-        self._latest: dict[str, Any] = {}  # the values of the latest epoch, for the log
-        self._recorded_step: int | None = None
+        self._latest: dict[str, Any] = {}  # the latest epoch's number, and its values for the log
         self._is_monitored = False
         self._scaler: torch.amp.GradScaler | None = None
         self._last_checked: AnyRule | None = None
@@ -57,7 +56,7 @@ class Bookkeeping(EpochLoop):
 
     def begin_records(self) -> None:
         """Note the rule before the first check, and whether anything reads the log as it goes."""
-        self._recorded_step = None
+        self._latest.clear()
         self._scaler = getattr(self.trainer.precision_plugin, "scaler", None)
         if self._last_checked is None and not self.divergence():
             self._last_checked = self.network.rule()
@@ -66,18 +65,22 @@ class Bookkeeping(EpochLoop):
 
     def record(self, loss: Loss, rollout_steps: int) -> None:
         """Keep this epoch's loss, and the values that may be logged with it."""
-        if self._recorded_step == self.global_step:
+        if self._latest.get("epoch") == self.global_step:
             raise InputError(
                 "the optimizer asks for the loss several times in a step, as LBFGS does, but each "
                 "epoch changes the pool; choose an optimizer that asks once"
             )
-        self._recorded_step = self.global_step
         self._unread.append(loss.total.detach())
-        self._latest = {"loss": self._unread[-1], **loss.terms, "rollout_steps": rollout_steps}
+        self._latest["epoch"] = self.global_step
+        self._latest["values"] = {
+            "loss": self._unread[-1],
+            **loss.terms,
+            "rollout_steps": rollout_steps,
+        }
 
     def latest_values(self, norm: Tensor | float, rate: float) -> dict[str, float]:
         """What is logged of the latest epoch, given its gradient's `norm` and its `rate`."""
-        values = {**self._latest, "gradient_norm": norm, "learning_rate": rate}
+        values = {**self._latest["values"], "gradient_norm": norm, "learning_rate": rate}
         return {f"train/{name}": float(value) for name, value in values.items()}
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -99,8 +102,8 @@ class Bookkeeping(EpochLoop):
     def losses(self) -> list[float]:
         """The loss of each epoch, up to the first that is not finite. It waits for the device."""
         if self._unread:
-            unread, self._unread = self._unread, []
-            self.add_losses(torch.stack(unread).tolist())
+            self.add_losses(torch.stack(self._unread).tolist())
+            self._unread.clear()
         return self._losses
 
     @losses.setter

@@ -10,7 +10,7 @@ table has one digit in base q for each channel of each cell, as in `nca.rules.ne
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -108,6 +108,14 @@ class Encoding:
         read = lattices.new_tensor(self.code.readout)[lattices[..., 0].long()]
         return (read == targets[:, None, None]).float().mean((1, 2)) > 0.5
 
+    def sides(self, targets: Tensor) -> Tensor:
+        """The sign of the bias that helps each of the pool's `targets`.
+
+        A positive bias favours the last state, so it works against codewords of the lower half.
+        """
+        lower = 2 * np.array(self.code.codewords) < self.states
+        return to_device(np.where(lower, -1, 1), targets.device, torch.int8)[targets.long()]
+
     @cached_property
     def place_values(self) -> list[int]:
         """What each digit counts in an index."""
@@ -115,8 +123,11 @@ class Encoding:
 
     def indices(self, lattices: Tensor) -> Tensor:
         """The index (B, X, Y) of the block around each site of the pool's lattices (B, X, Y, c)."""
-        digits = neighbourhoods(self.from_pool(lattices), self.model.offsets).long()
-        return (digits * to_device(self.place_values, digits.device, torch.int64)).sum(-1)
+        channels = self.from_pool(lattices).long().unbind(-1)
+        cells = reduce(lambda high, low: low.add(high, alpha=self.states), reversed(channels))
+        along_x = {x: cells.roll(-x, 1) for x in {x for x, _ in self.model.offsets}}
+        neighbours = [along_x[x].roll(-y, 2) for x, y in reversed(self.model.offsets)]
+        return reduce(lambda high, low: low.add(high, alpha=self.states**self.channels), neighbours)
 
     def blocks(self, indices: Tensor) -> Tensor:
         """The states (..., nc) of the blocks with these `indices`."""
@@ -171,6 +182,9 @@ class Spins(Encoding):
     def still_stores(self, lattices: Tensor, targets: Tensor) -> Tensor:
         """Whether the visible channel's mean has the target's sign. Its values may be real."""
         return lattices[..., 0].float().mean((1, 2)) * targets > 0
+
+    def sides(self, targets: Tensor) -> Tensor:
+        return targets
 
 
 @cache

@@ -92,7 +92,8 @@ class MemoryTraining(Bookkeeping):
 
     def roll_out(self, batch: Batch, noise: RolloutNoise) -> Rollout:
         """Evolve the batch for K noisy steps, as `rollouts.py` defines them."""
-        self.path = path = path_for_noise(self.path, self.settings, noise)
+        if (path := path_for_noise(self.path, self.settings, noise)) is not self.path:
+            self.path = path
         if isinstance(self.settings.loss, BinaryLoss) and self.settings.loss.normalize:
             return path.rollout(self.network, batch, noise, gradient_length=self.loss_scale())
         return path.rollout(self.network, batch, noise)

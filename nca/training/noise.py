@@ -53,14 +53,10 @@ def draw_rollout_noise(
     model = settings.model
     steps = draw_steps(settings.rollout, epoch, rng)
     steps += -steps % model.period  # so that every network has a gradient, and a lattice can go on
-    # A positive bias favours the last state, so it works against the codewords of the lower half.
-    encoding, device = encoding_of(model), batch.states.device
-    lower = 2 * np.array(encoding.code.codewords) < encoding.states
-    symbols = encoding.from_pool(batch.targets).long()
-    sides = to_device(np.where(lower, -1, 1), device, torch.int8)[symbols]
+    sides = encoding_of(model).sides(batch.targets)
     noise = draw_noise(settings.noise, batch.states, sides, steps=steps, epoch=epoch, rng=rng)
     if model.one_hot:
-        return _with_written_states(noise, settings, symbols.cpu().numpy(), epoch, rng)
+        return _with_written_states(noise, settings, batch.targets.cpu().numpy(), epoch, rng)
     return noise
 
 

@@ -98,8 +98,9 @@ def sample_steps(table: Table, lattices: Tensor, noise: RolloutNoise) -> tuple[T
     for step in range(noise.steps):
         indices.append(encoding.indices(lattices) + step % model.period * model.entries)
         chances = table.look_up(indices[-1]).unflatten(-1, (encoding.channels, -1))
-        at_least = chances.flip(-1).cumsum(-1)  # the chance of each state or a higher one
-        drawn = (noise.spin_draws[step, ..., None] < at_least).sum(-1, dtype=torch.int8)
+        if encoding.states > 2:
+            chances = chances.flip(-1).cumsum(-1)  # the chance of each state or a higher one
+        drawn = (noise.spin_draws[step, ..., None] < chances).sum(-1, dtype=torch.int8)
         lattices = noise.update(step, lattices, encoding.to_pool(drawn), 1)
         sampled.append(lattices)
     return torch.stack(indices), torch.stack(sampled)
@@ -217,11 +218,7 @@ class DiscreteRollout(Rollout):
         """
         numbers = self.encoding.from_pool(self.sampled[-steps:])
         count, size_x, size_y = numbers.shape[1:4]
-        counts = [
-            (numbers == state).sum((2, 3), dtype=torch.int32)
-            for state in range(1, self.encoding.states)
-        ]
-        counts.insert(0, size_x * size_y - sum(counts[1:], counts[0]))
+        counts = [(numbers == state).sum((2, 3)) for state in range(self.encoding.states)]
         shares = torch.stack(counts, dim=-1).to(self._chances.dtype) / (count * size_x * size_y)
         return self._differentiable(shares, partial(_through_shares, self.mean_gradient()))
 

@@ -17,7 +17,7 @@ from nca.rules.formats.remarks import remark
 from nca.rules.formats.result_file import RESULT_NAME, intact_result, read_result
 from nca.rules.named import NamedRule, named, require_rule_count
 
-_CHECKPOINT_NAME = "last.ckpt"
+CHECKPOINT_NAME = "last.ckpt"
 _PLAN_NAME = "plan.json"
 _CHECKED_RULE = re.compile(r"epoch(\d+)\.(?:txt|npz)")
 _LARGEST_TABLE_BYTES = 512**3
@@ -117,8 +117,8 @@ def read_folder(folder: Path) -> list[NamedRule]:
     result = read(path) if path.exists() else {}
     if result.get("kind", "evaluation" if result else "sweep") != "sweep":
         rules = result_rules(result, path)
-    elif not result and (folder / _CHECKPOINT_NAME).exists():
-        rules = [named(rule) for rule in read_binary(folder / _CHECKPOINT_NAME) or []]
+    elif not result and (folder / CHECKPOINT_NAME).exists():
+        rules = [named(rule) for rule in read_binary(folder / CHECKPOINT_NAME) or []]
     else:
         rules = _sweep_rules(folder, result) or _checked_rules(folder)
     if rules:

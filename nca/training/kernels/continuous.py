@@ -206,7 +206,6 @@ class CompiledContinuousRollout(ContinuousRollout):
 
 def compiled_continuous_loss(rollout: Rollout, weights: ContinuousLoss) -> Loss:
     """`continuous_loss` for one channel."""
-    total, (overflow, memory) = _Loss.apply(
-        rollout.states[..., 0], rollout.targets.ravel(), weights
-    )
+    targets = rollout.model.delta * rollout.evolved.targets.float()
+    total, (overflow, memory) = _Loss.apply(rollout.states[..., 0], targets, weights)
     return Loss(total, {"overflow": overflow, "memory": memory})

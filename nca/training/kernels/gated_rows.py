@@ -63,25 +63,34 @@ def _lay_out_columns(padded: NDArray, x: int, columns: NDArray) -> None:
 
 
 @inlined
+def _through_block(
+    gates: NDArray, lane: int, block: int, count: int, weighted: Any, room: Any
+) -> Any:
+    """Add `weighted` to the sums that a block's first `count` bytes open; give their slopes."""
+    slopes, sums = room[:2]
+    part = splat(0)
+    for byte in range(count):
+        opened = gates[np.uint64(lane + block * VECTOR_BYTES + byte)]
+        at = ((block * NUMBER_BYTES + byte) * TABLE_ROWS + opened) * VECTOR_BYTES
+        store(sums, at, add(load(sums, at), weighted))
+        part = add(part, load(slopes, at)) if byte else load(slopes, at)
+    return part
+
+
+@inlined
 def _through_tables(gates: NDArray, upstream: NDArray, room: Any, passes_back: bool) -> None:
     """Add upstream × inputs to the sums; shares[y + 2] becomes the gradient of site y's inputs."""
-    slopes, sums, shares, columns = room
-    tables = len(sums) // TABLE_ROWS
-    blocks = -(-tables // NUMBER_BYTES)
+    sums, shares, columns = room[1:]
+    full, rest = divmod(len(sums) // TABLE_ROWS, NUMBER_BYTES)  # the last block need not be full
+    blocks = full + (rest > 0)
     for y in range(len(upstream)):
         weighted = multiply_add(upstream[y], load(columns, y * COLUMN * NUMBER_BYTES), _ZERO)
         lane = y // LANES * blocks * VECTOR_BYTES + y % LANES * NUMBER_BYTES
         slope = splat(0)
-        for block in range(blocks):
-            part = splat(0)
-            for byte in range(NUMBER_BYTES):
-                if block * NUMBER_BYTES + byte == tables:  # the last block need not be full
-                    break
-                opened = gates[np.uint64(lane + block * VECTOR_BYTES + byte)]
-                at = ((block * NUMBER_BYTES + byte) * TABLE_ROWS + opened) * VECTOR_BYTES
-                store(sums, at, add(load(sums, at), weighted))
-                part = add(part, load(slopes, at)) if byte else load(slopes, at)
-            slope = add(slope, part)
+        for block in range(full):  # with a constant count, so that its loop is unrolled
+            slope = add(slope, _through_block(gates, lane, block, NUMBER_BYTES, weighted, room))
+        if rest:
+            slope = add(slope, _through_block(gates, lane, full, rest, weighted, room))
         if passes_back:
             store(shares, (y + 2) * VECTOR_BYTES, multiply_add(upstream[y], slope, _ZERO))
 

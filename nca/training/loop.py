@@ -118,6 +118,12 @@ class EpochLoop(LightningModule):
         with one_torch_thread():
             optimizer.step(closure=optimizer_closure)
 
+    def optimizer_zero_grad(self, epoch: int, batch_idx: int, optimizer: Any) -> None:
+        """As `optimizer.zero_grad()`, whose own bookkeeping costs 3% of a discrete epoch."""
+        for group in optimizer.param_groups:
+            for weight in group["params"]:
+                weight.grad = None
+
     def is_logged(self, epoch: int) -> bool:
         """Whether the values of this epoch go to the loggers."""
         every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]

@@ -100,9 +100,8 @@ def _uniform(shape: tuple[int, ...], device: torch.device, rng: np.random.Genera
     # The middles of 2^16 levels: four from a random word are much cheaper than random floats.
     count = math.prod(shape)
     levels = rng.bit_generator.random_raw(-(-count // _DRAWS_A_WORD)).view(np.uint16)[:count]
-    values = levels.astype(np.float32)
-    values += 0.5
-    values *= 1 / _LEVELS
+    values = np.multiply(levels, 1 / _LEVELS, dtype=np.float32)
+    values += 0.5 / _LEVELS
     return torch.from_numpy(values.reshape(shape))
 
 

@@ -18,6 +18,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from nca.rules.neighbourhood import Offset
 from nca.training.encoding import encoding_of, neighbourhoods, spread_to_neighbours, to_device
@@ -160,7 +161,8 @@ class _WithGradient(torch.autograd.Function):
 
 
 def _scaled_to(length: Tensor | float, gradient: Tensor) -> Tensor:
-    return gradient / gradient.norm().clamp_min(torch.finfo(gradient.dtype).tiny) * length
+    norm = torch.linalg.vector_norm(gradient).clamp_min(torch.finfo(gradient.dtype).tiny)
+    return gradient / norm * length
 
 
 class DiscreteRollout(Rollout):
@@ -218,8 +220,11 @@ class DiscreteRollout(Rollout):
         """
         numbers = self.encoding.from_pool(self.sampled[-steps:])
         count, size_x, size_y = numbers.shape[1:4]
-        counts = [(numbers == state).sum((2, 3)) for state in range(self.encoding.states)]
-        shares = torch.stack(counts, dim=-1).to(self._chances.dtype) / (count * size_x * size_y)
+        counts = [
+            (numbers == state).sum((2, 3), dtype=self._chances.dtype)
+            for state in range(self.encoding.states)
+        ]
+        shares = torch.stack(counts, dim=-1) / (count * size_x * size_y)
         return self._differentiable(shares, partial(_through_shares, self.mean_gradient()))
 
     def mean_gradient(self) -> Callable[..., Tensor]:
@@ -242,5 +247,5 @@ def _through_shares(
 ) -> Tensor:
     """Take the `gradient` of `shares` back to the table. A site that enters a state leaves 0."""
     sources = (gradient[..., 1:] - gradient[..., :1]).flatten(2)
-    earlier = sources.new_zeros((len(rows) - len(sources), *sources.shape[1:]))
-    return backward(torch.cat([earlier, sources]), slopes, rows, obeyed)
+    each_step = functional.pad(sources, (0, 0, 0, 0, len(rows) - len(sources), 0))
+    return backward(each_step, slopes, rows, obeyed)

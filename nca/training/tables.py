@@ -113,10 +113,13 @@ class CompleteTable(Table):
 
     def entries(self, indices: Tensor) -> Entries:
         if len(self.chances) <= _SMALL_TABLE:
-            changed = self.look_up(_every_change(self.encoding, indices.device))
-            return Entries(self.chances, _differences(changed), indices)
+            return Entries(self.chances, self.every_slope(), indices)
         visited, rows = self.visit(indices)
         return Entries(self.chances.T.index_select(1, visited).T, self.slopes(visited), rows)
+
+    def every_slope(self) -> Tensor:
+        """The slopes of all the entries."""
+        return _differences(self.look_up(_every_change(self.encoding, self.chances.device)))
 
     def visit(self, indices: Tensor) -> tuple[Tensor, Tensor]:
         """The different `indices` in ascending order, and the place of each among those."""

@@ -111,7 +111,7 @@ class _Rollout(torch.autograd.Function):
         merge: bool,
     ) -> Tensor:
         count, steps, *lattice = fates.shape
-        history = np.empty((count, steps + 1, *lattice), np.float32)
+        history = states.new_empty((count, steps + 1, *lattice)).numpy()  # aligned for vectors
         history[:, 0] = states.detach().numpy()
 
         def roll(layer: _Layer) -> None:

@@ -28,6 +28,9 @@ class CompiledTable(CompleteTable):
         visited, rows = state_loops.visit(indices.numpy().ravel(), len(self.chances))
         return torch.from_numpy(visited), torch.from_numpy(rows).view_as(indices)
 
+    def every_slope(self) -> Tensor:
+        return self.slopes(torch.arange(len(self.chances), device="cpu"))
+
     def slopes(self, visited: Tensor) -> Tensor:
         digits = self.encoding.states, self.encoding.digits
         return torch.from_numpy(state_loops.slopes(*_arrays(self.chances, visited), *digits))

@@ -92,10 +92,13 @@ def forward_rows(
         store(outputs, below, splat(0))
         for block in range(blocks):
             at = x * gates.strides[0] + (run * blocks + block) * VECTOR_BYTES
-            store(gates, at, splat(0))
-            store(gates, at + gates.strides[0], splat(0))
-            top = min((block + 1) * UNIT_BLOCK, len(filters))  # the last block need not be full
-            for unit in range(top - 2, block * UNIT_BLOCK - 1, -2):
+            if (block + 1) * UNIT_BLOCK > len(filters):  # the last block need not be full
+                store(gates, at, splat(0))
+                store(gates, at + gates.strides[0], splat(0))
+            for below_top in range(2, UNIT_BLOCK + 1, 2):
+                unit = (block + 1) * UNIT_BLOCK - below_top
+                if unit >= len(filters):
+                    continue
                 m = _add_term(mixed, filters, unit, _M, _of_both(filters, unit, _BIAS))
                 n = _add_term(mixed, filters, unit, _N, (splat(0), splat(0)))
                 upper = _add_term(mixed, filters, unit, _UPPER, (add(m[0], n[0]), add(m[1], n[1])))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import cast
 
-from evaluation.report.figures.convergence import convergence_figure
+from evaluation.report.figures.threshold import convergence_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.search.polish import SHAPES
 from evaluation.search.record import search_record

@@ -8,8 +8,8 @@ from typing import Any
 
 from evaluation.analysis.history import island_history
 from evaluation.analysis.mean_field import mean_field
-from evaluation.report.figures.convergence import convergence_figure, convergence_rows
 from evaluation.report.figures.frames import strip_png
+from evaluation.report.figures.threshold import convergence_figure, convergence_rows
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.both_scores import score_line

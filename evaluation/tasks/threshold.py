@@ -5,8 +5,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from evaluation.report.figures.convergence import convergence_figure, convergence_rows
-from evaluation.report.figures.threshold import threshold_figure
+from evaluation.report.figures.threshold import (
+    convergence_figure,
+    convergence_rows,
+    threshold_figure,
+)
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.crossing import Crossing
 from evaluation.sampling.stored_symbols import NOISES

@@ -8,7 +8,7 @@ from evaluation.thresholds.phase_diagram import phase_diagram
 from evaluation.verdict.decision import Decision, Verdict
 from nca import InputError
 from nca.rules import load_rules
-from nca.runs.tables import csv_text
+from nca.runs.results.tables import csv_text
 from tests.running import task_keys
 
 COARSE = {"size": 24, "p_step": 0.04, "eta_step": 1}

@@ -109,3 +109,12 @@ def test_the_majority_vote_model_has_its_published_critical_point():
     found = critical_exponents(rule, update="async", sizes=[8, 12, 16, 24], groups=4).estimates
     for name, published in {"p_c": 0.150, "nu": 1, "beta": 1 / 8, "z": 2.167}.items():
         assert found[name].value == pytest.approx(published, abs=3 * found[name].error)
+
+
+@pytest.mark.slow
+def test_the_squeezing_rule_m_is_told_which_sizes_it_needs():
+    rule = Rule.parse("mix(or[(1,0),(0,1)],and[(1,0),(0,-1)])")
+    found = critical_exponents(rule, update="async", groups=4)
+    assert found.continuity.transition == "continuous" and not found.estimates
+    assert found.continuity.horizons[-1].p == pytest.approx(0.003186, rel=0.1)
+    assert "task.sizes=[24,32,48,64,96]" in found.notes[0]

@@ -79,7 +79,8 @@ def try_parts(request: Request) -> list[str]:
     from nca.training.command.trials import trial_epoch  # loads torch
 
     keys = ", ".join(part.key for part in settings.parts)
-    lines = [f"With your own {keys}, seeds train one by one, on {trial_epoch(settings)}."]
+    path = trial_epoch(settings)
+    lines = [f"Your own parts: {keys}. Seeds train one by one; on the CPU they run on {path}."]
     if settings.part(NETWORK):
         lines.append(
             "model.width, .depth, .activation, .bias and the keys of the first weights are for "

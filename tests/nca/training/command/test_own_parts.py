@@ -49,7 +49,7 @@ def test_only_code_that_a_part_runs_counts_as_its_source(write):
 
 def test_a_changed_part_is_a_new_run(write):
     first = train(NETWORK)
-    assert "With your own model.network" in first.err
+    assert "Your own parts: model.network" in first.err
     assert "model.network in plain torch" in first.result["rules"][0]["training"]["path"]
     assert "already ended" in train(NETWORK).err
     train(NETWORK, "hydra.run.dir=fixed")
@@ -81,7 +81,7 @@ def test_a_sweep_with_all_parts_gives_each_seed_the_weights_that_it_gets_alone(w
         "+scheduler.T_max=12",
     ]
     outcome = sweep("seed=0,1", *parts, "+loss.smooth.weight=0.1,1")
-    assert "seeds train one by one" in outcome.err and len(outcome.result["rules"]) == 4
+    assert "Seeds train one by one" in outcome.err and len(outcome.result["rules"]) == 4
     found = [weights(folder) for folder in outcome.folder.glob("*/seed1")]
     assert found[0] != found[1]
     assert weights(train("seed=1", *parts, "+loss.smooth.weight=1").folder) in found

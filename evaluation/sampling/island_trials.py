@@ -121,7 +121,9 @@ class IslandTrials:
                 noise, seas = Noise(), seas if seas.kept else uniform_seas(self.stored, self.size)
             lattices = self._lattices(seas)
             ensembles.append(
-                Ensemble(self.rule, lattices, *noise, replicas, seed, noise.writes, True)
+                Ensemble(
+                    self.rule, lattices, noise.p, noise.eta, replicas, seed, noise.writes, True
+                )
             )
             all_seas.append(seas)
             span = math.lcm(span, self.stored.span_under(noise))

@@ -118,20 +118,20 @@ def settled_seas(
     while tile % 4 == 0 and tile // 2 >= _TILE:  # an even tile has room for a checkerboard
         tile //= 2
     starts = _first_seas(stored, noise, tile, debris)
-    ensemble = Ensemble(stored.rule, starts, *noise, len(starts), seed, noise.writes, True)
+    ensemble = Ensemble(
+        stored.rule, starts, noise.p, noise.eta, len(starts), seed, noise.writes, True
+    )
     simulation = Simulation([ensemble], stored.scheme, engine=engine)
     span, symbols = stored.span_under(noise), np.arange(len(starts))
     longest = stored.scheme.steps(patience * min(_MOST_HITS / noise.p, _MOST_UPDATES))
     wait = min(stored.scheme.steps(_FIRST_HITS / noise.p), longest // 2)
     wait = span * (wait // span + 1)
-    before = None
+    before: NDArray[np.float64] | None = None
     while True:
         [read] = stored.readings(simulation, 1, max(wait, simulation.time), span)
         states = simulation.states()
-        shares = np.array(
-            [np.bincount(sea.ravel(), minlength=stored.rule.states) for sea in states]
-        )
-        shares = shares / tile**2
+        counts = [np.bincount(sea.ravel(), minlength=stored.rule.states) for sea in states]
+        shares = np.array(counts, dtype=np.float64) / tile**2
         kept = bool((read[symbols, symbols] > 0.5).all())
         steady = before is not None and _hold_still(before, shares, tile**2)
         if steady or not kept or simulation.time >= longest:

@@ -115,7 +115,9 @@ def _swap_blocks(words: tl.tuple, SIDE: tl.constexpr) -> tl.tuple:
 def _table_outputs(neighbours: tl.tuple, table: tl.tensor) -> tl.tensor:
     """Transposed, word k holds the index of site k in its low half, and of site k + 16 above."""
     outputs = tl.full(neighbours[0].shape, 0, tl.uint32)
-    indices = neighbours + (outputs,) * (_INDEX_BITS - len(neighbours))
+    indices = neighbours
+    for _unused in tl.static_range(len(neighbours), _INDEX_BITS):
+        indices += (outputs,)
     for level in tl.static_range(4):
         indices = _swap_blocks(indices, 1 << level)
     for site in tl.static_range(_INDEX_BITS):

@@ -140,13 +140,18 @@ class MemoryTraining(Bookkeeping):
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=stream))
 
-    def on_train_start(self) -> None:
-        """Fit the first weights to `model.start`, unless the run goes on from others."""
-        super().on_train_start()
-        self._path = None  # the device and the precision may be new
-        if self.settings.model.start and not self.global_step:
+    def prepare(self) -> None:
+        """Fit the first weights to the rule `model.start`, if there is one."""
+        if self.settings.model.start:
             with one_torch_thread(), torch_seeded(self._rng(_TORCH, _START, 0), self.device):
                 imitate(self.network, self._rng(_START))
+
+    def on_train_start(self) -> None:
+        """Prepare the weights, unless the run goes on from others."""
+        super().on_train_start()
+        self._path = None  # the device and the precision may be new
+        if not self.global_step:
+            self.prepare()
         self.begin_records()
 
     def optimizer_step(

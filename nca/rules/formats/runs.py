@@ -102,7 +102,11 @@ def _sweep_rules(folder: Path, sweep: Mapping[str, Any]) -> list[NamedRule]:
     later: list[tuple[NamedRule, Path]] = []
     for path in sorted(paths, key=_in_counting_order):
         if path.parent not in listed and (result := _readable(path)).get("kind") == "training":
-            later += [(entry, path.parent) for entry in result_rules(result, path)]
+            seed, name = result.get("seed"), path.parent.name
+            if seed is not None and re.fullmatch(r"seed\d+", name) and name != f"seed{seed}":
+                remark(f"{path.parent} holds a run with seed={shown(seed)}, and is left out")
+            else:
+                later += [(entry, path.parent) for entry in result_rules(result, path)]
     uses = Counter(entry.name for entry in rules) + Counter(entry.name for entry, _ in later)
     return rules + [
         entry if uses[entry.name] == 1 else named(entry.rule, run.relative_to(folder).as_posix())

@@ -103,6 +103,14 @@ def test_the_checks_of_a_run_are_its_rules_in_the_order_of_their_epochs(tmp_path
     assert loaded(tmp_path) == [(f"epoch {epoch}", rules[epoch]) for epoch in (50, 100, 1000)]
 
 
+def test_a_run_that_was_copied_to_another_seeds_folder_is_named_and_read_once(tmp_path):
+    for folder in ("seed0", "seed4"):
+        result(tmp_path / "settings" / folder, entry("seed 0", A), seed=0)
+    remarks = []
+    assert [one.rule for one in load_rules(tmp_path, on_remark=remarks.append)] == [A]
+    assert ["seed4 holds a run with seed=0" in line for line in remarks] == [True]
+
+
 def test_a_folder_without_runs(tmp_path):
     assert "holds no run" in refusal(tmp_path)
     with pytest.raises(InputError, match="cannot be read"):

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from evaluation.analysis.comparison import CELLS, ComparedShare, Profile, cell_weight, known_values
 from evaluation.analysis.traits import PAPER_RUNS, TRAITS
@@ -15,12 +16,11 @@ from evaluation.report.figures.curves import draw_intervals
 from evaluation.report.figures.style import COLOURS, new_figure
 from nca.rules import OFFSETS, majority
 
-_OURS: dict[str, Any] = {"color": COLOURS[0], "marker": "o"}
+_OURS: dict[str, Any] = {"color": COLOURS[0], "marker": "o", "zorder": 3}
 _THEIRS: dict[str, Any] = {"color": COLOURS[1], "marker": "s"}
 _WINDOWS: dict[str, Any] = {"color": COLOURS[5], "marker": "o"}
 _OTHERS: dict[str, Any] = {"color": "0.75", "marker": "o"}
 _DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
-_BINS = 16
 _DISTANCE = "entries that differ from majority9"
 
 Group = tuple[Sequence[Profile], dict[str, Any]]  # some rules, and the look of their points
@@ -71,26 +71,29 @@ def _draw_shares(axis: Axes, shares: Sequence[ComparedShare]) -> None:
     draw_intervals(axis, ours, _OURS, linestyle="none", label=f"our {shares[0].runs} runs")
     draw_intervals(axis, theirs, _THEIRS, linestyle="none", label=f"the paper's {PAPER_RUNS}")
     titles = [textwrap.fill(TRAITS[one.trait].title, 11) for one in shares]
-    axis.set_xticks(range(len(shares)), titles)
-    axis.set(xlim=(-0.5, len(shares) - 0.5), ylim=(0, 1.04), ylabel="share, with 95% interval")
+    axis.set_xticks(range(len(shares)), titles, fontsize=8)
+    axis.set(xlim=(-0.5, len(shares) - 0.5), ylim=(-0.03, 1.04), ylabel="share, with 95% interval")
     axis.legend(frameon=False, fontsize=8, loc="upper left")
 
 
+def _spread_out(count: int, reach: float) -> NDArray[np.floating]:
+    """Small shifts to the side, so that points with equal values all show."""
+    return np.linspace(-reach, reach, count + 2)[1:-1]
+
+
 def _draw_distances(axis: Axes, groups: Sequence[Group]) -> None:
-    distances = [known_values(rules, "distance") for rules, _ in groups]
-    largest = int(max(max(each, default=0) for each in distances))
-    width = largest // _BINS + 1
-    edges = np.arange(0, largest + width + 1, width).tolist()
-    axis.hist(distances, edges, color=[look["color"] for _, look in groups])
-    axis.set(xlabel=_DISTANCE, ylabel="rules")
+    for row, (rules, look) in enumerate(group for group in groups if group[0]):
+        heights = _spread_out(len(rules), 0.35) - row
+        axis.plot(known_values(rules, "distance"), heights, **look, **_DOTS)
+    axis.set(xlabel=_DISTANCE, yticks=[])
+    axis.spines["left"].set_visible(False)
 
 
 def _draw_weights(axis: Axes, groups: Sequence[Group]) -> None:
     for x, cell in enumerate(CELLS):
         for side, (rules, look) in zip((-0.2, 0.2), groups, strict=True):
             weights = known_values(rules, f"{cell}_weight")
-            apart = np.linspace(-0.12, 0.12, len(weights))  # so that equal weights all show
-            axis.plot(x + side + apart, weights, **look, **_DOTS)
+            axis.plot(x + side + _spread_out(len(weights), 0.15), weights, **look, **_DOTS)
     level = cell_weight(majority(OFFSETS), "centre")
     axis.axhline(level, color="black", linewidth=0.8, linestyle=":", label="majority9")
     axis.set_xticks(range(len(CELLS)), list(CELLS))

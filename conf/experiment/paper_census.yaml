@@ -1,5 +1,6 @@
 # @package _global_
 # The paper's recipe, with first weights and patches that were chosen to match the paper's census.
+# It finds the authors' kind of memory, but not the paper's shares; see docs/census.md.
 defaults:
   - override /recipe: paper
   - override /patches: boxes
@@ -14,7 +15,7 @@ model:
 
 patches:
   min_half_axis: 0.03  # boxes with sides from about 4 sites
-  max_half_axis: 0.12  # to 15; larger ones give more memories and fewer symmetric rules
+  max_half_axis: 0.12  # to about 15
 
 optimizer:
   normalize_gradients: true  # as in the first author's other projects

@@ -4,13 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from evaluation.analysis.comparison import Profile
+from evaluation.analysis.comparison import Profile, cell_weight
+from evaluation.analysis.traits import majority_distance
 from evaluation.tasks.reproduction import census
 from evaluation.tasks.reproduction.study import PRESETS, Study, Trainings, read_trainings
 from nca import InputError, Rule
-from tests.running import evaluate, sandbox  # noqa: F401
+from tests.running import ROOT, evaluate, sandbox  # noqa: F401
 
 CENSUS = ("task=paper", "task.parts=[census]")
+DATA = ROOT / "docs" / "data"
 
 
 def rows(path):
@@ -95,3 +97,25 @@ def test_what_cannot_be_counted_is_refused():
     assert "needs one binary table" in evaluate(*CENSUS, "task.sweep=rules.txt").refusal
     unread = evaluate("task=paper", "task.parts=[exact]", "task.sweep=rules.txt")
     assert "add census to task.parts" in unread.refusal
+
+
+@pytest.mark.parametrize("name", ["census_runs.csv", "census_scan.csv"])
+def test_the_tables_in_the_docs_describe_their_own_rules(name):
+    trained = read_trainings(str(DATA / name)).rules
+    for row, (label, rule) in zip(rows(DATA / name), trained, strict=True):
+        exact = label, rule.monotone, rule.self_dual, majority_distance(rule)
+        assert (row["name"], row["monotone"], row["symmetric"], row["distance"]) == tuple(
+            map(str, exact)
+        )
+        assert float(row["centre_weight"]) == cell_weight(rule, "centre")
+
+
+@pytest.mark.slow
+def test_the_page_of_the_census_is_what_its_command_writes(authors_file):
+    sources = f"task.sweep={DATA / 'census_runs.csv'}", f"task.authors={authors_file}"
+    folder = evaluate(*CENSUS, *sources).folder
+    blocks = (folder / "claims.md").read_text(encoding="utf-8").split("\n\n")
+    _, shares, memories = (block for block in blocks if block.startswith("|"))
+    page = (ROOT / "docs" / "census.md").read_text(encoding="utf-8")
+    assert shares in page
+    assert memories in page

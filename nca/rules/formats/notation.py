@@ -199,8 +199,7 @@ def from_rule_string(text: str) -> list[NamedRule]:
         )
     if (rule := from_digits(text)) is not None:
         return [named(rule)]
-    others = "a rule string such as B3/S23 or 'maj[(0,0),(1,0),(0,1)]', or a file or folder"
-    cure = suggestion(text, catalogue_entries(), other_kinds=others)
+    cure = suggestion(text, catalogue_entries(), other_kinds="a rule string like B3/S23, or a path")
     raise InputError(f"rule {shown(text)} is unknown; {cure}")
 
 

@@ -44,8 +44,16 @@ def require_logger(config: Mapping[str, Any]) -> dict[str, Any]:
     return dict(keys)
 
 
+def act_as_rank_zero() -> None:
+    """Let this process log. Lightning takes its rank from Slurm, which may start many runs."""
+    from lightning.fabric.utilities import rank_zero_only
+
+    rank_zero_only.rank = 0  # type: ignore[attr-defined]
+
+
 def make_logger(keys: Mapping[str, Any], folder: Path) -> Logger:
     """The logger that `require_logger` has passed. A `save_dir` of null becomes `folder`."""
+    act_as_rank_zero()
     in_folder = {"save_dir": folder} if keys.get("save_dir", "") is None else {}
     try:
         logger: Logger = instantiate({"_convert_": "all", **keys}, **in_folder)

@@ -18,12 +18,13 @@ from nca.rules.composite import tabulated
 from nca.rules.formats.binary import read_as_stored
 from nca.rules.formats.sources import load_rule
 from nca.runs.results.findings import Findings
+from nca.runs.tracking.custom import act_as_rank_zero
 from nca.runs.tracking.records import CHECKPOINT_NAME
 from nca.runs.tracking.runs import Notify
 from nca.training.command.checkpoint import AtomicCheckpointIO, Backlog, Stopwatch, intact
 from nca.training.command.loggers import loggers
 from nca.training.command.request import Request
-from nca.training.command.trainer import act_as_rank_zero, make_callbacks, make_trainer, run_trainer
+from nca.training.command.trainer import make_callbacks, make_trainer, run_trainer
 from nca.training.module import MemoryTraining
 
 if TYPE_CHECKING:

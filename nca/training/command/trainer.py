@@ -14,7 +14,6 @@ from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins import CheckpointIO
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.profilers import PassThroughProfiler
-from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from nca.errors import InputError, first_line, require_choice
@@ -157,11 +156,6 @@ def make_trainer(
             profiler.filename or "profile",
         )
     return trainer
-
-
-def act_as_rank_zero() -> None:
-    """Let this process log. Lightning takes its rank from Slurm, which may start many runs."""
-    rank_zero_only.rank = 0  # type: ignore[attr-defined]
 
 
 def run_trainer(trainer: Trainer, module: LightningModule, checkpoint: Path | None) -> None:

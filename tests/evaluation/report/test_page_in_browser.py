@@ -71,7 +71,8 @@ def test_a_visit_to_a_runs_report_keeps_the_filter_the_order_and_the_rule(open_r
     page.get_by_role("button", name="Rule", exact=True).click()
     page.fill("#filter", "width=64 1")
     page.get_by_label("Run seed 11").click()
-    for go_back in (lambda: page.evaluate("history.back()"), lambda: page.click("#sweep")):
+    back = "void setTimeout(() => history.back())"  # later, so that the call can return first
+    for go_back in (lambda: page.evaluate(back), lambda: page.click("#sweep")):
         page.get_by_role("link", name="its own report").click()
         page.wait_for_selector("#sweep")
         go_back()

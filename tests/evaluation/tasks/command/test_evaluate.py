@@ -187,7 +187,7 @@ def test_a_full_disk_keeps_the_earlier_result(monkeypatch):
 
 
 def test_a_bug_keeps_its_traceback(monkeypatch):
-    monkeypatch.setattr(evaluation_run, "publish", lambda folder, result: 1 / 0)
+    monkeypatch.setattr(evaluation_run, "publish", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         evaluate("rule=C")
 

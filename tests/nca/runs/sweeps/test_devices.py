@@ -37,6 +37,7 @@ def test_workers_are_few_on_each_gpu_and_spread_over_them(devices, expected, mac
 
     given, machine.gpus = [], 2
     monkeypatch.setattr(Launch, "multirun", multirun)
+    monkeypatch.setattr("nca.training.command.placement.gradient_fault", lambda *_: None)
     on_gpu = ("trainer.accelerator=gpu", f"trainer.devices={devices}")
     launcher = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=64")
     assert sweep("seed=range(99)", "callbacks.verdict.engine=cpu", *on_gpu, *launcher).status == 130

@@ -44,7 +44,9 @@ def test_a_resumed_sweep_judges_old_rules_again_without_training(age, monkeypatc
 
     again = sweep(*arguments)
     assert "An earlier version judged 1 of them" in again.err
-    assert again.result["rules"] == first["rules"]
+    entries = again.result["rules"]
+    assert entries[1]["provenance"].pop("trained_by") == first["rules"][1]["provenance"]
+    assert entries == first["rules"]
     assert not outdated(again.result["rules"][1])
     assert starts(0) == starts(1) == [0]
     assert "earlier version" not in sweep(*arguments).err

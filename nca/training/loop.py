@@ -119,7 +119,9 @@ class EpochLoop(LightningModule):
             optimizer.step(closure=optimizer_closure)
 
     def optimizer_zero_grad(self, epoch: int, batch_idx: int, optimizer: Any) -> None:
-        """As `optimizer.zero_grad()`, whose own bookkeeping costs 3% of a discrete epoch."""
+        """As `optimizer.zero_grad()`, whose own bookkeeping shows in a discrete epoch."""
+        if self.own_parts.optimizer is not None:
+            return optimizer.zero_grad()
         for group in optimizer.param_groups:
             for weight in group["params"]:
                 weight.grad = None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib.resources import as_file, files
 
-from nca.errors import InputError, shown, suggestion
+from nca.errors import InputError, close_names, shown, suggestion
 from nca.rules.catalogue import all_of, any_of, catalogue, catalogue_entries, majority, plurality
 from nca.rules.composite import MAX_PERIOD, AnyRule, CompositeRule, cycle, dual_of, mix
 from nca.rules.formats import golly
@@ -199,7 +199,10 @@ def from_rule_string(text: str) -> list[NamedRule]:
         )
     if (rule := from_digits(text)) is not None:
         return [named(rule)]
-    cure = suggestion(text, catalogue_entries(), other_kinds="a rule string like B3/S23, or a path")
+    names = list(catalogue_entries())
+    if not close_names(text, names):
+        names = [*names[:4], "the catalogue's other names"]  # all would not fit in a line
+    cure = suggestion(text, names, other_kinds="a rule string such as B3/S23, or a path")
     raise InputError(f"rule {shown(text)} is unknown; {cure}")
 
 

@@ -57,7 +57,8 @@ def test_the_options_of_a_group_are_valid_and_distinct(group):
 def test_every_key_refuses_nonsense_in_one_line_that_names_it(recipe):
     nonsense = ["text", None, -1, 10**400, 1e300, math.nan, math.inf, [[1]], {"a": 1}]
     for key in ["seed", *SECTIONS, *keys(recipe)]:
-        allowed = [None] * (key in (*OPTIONAL, "model.bias_scale")) + ["text"] * (key == "model.start")
+        optional = key in (*OPTIONAL, "model.bias_scale")
+        allowed = [None] * optional + ["text"] * (key == "model.start")
         for value in (one for one in nonsense if one not in allowed):
             with pytest.raises(InputError, match=rf"^{re.escape(key)}\b.*; .*\Z"):
                 read(recipe, {key: value})

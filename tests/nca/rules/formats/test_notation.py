@@ -206,3 +206,8 @@ def test_file_stems_are_safe_and_distinct():
     names = ["C", "c", "C'", "../../x", "-rf", "NUL", "规则", "Règle 1", "c-2"]
     expected = ["C", "c-3", "C_prime", "x", "rf", "NUL_", "rule", "Regle_1", "c-2"]
     assert file_stems(names) == expected
+
+
+def test_a_name_that_is_far_from_all_gets_the_kinds_of_rule_and_no_guess():
+    with pytest.raises(InputError, match=r"unknown; choose from .*; or give a rule string"):
+        Rule.parse("gkl")

@@ -67,7 +67,8 @@ class Circuit:
         return self._native.address if self._native else 0
 
 
-circuit_of = lru_cache(maxsize=64)(Circuit)
+# Enough for the longest cycle of tables. A compiled circuit holds 0.9 MB, and a sweep makes many.
+circuit_of = lru_cache(maxsize=16)(Circuit)
 
 
 @inlined

@@ -24,6 +24,7 @@ from tests.training import (
 
 SWEEP = ("seed=range(3)", *WITH_FAULTS, "hydra.sweep.dir=out")
 PROGRESS = ("Runs:", "Train", "At this pace", "The report so far")
+CUT_IN_WANDB = ("wandb has the pictures of the first", "wandb's tables/")
 ON_TWO_CORES = ("-m", "hydra.launcher.n_jobs=2")
 
 
@@ -100,4 +101,5 @@ def test_a_worker_keeps_its_size_and_says_nothing():
         _, said = process.communicate(timeout=900)
     for growth, limit in zip(map(int.__sub__, *sizes[::-1]), (30e6, 10, 10), strict=True):
         assert growth < limit
-    assert all(line.startswith(("Sweep in", "wandb is", *PROGRESS)) for line in said.splitlines())
+    expected = ("Sweep in", "wandb is", *PROGRESS, *CUT_IN_WANDB)
+    assert [line for line in said.splitlines() if not line.startswith(expected)] == []

@@ -3,7 +3,7 @@
 from nca import compatibility  # noqa: F401  (first, as it forwards names that have moved)
 from nca.engines import Ensemble, Noise, Scheme, Simulation, simulate
 from nca.errors import InputError
-from nca.rules import CompositeRule, NetworkRule, Rule, cycle, mix
+from nca.rules import CompositeRule, NetworkRule, OrderedRule, Rule, clock, cycle, levels, mix
 
 __all__ = [
     "CompositeRule",
@@ -11,10 +11,13 @@ __all__ = [
     "InputError",
     "NetworkRule",
     "Noise",
+    "OrderedRule",
     "Rule",
     "Scheme",
     "Simulation",
+    "clock",
     "cycle",
+    "levels",
     "mix",
     "simulate",
 ]

@@ -1,13 +1,14 @@
-"""Rules as values: tables, networks, cycles and mixes of them, the catalogue, text and files."""
+"""Rules as values: tables, networks, the rules made of them, the catalogue, text and files."""
 
 from nca.rules.catalogue import catalogue, majority
 from nca.rules.code import Code
-from nca.rules.composite import AnyRule, CompositeRule, cycle, mix
+from nca.rules.composite import AnyRule, CompositeRule, clock, cycle, levels, mix
 from nca.rules.formats.sources import load_rule, load_rules
 from nca.rules.formats.storage import save_rule
 from nca.rules.named import NamedRule
 from nca.rules.neighbourhood import OFFSETS
 from nca.rules.network import Layer, NetworkRule
+from nca.rules.ordered import OrderedRule
 from nca.rules.rule import Rule
 
 __all__ = [
@@ -18,9 +19,12 @@ __all__ = [
     "Layer",
     "NamedRule",
     "NetworkRule",
+    "OrderedRule",
     "Rule",
     "catalogue",
+    "clock",
     "cycle",
+    "levels",
     "load_rules",
     "majority",
     "mix",

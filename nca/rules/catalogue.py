@@ -5,57 +5,81 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
 from types import MappingProxyType
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from nca.errors import InputError, require_integer, shown
-from nca.rules.neighbourhood import CENTRE, OFFSETS, Offset, cell_values, index_states
+from nca.errors import InputError, require_integer
+from nca.rules.neighbourhood import (
+    CENTRE,
+    OFFSETS,
+    Offset,
+    Offsets,
+    cell_values,
+    checked_offsets,
+    index_states,
+    radius_of,
+)
+from nca.rules.network import Layer, NetworkRule
 from nca.rules.rule import Rule
 
 _MAX_VOTED_SYMBOLS = 5
 
 
-def _cells(offsets: Iterable[Offset]) -> list[Offset]:
-    voters = [cast(Offset, tuple(offset)) for offset in offsets]
-    for voter in voters:
-        if voter not in OFFSETS:
-            raise InputError(
-                f"offset {shown(voter)} is outside the 3×3 block; use -1, 0 or 1, "
-                "or task=majority for a larger radius"
-            )
-    return voters
+def _at_least(needed: int, voters: Offsets) -> Rule | NetworkRule:
+    """+1 where at least `needed` of the `voters` are. A vote within the 3×3 block reads it all."""
+    if radius_of(voters) == 1:
+        return Rule(cell_values(voters).sum(axis=1) >= needed)
+    count = Layer(np.ones((1, len(voters))), np.array([len(voters) - 2 * needed + 1.0]))
+    return NetworkRule((count,), offsets=tuple(sorted(voters))).tabulated()
 
 
-def majority(offsets: Iterable[Offset]) -> Rule:
-    """The majority vote of the cells at `offsets`, an odd number of (x, y) in the 3×3 block."""
-    voters = _cells(offsets)
+def majority(offsets: Iterable[Offset]) -> Any:
+    """The majority vote of some cells.
+
+    Args:
+        offsets: An odd number of different (x, y), within radius 3.
+
+    Returns:
+        A `Rule`, or a `NetworkRule` for more than 25 voters.
+
+    Example:
+        >>> majority([(0, 0), (1, -1), (-1, -1), (2, 2), (-2, 2)]).radius
+        2
+    """
+    voters = [tuple(offset) for offset in offsets]
     if len(set(voters)) != len(voters) or len(voters) % 2 == 0:
         raise InputError("this vote can tie or repeats a cell; give an odd number of offsets, once")
-    return Rule(2 * cell_values(voters).sum(axis=1) > len(voters))
+    return _at_least(len(voters) // 2 + 1, checked_offsets(voters))
 
 
-def voting_set(rule: Rule) -> tuple[Offset, ...] | None:
+def voting_set(rule: Rule) -> Offsets | None:
     """The cells whose majority the rule is, or None if it is no majority vote."""
     voters = rule.support()
-    return voters if len(voters) % 2 == 1 and majority(voters) == rule else None
+    if rule.states > 2 or len(voters) % 2 == 0:
+        return None
+    return voters if majority(voters).on(voters) == rule.on(voters) else None
 
 
-def any_of(offsets: Iterable[Offset]) -> Rule:
+def any_of(offsets: Iterable[Offset]) -> Any:
     """The OR of the cells at `offsets`: +1 if any of them is."""
-    return Rule(cell_values(_cells(offsets)).any(axis=1))
+    return _at_least(1, checked_offsets(list(dict.fromkeys(map(tuple, offsets)))))
 
 
-def all_of(offsets: Iterable[Offset]) -> Rule:
+def all_of(offsets: Iterable[Offset]) -> Any:
     """The AND of the cells at `offsets`: +1 if all of them are."""
-    return Rule(cell_values(_cells(offsets)).all(axis=1))
+    voters = checked_offsets(list(dict.fromkeys(map(tuple, offsets))))
+    return _at_least(len(voters), voters)
 
 
 def plurality(offsets: Iterable[Offset], symbols: int) -> Rule:
     """The commonest of `symbols` among the cells at `offsets`; a tie leaves the centre as it is."""
     require_integer("symbols", symbols, 2, _MAX_VOTED_SYMBOLS)
+    cells = [tuple(offset) for offset in offsets]
+    if not set(cells) <= set(OFFSETS):
+        raise InputError("a plurality is taken within the 3×3 block; give offsets of -1, 0 or 1")
     block = index_states(np.arange(symbols**9), symbols).astype(np.uint8)
-    voters = block[:, [OFFSETS.index(offset) for offset in _cells(offsets)]]
+    voters = block[:, [OFFSETS.index(offset) for offset in cells]]
     votes = np.stack([(voters == symbol).sum(axis=1) for symbol in range(symbols)], axis=1)
     tied = (votes == votes.max(axis=1, keepdims=True)).sum(axis=1) > 1
     return Rule(np.where(tied, block[:, CENTRE], votes.argmax(axis=1)), range(symbols))
@@ -70,7 +94,11 @@ def catalogue_entries() -> Mapping[str, Mapping[str, Any]]:
 
 @cache
 def catalogue() -> Mapping[str, Rule]:
-    """The binary tables of the catalogue, by name."""
+    """The catalogue's binary tables on the 3×3 block. `Rule.parse` takes its other names too.
+
+    Returns:
+        The rules by name.
+    """
     tables: dict[str, Rule] = {}
     for name, entry in catalogue_entries().items():
         if "votes" in entry:

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 from nca.display import Displayed
 from nca.errors import InputError, require_integer, shown
-from nca.rules.neighbourhood import MAX_STATES
+from nca.rules.neighbourhood import OFFSETS, Offsets, radius_of
+
+MAX_SYMBOLS = 256  # A site's state is one byte.
 
 
 @dataclass(frozen=True)
@@ -15,13 +17,17 @@ class Code:
     """A lattice that is all in state `codewords[k]` stores symbol k; state s reads as `readout[s]`.
 
     Of two symbols, 0 is the spin −1 and 1 is the spin +1.
+
+    Args:
+        codewords: For each symbol, the state that stores it.
+        readout: For each state, the symbol that it reads as.
     """
 
     codewords: tuple[int, ...]
     readout: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        codewords = _whole_numbers("codewords", self.codewords, MAX_STATES - 1)
+        codewords = _whole_numbers("codewords", self.codewords, MAX_SYMBOLS - 1)
         readout = _whole_numbers("readout", self.readout, len(codewords) - 1)
         if not all(word < len(readout) and readout[word] == k for k, word in enumerate(codewords)):
             raise InputError(
@@ -42,7 +48,7 @@ class Code:
         2^c states are c channels that store a bit, all alike. Other states are each a symbol. A
         state that is no codeword reads as the first codeword with its lowest bit, the visible one.
         """
-        require_integer("states", states, 2, MAX_STATES)
+        require_integer("states", states, 2, MAX_SYMBOLS)
         if codewords is None:
             codewords = (0, states - 1) if states.bit_count() == 1 else range(states)
         words = _whole_numbers("codewords", codewords, states - 1)
@@ -85,21 +91,33 @@ class Code:
 
 def _whole_numbers(name: str, values: object, highest: int) -> tuple[int, ...]:
     listed = list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else []
-    if not 2 <= len(listed) <= MAX_STATES:
-        raise InputError(f"{name}={shown(values)} is not possible; give 2 to {MAX_STATES} numbers")
+    if not 2 <= len(listed) <= MAX_SYMBOLS:
+        raise InputError(f"{name}={shown(values)} is not possible; give 2 to {MAX_SYMBOLS} numbers")
     for value in listed:
         require_integer(name, value, 0, highest)
     return tuple(int(value) for value in listed)
 
 
 class Coded(Displayed):
-    """What follows from the `code` of a rule of any kind."""
+    """What follows from the `code` and the `offsets` of a rule of any kind."""
 
     code: Code
+    offsets: Offsets
+
+    @property
+    def radius(self) -> int:
+        """How far the rule reads: the largest |x| or |y| of its offsets, and at least 1."""
+        return radius_of(self.offsets)
+
+    @property
+    def mark(self) -> bytes:
+        """What a digest takes from the code and the offsets. The defaults add nothing."""
+        return self.code.mark + (b"" if self.offsets == OFFSETS else repr(self.offsets).encode())
 
     def facts(self) -> dict[str, str]:
         """The kind of rule, and how it stores its symbols."""
-        found = {type(self).__name__: f"{self.symbols} symbols in {self.states} states"}
+        kind = next(one.__name__ for one in type(self).__mro__ if not one.__name__.startswith("_"))
+        found = {kind: f"{self.symbols} symbols in {self.states} states"}
         if self.states > 2:
             found |= {"codewords": str(list(self.codewords)), "readout": str(list(self.readout))}
         return found

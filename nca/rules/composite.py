@@ -1,20 +1,23 @@
-"""Rules made of rules: taken in turn, or chosen by a coin at each update."""
+"""Rules made of rules: taken in turn, chosen by a coin, or applied to many levels."""
 
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
-from nca.errors import InputError, shown
-from nca.rules.code import Code, Coded
+from nca.errors import InputError, require_integer, shown
+from nca.rules.code import MAX_SYMBOLS, Code, Coded
+from nca.rules.neighbourhood import OFFSETS, Offsets, describe_offsets
 from nca.rules.network import NetworkRule
+from nca.rules.ordered import OrderedRule, require_orderable
 from nca.rules.rule import Rule
 
 MAX_PERIOD = 16
 
-LocalRule = Rule | NetworkRule
+LocalRule = Rule | NetworkRule | OrderedRule
 Schedule = tuple[tuple[LocalRule, ...], ...]
 
 
@@ -24,6 +27,10 @@ class CompositeRule(Coded):
 
     Each update of a site in each replica has a coin of its own. Under asynchronous updates a step
     is a sweep. `cycle` and `mix` build these.
+
+    Args:
+        schedule: For each of up to 16 steps, one rule or two. They share their states and their
+            code, but may read different cells.
     """
 
     schedule: Schedule
@@ -49,6 +56,11 @@ class CompositeRule(Coded):
         return self.schedule[0][0].code
 
     @cached_property
+    def offsets(self) -> Offsets:  # type: ignore[override]
+        """The cells that any of the parts reads."""
+        return tuple(sorted({offset for part in self.parts for offset in part.offsets}))
+
+    @cached_property
     def digest(self) -> str:
         """Sixteen hexadecimal digits that identify the parts and their order."""
         digests = [[part.digest for part in turn] for turn in self.schedule]
@@ -70,7 +82,7 @@ class CompositeRule(Coded):
         return f"CompositeRule(steps={len(self.schedule)}, digest={self.digest!r})"
 
 
-AnyRule = Rule | NetworkRule | CompositeRule
+AnyRule = LocalRule | CompositeRule
 
 
 def schedule_of(rule: AnyRule) -> Schedule:
@@ -81,14 +93,28 @@ def schedule_of(rule: AnyRule) -> Schedule:
 
 
 def cycle(*rules: AnyRule) -> CompositeRule:
-    """The `rules` in turn, a step each; a cycle among them takes all its steps."""
+    """Take rules in turn.
+
+    Args:
+        *rules: Two or more rules, which take a step each. A cycle among them takes all its steps.
+
+    Returns:
+        A rule with a period of at most 16 steps.
+    """
     if len(rules) < 2:
         raise InputError("a cycle takes rules in turn; give two or more, as cycle(A,B)")
     return CompositeRule(tuple(turn for rule in rules for turn in schedule_of(rule)))
 
 
 def mix(*rules: AnyRule) -> CompositeRule:
-    """Each update of a site takes one of two `rules`, by a fair coin of its own."""
+    """Choose between two rules by a fair coin, at each update of each site.
+
+    Args:
+        *rules: Two rules, neither of them a cycle or a mix.
+
+    Returns:
+        The random rule.
+    """
     if any(isinstance(rule, CompositeRule) for rule in rules):
         raise InputError(
             "a mix takes tables or networks, not a cycle or a mix; "
@@ -99,15 +125,73 @@ def mix(*rules: AnyRule) -> CompositeRule:
     return CompositeRule((tuple(schedule_of(rule)[0][0] for rule in rules),))
 
 
+def with_parts(rule: AnyRule, change: Callable[[Any], LocalRule]) -> AnyRule:
+    """The rule with `change` applied to it, or to each part of a cycle or a mix."""
+    if not isinstance(rule, CompositeRule):
+        return change(schedule_of(rule)[0][0])
+    changed = {part: change(part) for part in rule.parts}
+    return CompositeRule(tuple(tuple(changed[part] for part in turn) for turn in rule.schedule))
+
+
+def levels(rule: AnyRule, count: int) -> AnyRule:
+    """Apply a monotone binary rule to every level of ordered symbols.
+
+    Args:
+        rule: A monotone rule of two states, or a cycle or a mix of such rules.
+        count: The number of symbols, from 2 to 256.
+
+    Returns:
+        A rule that keeps each of the symbols 0 to `count` − 1 as well as `rule` keeps a bit.
+
+    Example:
+        >>> import numpy as np
+        >>> median = levels(Rule([0, 0, 0, 1, 0, 1, 1, 1], offsets=[(0, 0), (0, 1), (1, 0)]), 256)
+        >>> median.next_states(np.array([[200, 7, 31]])).tolist()
+        [31]
+    """
+    require_integer("N", count, 2, MAX_SYMBOLS)
+    if count > 2:
+        return with_parts(rule, lambda part: OrderedRule(part, count))
+    for turn in schedule_of(rule):
+        for part in turn:
+            require_orderable(part, "levels")
+    return rule
+
+
+def clock(rule: AnyRule, count: int) -> AnyRule:
+    """Apply a monotone binary rule to angles, on a circle that is cut opposite each site's own.
+
+    Args:
+        rule: A monotone rule of two states, or a cycle or a mix of such rules.
+        count: The number of angles, from 3 to 256. Symbol k is the angle k·360°/`count`.
+
+    Returns:
+        A rule that commutes with every rotation of the angles.
+    """
+    return with_parts(rule, lambda part: OrderedRule(part, count, circular=True))
+
+
+def binary_base(rule: AnyRule) -> AnyRule | None:
+    """The binary rule, cycle or mix that `levels` or `clock` was given; None for other rules."""
+    parts = [part for turn in schedule_of(rule) for part in turn]
+    kinds = {part.circular if isinstance(part, OrderedRule) else None for part in parts}
+    return with_parts(rule, lambda part: part.base) if kinds in ({True}, {False}) else None
+
+
 def is_binary_table(rule: AnyRule) -> TypeGuard[Rule]:
     """Whether the rule is one table of 512 entries, as all the paper's are."""
-    return isinstance(rule, Rule) and rule.states == 2
+    return isinstance(rule, Rule) and rule.states == 2 and rule.offsets == OFFSETS
 
 
 def require_binary_table(rule: AnyRule, what: str) -> Rule:
-    """The rule, if it is one table of 512 entries. Otherwise say that `what` needs one."""
-    if is_binary_table(rule):
-        return rule
+    """The rule as one table of 512 entries, if it can be. Otherwise say that `what` needs one."""
+    if isinstance(rule, Rule) and rule.states == 2 and rule.radius == 1:
+        return rule.on(OFFSETS)
+    if rule.radius > 1:
+        raise InputError(
+            f"{what} needs one binary table on the 3×3 block, and this rule is {kind_of(rule)}; "
+            "give a rule of radius 1"
+        )
     raise InputError(
         f"{what} needs one binary table, and this rule is {kind_of(rule)}; "
         "give a rule without hidden channels, further symbols, cycle or mix"
@@ -116,6 +200,15 @@ def require_binary_table(rule: AnyRule, what: str) -> Rule:
 
 def kind_of(rule: AnyRule) -> str:
     """A few words on what the rule is, as "a table of 3 symbols"."""
+    cells = "" if rule.offsets == OFFSETS else f" on {describe_offsets(rule.offsets)}"
+    return _kind_without_cells(rule) + cells
+
+
+def _kind_without_cells(rule: AnyRule) -> str:
+    if isinstance(rule, OrderedRule):
+        return (
+            f"a clock of {rule.count} angles" if rule.circular else f"a rule of {rule.count} levels"
+        )
     form = "a table" if isinstance(rule, Rule) else "a network"
     if isinstance(rule, CompositeRule):
         form = f"a cycle of {len(rule.schedule)} steps" if len(rule.schedule) > 1 else "a mix"
@@ -134,7 +227,7 @@ def fits_text(rule: AnyRule) -> bool:
 
 
 def dual_of(rule: AnyRule) -> AnyRule | None:
-    """The rule with the order of its states reversed; None if it has a network."""
+    """The rule with the order of its states reversed; None unless its parts are tables."""
     turns = schedule_of(rule)
     duals = tuple(tuple(part.dual() for part in turn if isinstance(part, Rule)) for turn in turns)
     if list(map(len, duals)) != list(map(len, turns)):
@@ -144,14 +237,16 @@ def dual_of(rule: AnyRule) -> AnyRule | None:
 
 def tabulated(rule: AnyRule) -> AnyRule:
     """The rule with a table in place of each network, where one can be held."""
-    if not isinstance(rule, CompositeRule):
-        return rule if isinstance(rule, Rule) else rule.tabulated()
-    tables = {part: part if isinstance(part, Rule) else part.tabulated() for part in rule.parts}
-    return CompositeRule(tuple(tuple(map(tables.__getitem__, turn)) for turn in rule.schedule))
+    return with_parts(
+        rule, lambda part: part.tabulated() if isinstance(part, NetworkRule) else part
+    )
 
 
 def flip_symmetric(rule: AnyRule) -> bool:
     """Whether a rule is known to treat +1 and −1 alike."""
     if isinstance(rule, CompositeRule):
         return all(map(flip_symmetric, rule.parts))
+    if isinstance(rule, OrderedRule):
+        # On an even clock the opposite angle counts as the lowest, which breaks the reflection.
+        return flip_symmetric(rule.base) and not (rule.circular and rule.count % 2 == 0)
     return rule.self_dual if isinstance(rule, Rule) else rule.symmetric and rule.code.self_dual

@@ -14,8 +14,14 @@ from nca.errors import InputError, require_choice
 from nca.rules.code import Code, Coded
 from nca.rules.neighbourhood import (
     MAX_CHANNELS,
+    MAX_INDEX_BITS,
     MAX_STATES,
-    MAX_TABLE_STATES,
+    OFFSETS,
+    Offsets,
+    block_indices,
+    checked_offsets,
+    describe_offsets,
+    fits_table,
     index_bits,
     index_states,
 )
@@ -29,11 +35,20 @@ ACTIVATIONS: dict[str, Callable[[NDArray], NDArray]] = {
     "tanh": np.tanh,
 }
 _ROWS_AT_ONCE = 512  # So few rows of a hidden layer fit in the processor's cache.
+_INNER_CELLS = 11  # The same for the 2^11 blocks of one pass of `_binary_table`.
+_MOST_ASKED_OF_A_NETWORK = 2**14  # For more outputs at once, a table is worth computing.
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """activation(weight @ values + bias), added to the values where `residual`."""
+    """One layer of a `NetworkRule`, which gives activation(weight @ values + bias).
+
+    Args:
+        weight: A matrix of shape (outputs, inputs).
+        bias: A vector of shape (outputs,).
+        activation: "identity", "relu", "leaky_relu" or "tanh".
+        residual: Whether the layer's inputs are added to its outputs.
+    """
 
     weight: NDArray[np.float64]
     bias: NDArray[np.float64]
@@ -56,30 +71,47 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class NetworkRule(Coded):
-    """A rule whose output bits are the signs of a network on the 9c input spins, as ±1.
+    """A rule whose output bits are the signs of a network on the spins of a block.
 
-    A `symmetric` network f is used as f(s) − f(−s), which makes it odd. A `one_hot` network has
-    instead 9q inputs, of which input qk + s is 1 where the cell at position k is in state s and 0
-    elsewhere; of its q outputs the largest is the next state, and the first of those that tie.
-    `code` says how the states store symbols, and is by default `Code.of` their number.
+    For n offsets and c channels the network has nc inputs of ±1, and c outputs. A block may hold
+    up to 63 bits.
+
+    Args:
+        layers: The layers, from the inputs to the outputs.
+        symmetric: Whether the network f is used as f(s) − f(−s), which treats +1 and −1 alike.
+        one_hot: Whether it has nq inputs for q states instead. Input qk + s is then 1 if the cell
+            at position k is in state s, and 0 if not. The largest of the q outputs is the next
+            state, and the first of those that tie.
+        code: How the states store symbols; by default `Code.of` their number.
+        offsets: The sorted (x, y) of the cells that the inputs stand for, within radius 3.
     """
 
     layers: tuple[Layer, ...]
     symmetric: bool = False
     one_hot: bool = False
     code: Code = None  # type: ignore[assignment]
+    offsets: Offsets = OFFSETS
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "offsets", checked_offsets(self.offsets))
+        if list(self.offsets) != sorted(self.offsets):
+            raise InputError("a network's offsets are not in order; sort them, and its inputs too")
+        cells = len(self.offsets)
         outputs = [len(layer.bias) for layer in self.layers]
         inputs = [layer.weight.shape[1] for layer in self.layers]
         least, most = (2, MAX_STATES) if self.one_hot else (1, MAX_CHANNELS)
         if not outputs or not least <= outputs[-1] <= most:
             raise InputError(f"the network is no rule; give it {least} to {most} outputs")
-        if inputs != [9 * outputs[-1], *outputs[:-1]]:
-            raise InputError("the network's layers do not fit; they must map 9c inputs to c")
+        if inputs != [cells * outputs[-1], *outputs[:-1]]:
+            raise InputError(f"the network's layers do not fit; they must map {cells}c inputs to c")
         if self.one_hot and self.symmetric:
             raise InputError("only a network on spins can be odd; drop symmetric or one_hot")
         states = outputs[-1] if self.one_hot else 2 ** outputs[-1]
+        if states**cells > 2**MAX_INDEX_BITS:
+            raise InputError(
+                f"{cells} cells of {states} states are over {MAX_INDEX_BITS} bits, the limit of a "
+                "block; give fewer cells or fewer states"
+            )
         object.__setattr__(self, "code", self.code or Code.of(states))
         if self.states != states:
             raise InputError(f"the code does not fit the network; give one of {states} states")
@@ -87,7 +119,7 @@ class NetworkRule(Coded):
     @cached_property
     def digest(self) -> str:
         """Sixteen hexadecimal digits that identify the layers and their weights."""
-        digest = hashlib.sha256(bytes([self.symmetric + 2 * self.one_hot]) + self.code.mark)
+        digest = hashlib.sha256(bytes([self.symmetric + 2 * self.one_hot]) + self.mark)
         for layer in self.layers:
             digest.update(layer.weight.tobytes() + layer.bias.tobytes())
             digest.update(f"{layer.activation}{layer.residual}".encode())
@@ -103,11 +135,30 @@ class NetworkRule(Coded):
         return f"network:{self.channels}:{self.digest}"
 
     def facts(self) -> dict[str, str]:
-        """Also the widths of its layers."""
-        return super().facts() | {"layers": ", ".join(str(len(one.bias)) for one in self.layers)}
+        """Also the cells that it reads, and the widths of its layers."""
+        widths = ", ".join(str(len(layer.bias)) for layer in self.layers)
+        return super().facts() | {"reads": describe_offsets(self.offsets), "layers": widths}
 
-    def _forward(self, values: NDArray) -> NDArray:
-        for layer in self.layers:
+    @cached_property
+    def monotone(self) -> bool:
+        """Whether the signs of the weights prove that raising an input never lowers an output.
+
+        False means that this is not known: a monotone network may have weights of mixed signs.
+        """
+        may_rise = np.ones(self.layers[0].weight.shape[1], dtype=bool)
+        may_fall = ~may_rise
+        for layer in self.layers:  # Every activation is itself monotone.
+            keeps, reverses = layer.weight > 0, layer.weight < 0
+            if layer.residual:
+                keeps |= np.eye(len(keeps), dtype=bool)
+            may_rise, may_fall = (
+                keeps @ may_rise | reverses @ may_fall,
+                keeps @ may_fall | reverses @ may_rise,
+            )
+        return not self.one_hot and not may_fall.any()
+
+    def _forward(self, values: NDArray, first_layer: int = 0) -> NDArray:
+        for layer in self.layers[first_layer:]:
             summed = values @ layer.weight.T
             summed += layer.bias
             update = ACTIVATIONS[layer.activation](summed)
@@ -115,7 +166,7 @@ class NetworkRule(Coded):
         return values
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next value of a cell for each index of a neighbourhood."""
+        """The next state of a cell for each index of a block."""
         flat = np.ravel(indices)
         cells = np.empty(flat.shape, dtype=np.uint8)
         for first in range(0, flat.size, _ROWS_AT_ONCE):
@@ -123,21 +174,95 @@ class NetworkRule(Coded):
             cells[rows] = self._answers(flat[rows])
         return cells.reshape(np.shape(indices))
 
+    def next_states(self, blocks: NDArray[np.integer]) -> NDArray[np.uint8]:
+        """The next state of a cell for each of the blocks (..., cells), ordered as `offsets`."""
+        return self.outputs(block_indices(blocks, self.states))
+
     def _answers(self, indices: NDArray[np.integer]) -> NDArray[np.integer]:
         if self.one_hot:
-            hot = np.eye(self.states)[index_states(indices, self.states)]
+            hot = np.eye(self.states)[index_states(indices, self.states, len(self.offsets))]
             return self._forward(hot.reshape(len(indices), -1)).argmax(axis=1)
-        spins = 2.0 * index_bits(indices, self.channels) - 1
+        spins = 2.0 * index_bits(indices, self.channels, len(self.offsets)) - 1
         values = self._forward(spins)
         if self.symmetric:
             values = values - self._forward(-spins)
         return (values > 0) @ (1 << np.arange(self.channels))
 
     def tabulated(self) -> Rule | NetworkRule:
-        """The table of the network's answer to every neighbourhood, where one can be held."""
-        if self.states > MAX_TABLE_STATES:
+        """The table of the network's answer to every block, where one can be held.
+
+        A binary table that is larger than its network is computed only when it is first needed.
+        """
+        cells = len(self.offsets)
+        if not fits_table(self.states, cells):
             return self
-        size, block = self.states**9, 2**18
-        blocks = (np.arange(at, min(at + block, size)) for at in range(0, size, block))
-        table = np.concatenate([self.outputs(indices) for indices in blocks])
-        return Rule(table, self.codewords, self.readout)
+        size = self.states**cells
+        weight_bytes = sum(layer.weight.nbytes + layer.bias.nbytes for layer in self.layers)
+        if self.states == 2 and cells > _INNER_CELLS + 1 and weight_bytes < size // 8:
+            return _TableOfNetwork(self)
+        return Rule(self._table(), self.codewords, self.readout, self.offsets)
+
+    def _table(self) -> NDArray[np.uint8]:
+        cells, step = len(self.offsets), 2**18
+        on_spins = self.states == 2 and not self.one_hot and not self.layers[0].residual
+        if on_spins and cells > _INNER_CELLS:
+            return self._binary_table()
+        size = self.states**cells
+        pieces = (np.arange(first, min(first + step, size)) for first in range(0, size, step))
+        return np.concatenate([self.outputs(indices) for indices in pieces])
+
+    def _binary_table(self) -> NDArray[np.uint8]:
+        """What `outputs` gives for every block, with the first layer summed in two parts.
+
+        Those sums, over the first cells and over the rest, are each computed once for all blocks.
+        """
+
+        def partial_sums(weight: NDArray) -> NDArray:
+            cells = weight.shape[1]
+            return weight @ (2.0 * index_bits(np.arange(2**cells), 1, cells).T - 1)
+
+        def output(inner: NDArray, outer: NDArray) -> NDArray:
+            hidden = ACTIVATIONS[first.activation](inner + (outer + first.bias)[:, None])
+            return self._forward(hidden.T, first_layer=1)[:, 0]
+
+        first = self.layers[0]
+        inner, outer = map(partial_sums, np.hsplit(first.weight, [_INNER_CELLS]))
+        flipped_inner = -inner
+        table = np.empty((outer.shape[1], inner.shape[1]), dtype=np.uint8)
+        for row, sums in zip(table, outer.T, strict=True):
+            row[:] = output(inner, sums) > (output(flipped_inner, -sums) if self.symmetric else 0)
+        return table.ravel()
+
+
+class _TableOfNetwork(Rule):
+    """A binary `Rule` that keeps the network it came from, and fills its table when it must.
+
+    A 5×5 table takes 4 MB and about a second to compute, and its network a few kB. So the network
+    is what files hold, and what the digest identifies.
+    """
+
+    _network: NetworkRule
+
+    def __init__(self, network: NetworkRule) -> None:
+        vars(self).update(_network=network, code=network.code, offsets=network.offsets)
+
+    @property
+    def network(self) -> NetworkRule:
+        return self._network
+
+    @cached_property
+    def _entries(self) -> bytes:  # type: ignore[override]
+        return np.packbits(self._network._table(), bitorder="little").tobytes()
+
+    @cached_property
+    def digest(self) -> str:
+        return self._network.digest
+
+    @cached_property
+    def monotone(self) -> bool:
+        return self._network.monotone or self.monotonicity_violation() is None
+
+    def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
+        if "_entries" in vars(self) or np.size(indices) > _MOST_ASKED_OF_A_NETWORK:
+            return super().outputs(indices)
+        return self._network.outputs(indices)

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from nca.rules.composite import MAX_PERIOD, AnyRule, schedule_of
-from nca.rules.neighbourhood import uniform_index
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,10 @@ def orbit_of(rule: AnyRule) -> Orbit:
     states, time = rule.codewords, 0
     while (time % len(schedule), states) not in visited:
         visited[time % len(schedule), states] = time
-        indices = np.array([uniform_index(state, rule.states) for state in states])
-        outcomes = {tuple(one.outputs(indices).tolist()) for one in schedule[time % len(schedule)]}
+        outcomes = {
+            tuple(part.next_states(np.tile(states, (len(part.offsets), 1)).T).tolist())
+            for part in schedule[time % len(schedule)]
+        }
         if len(outcomes) > 1 or time > rule.states * MAX_PERIOD:
             return at_rest(rule)
         states, time = outcomes.pop(), time + 1

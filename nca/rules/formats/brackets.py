@@ -7,7 +7,7 @@ from nca.errors import InputError, shown
 
 MAX_DEPTH = 8
 
-_OPENING = re.compile(r"\b(?:(?:cycle|mix) ?\(|(?:or|and|maj) ?\[)", re.IGNORECASE)
+_OPENING = re.compile(r"\b(?:(?:cycle|mix|levels|clock) ?\(|(?:or|and|maj) ?\[)", re.IGNORECASE)
 
 
 def _depth(text: str) -> int:

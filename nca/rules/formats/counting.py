@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.errors import InputError
-from nca.rules.neighbourhood import Offset, cell_values
+from nca.rules.neighbourhood import Offset, Offsets, cell_values
+from nca.rules.network import Layer, NetworkRule
 from nca.rules.rule import Rule
 
 # The neighbours in clockwise order, from the north. Golly's hexagons leave out NE and SW.
@@ -73,3 +74,26 @@ def selected(counts: str, ring: tuple[Offset, ...]) -> NDArray[np.bool_]:
 def birth_and_survival(born: NDArray[np.bool_], stay: NDArray[np.bool_]) -> Rule:
     """The rule whose next value is `born` for a dead centre and `stay` for a live one."""
     return Rule(np.where(cell_values([(0, 0)])[:, 0], stay, born))
+
+
+def counting_rule(
+    offsets: Offsets, born: tuple[int, int], stay: tuple[int, int]
+) -> Rule | NetworkRule:
+    """The rule under which a cell lives if its number of live neighbours is in an interval.
+
+    That interval, with both its ends, is `born` for a dead cell and `stay` for a live one. The
+    `offsets` hold the neighbours and the cell itself. The rule is built as a network, since a table
+    may be too large. Its sum z counts the live neighbours, and a live centre adds `centre_adds`.
+    """
+    is_vote = min(born[1], stay[1]) >= len(offsets) - 1
+    centre_adds = born[0] - stay[0] if is_vote else 2 * len(offsets)
+    weights = np.array([centre_adds if offset == (0, 0) else 1 for offset in offsets]) / 2
+    if is_vote:  # One threshold will do, and the weights then show whether the rule is monotone.
+        vote = Layer(weights[None], np.array([weights.sum() - born[0] + 0.5]))
+        return NetworkRule((vote,), offsets=offsets).tabulated()
+    intervals = [born, (stay[0] + centre_adds, stay[1] + centre_adds)]
+    # Four ramps max(0, z − corner) add up to 1 for a whole z from low to high, and else to 0.
+    corners = np.ravel([(low - 1, low, high, high + 1) for low, high in intervals])
+    ramps = Layer(np.tile(weights, (len(corners), 1)), weights.sum() - corners, "relu")
+    alive = Layer(np.array([[1, -1, -1, 1] * 2]), np.array([-0.5]))
+    return NetworkRule((ramps, alive), offsets=offsets).tabulated()

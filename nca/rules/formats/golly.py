@@ -17,10 +17,12 @@ from nca.rules.formats.counting import (
     MOORE_RING,
     VON_NEUMANN_RING,
     birth_and_survival,
+    counting_rule,
     selected,
 )
 from nca.rules.named import NamedRule, named
-from nca.rules.neighbourhood import Offset, cell_values
+from nca.rules.neighbourhood import MAX_RADIUS, OFFSETS, Offset, cell_values, moore, von_neumann
+from nca.rules.network import NetworkRule
 from nca.rules.rule import Rule
 
 _RINGS = {"": MOORE_RING, "H": HEXAGONAL_RING, "V": VON_NEUMANN_RING}
@@ -56,7 +58,10 @@ OTHER_FAMILY = re.compile(
 )
 _WOLFRAM = re.compile(rf"W(\d{{1,9}}){_GRID}", re.IGNORECASE)
 _LARGER_THAN_LIFE = re.compile(r"R(?P<range>\d{1,9}),C(?P<states>\d{1,9}),(.*)", re.IGNORECASE)
-_INTERVALS = re.compile(rf"M([01]),S(\d)\.\.(\d),B(\d)\.\.(\d),N([MNC]){_GRID}", re.IGNORECASE)
+_INTERVALS = re.compile(
+    rf"M([01]),S(\d{{1,9}})\.\.(\d{{1,9}}),B(\d{{1,9}})\.\.(\d{{1,9}}),N([MNC]){_GRID}",
+    re.IGNORECASE,
+)
 _FIVE_NUMBERS = re.compile(rf"([1-9]\d{{0,2}}),(\d+),(\d+),(\d+),(\d+){_GRID}")
 
 _RLE_HEADER = re.compile(
@@ -85,8 +90,10 @@ def map_string(rule: Rule) -> str:
     """The rule as Golly's `MAP…`, without padding."""
     if not isinstance(rule, Rule) or rule.channels > 1:
         raise InputError("a MAP string has no hidden channels; store this rule with save_rule")
+    if rule.radius > 1:
+        raise InputError("a MAP string holds only the 3×3 block; store this rule with save_rule")
     bits = np.empty(512, dtype=np.uint8)
-    bits[_MOORE_POSITIONS] = rule.table
+    bits[_MOORE_POSITIONS] = rule.on(OFFSETS).table
     return "MAP" + base64.b64encode(np.packbits(bits).tobytes()).decode().rstrip("=")
 
 
@@ -124,20 +131,22 @@ def _from_wolfram(number: int) -> Rule:
     return birth_and_survival(((number >> above) & 1) == 1, np.ones(512, dtype=bool))
 
 
-def _from_larger_than_life(match: re.Match[str]) -> Rule:
-    if int(match["range"]) > 1:
-        raise InputError(f"it has range {int(match['range'])}; give a rule of the 3×3 block, R1")
+def _from_larger_than_life(match: re.Match[str]) -> Rule | NetworkRule:
+    radius = int(match["range"])
+    if radius > MAX_RADIUS:
+        raise InputError(f"it has range {radius}; give a rule of range 1 to {MAX_RADIUS}")
     require_two_states(max(int(match["states"]), 2))
-    if int(match["range"]) == 0 or not (intervals := _INTERVALS.fullmatch(match[3].upper())):
+    if radius == 0 or not (intervals := _INTERVALS.fullmatch(match[3].upper())):
         raise InputError("it is no Larger than Life rule; write it as R1,C0,M0,S2..3,B3..3,NM")
     middle, stay_from, stay_to, born_from, born_to = map(int, intervals.groups()[:5])
-    cells = [*(VON_NEUMANN_RING if intervals[6] == "N" else MOORE_RING), *[(0, 0)] * middle]
-    if not (stay_from <= stay_to <= len(cells) and born_from <= born_to <= len(cells)):
-        raise InputError(f"its limits are not possible; give low..high within 0..{len(cells)}")
-    live = cell_values(cells).sum(axis=1)
-    return birth_and_survival(
-        (born_from <= live) & (live <= born_to), (stay_from <= live) & (live <= stay_to)
-    )
+    circle = tuple((x, y) for x, y in moore(radius) if x * x + y * y < (radius + 0.5) ** 2)
+    offsets = {"M": moore(radius), "N": von_neumann(radius), "C": circle}[intervals[6]]
+    most = len(offsets) - 1 + middle
+    if not (stay_from <= stay_to <= most and born_from <= born_to <= most):
+        raise InputError(f"its limits are not possible; give low..high within 0..{most}")
+    # Under M1 a live cell counts itself.
+    rule = counting_rule(offsets, (born_from, born_to), (stay_from - middle, stay_to - middle))
+    return rule.on(OFFSETS) if isinstance(rule, Rule) and radius == 1 else rule
 
 
 def _from_word(word: str) -> NamedRule | None:

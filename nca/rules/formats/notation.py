@@ -1,4 +1,4 @@
-"""One rule as a piece of text: a name, digits, a Golly string, a vote, a cycle or a mix."""
+"""One rule as a piece of text: a name, digits, a Golly string, a vote, or a rule made of rules."""
 
 import re
 import unicodedata
@@ -8,7 +8,16 @@ from importlib.resources import as_file, files
 
 from nca.errors import InputError, close_names, shown, suggestion
 from nca.rules.catalogue import all_of, any_of, catalogue, catalogue_entries, majority, plurality
-from nca.rules.composite import MAX_PERIOD, AnyRule, CompositeRule, cycle, dual_of, mix
+from nca.rules.composite import (
+    MAX_PERIOD,
+    AnyRule,
+    CompositeRule,
+    clock,
+    cycle,
+    dual_of,
+    levels,
+    mix,
+)
 from nca.rules.formats import golly
 from nca.rules.formats.binary import read_binary
 from nca.rules.formats.brackets import arguments
@@ -40,16 +49,19 @@ _VOTE = re.compile(
     r"(?:(maj)(?:ority)?(?![a-z_\d.])[:=]?|(or|and)(?= ?\[))(.*)", re.IGNORECASE | re.DOTALL
 )
 _JOINS = {"cycle": cycle, "mix": mix}
-_JOINED = re.compile(r"(cycle|mix) ?\((.*)\)", re.IGNORECASE | re.DOTALL)
+_ORDERINGS = {"levels": levels, "clock": clock}
+_JOINED = re.compile(r"(cycle|mix|levels|clock) ?\((.*)\)", re.IGNORECASE | re.DOTALL)
 # A cycle of names is itself a name, as far as a listing can tell.
-_JOINED_NAMES = re.compile(r"(?:dual ?\()?(?:cycle|mix) ?\([^,]*+,(?:[^)]*+|.*\))", re.IGNORECASE)
+_JOINED_NAMES = re.compile(
+    r"(?:dual ?\()?(?:cycle|mix|levels|clock) ?\([^,]*+,(?:[^)]*+|.*\))", re.IGNORECASE
+)
 _RULE_STRING = re.compile(
-    r"(?:(?i:primed?|dual|cycle|mix) ?\(|['\"])*+"
+    r"(?:(?i:primed?|dual|cycle|mix|levels|clock) ?\(|['\"])*+"
     r"(?:MAP[\w+/]{20}|(?i:(?:or|and) ?\[[\s(]*+[-−+]?\d++,|maj(?:ority)?[\s:=(\[{]++[-−+\d]"
     r"|B(?:\d[-\w]{0,80})?/S|S(?:\d[-\w]{0,80})?/B|R\d+,C\d+,))"
 )
 _DIGIT_RUN = re.compile("(?:[01] ?){40}")
-_HIDDEN_LABEL = re.compile(r"(?:table|network):\d:[0-9a-f]{16}")
+_HIDDEN_LABEL = re.compile(r"(?:table|network|levels|clock):\d{1,3}:[0-9a-f]{16}")
 
 
 def resembles_rule(text: str) -> bool:
@@ -89,7 +101,14 @@ def _unwrapped(text: str) -> tuple[str, str | None] | None:
 
 
 def _joined(word: str, inner: str, read: Callable[[str], list[NamedRule]]) -> NamedRule:
-    texts, parts = arguments(inner), []
+    texts, parts, count = arguments(inner), [], None
+    if word in _ORDERINGS:
+        if len(texts) != 2 or not re.fullmatch(r"[-+]?[0-9]{1,9}", texts[1].strip()):
+            raise InputError(
+                f"{word}({shown(inner)[1:-1]}) is not possible; give a rule and a whole number of "
+                f"symbols, as {word}(toom,16)"
+            )
+        count = int(texts.pop())
     if len(texts) > MAX_PERIOD:
         raise InputError(f"this {word} has {len(texts):,} rules; give at most {MAX_PERIOD}")
     for text in texts:
@@ -100,8 +119,12 @@ def _joined(word: str, inner: str, read: Callable[[str], list[NamedRule]]) -> Na
                 f"as {text.strip()}:{first.name}"
             )
         parts.append(first)
-    name = f"{word}({','.join(part.name for part in parts)})"
-    return named(_JOINS[word](*(part.rule for part in parts)), name * (len(name) < MAX_NAME_LENGTH))
+    if count is None:
+        rule: AnyRule = _JOINS[word](*(part.rule for part in parts))
+        name = f"{word}({','.join(part.name for part in parts)})"
+    else:
+        rule, name = _ORDERINGS[word](parts[0].rule, count), f"{word}({parts[0].name},{count})"
+    return named(rule, name if len(name) < MAX_NAME_LENGTH else "")
 
 
 def resolve(
@@ -165,7 +188,8 @@ def _from_vote(word: str, offsets: str) -> NamedRule:
             f"write a vote as {word}[(0,0),(1,0),(0,1)]"
         )
     voters = [(int(x), int(y)) for x, y in zip(words[::2], words[1::2], strict=True)]
-    return named(_VOTES[word](voters), f"{word}[{','.join(f'({x},{y})' for x, y in voters)}]")
+    name = f"{word}[{','.join(f'({x},{y})' for x, y in voters)}]"
+    return named(_VOTES[word](voters), name if len(name) < MAX_NAME_LENGTH else "")
 
 
 def from_rule_string(text: str) -> list[NamedRule]:
@@ -190,11 +214,16 @@ def from_rule_string(text: str) -> list[NamedRule]:
             f"rule {shown(text)} is no whole cycle or mix; write it as cycle(A,B) or mix(A,B), "
             "in the shell's quotes"
         )
+    if match := re.match(r"(levels|clock) ?[(\[{]", text, re.IGNORECASE):
+        raise InputError(
+            f"rule {shown(text)} is not whole; write it as {match[1].lower()}(toom,16), "
+            "in the shell's quotes"
+        )
     if match := _VOTE.fullmatch(text):
         return [_from_vote((match[1] or match[2]).lower(), match[3])]
     if _HIDDEN_LABEL.fullmatch(text):
         raise InputError(
-            f"{text} only labels a rule with hidden channels or more states; "
+            f"{text} only labels a rule with more cells, hidden channels or more states; "
             "give its .npz file or run folder"
         )
     if (rule := from_digits(text)) is not None:

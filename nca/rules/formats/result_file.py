@@ -5,7 +5,7 @@ from typing import Any
 
 from nca.errors import InputError
 from nca.rules.formats.decoding import parse_json, read_text
-from nca.rules.formats.storage import FORMAT, require_format
+from nca.rules.formats.storage import LATEST_FORMAT, require_format
 
 RESULT_NAME = "result.json"
 
@@ -42,6 +42,6 @@ def intact_result(path: Path) -> dict[str, Any] | None:
         return checked_result(parsed, path)
     except InputError:
         number = parsed.get("format") if isinstance(parsed, dict) else None
-        if isinstance(number, int) and number > FORMAT:
+        if isinstance(number, int) and number > LATEST_FORMAT:
             raise
         return None

@@ -74,6 +74,8 @@ class Entry(TypedDict, total=False):
     states: int
     codewords: list[int]
     readout: list[int]
+    offsets: list[list[int]]  # left out for the 3×3 block
+    ordering: str  # "levels" or "clock", for such a rule
     monotone: bool | None
     self_dual: bool | None
     memory: dict[str, bool | None]

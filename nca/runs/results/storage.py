@@ -12,12 +12,17 @@ from typing import Any, cast
 import numpy as np
 
 from nca.atomic import write_text
-from nca.rules import AnyRule, CompositeRule, NamedRule, Rule
+from nca.rules import AnyRule, CompositeRule, NamedRule, NetworkRule, OrderedRule, Rule
+from nca.rules.composite import schedule_of
 from nca.rules.formats import result_file
 from nca.rules.formats.result_file import RESULT_NAME
-from nca.rules.formats.storage import FORMAT
+from nca.rules.formats.storage import FORMAT, LATEST_FORMAT
+from nca.rules.neighbourhood import OFFSETS
 from nca.runs.results.provenance import provenance
 from nca.runs.results.schema import Entry, Result
+
+# A reader of format 1 would pass over these keys of a result or of its rules, and misread the rest.
+_LATER_KEYS = ("perturbation", "offsets", "ordering")
 
 
 def read_result(path: Path | str) -> Result:
@@ -44,6 +49,8 @@ def write_result(folder: Path, result: Mapping[str, Any]) -> Result:
         What the file now holds.
     """
     stored = {"format": FORMAT, "provenance": provenance()} | plain(result)
+    if any(part.get(key) for part in (stored, *stored.get("rules", ())) for key in _LATER_KEYS):
+        stored["format"] = LATEST_FORMAT
     text = json.dumps(stored, indent=1, ensure_ascii=False)
     # The reader drops byte-order marks wherever they stand, so one in a value is escaped.
     write_text(folder / RESULT_NAME, text.replace("\ufeff", "\\ufeff") + "\n")
@@ -51,11 +58,18 @@ def write_result(folder: Path, result: Mapping[str, Any]) -> Result:
 
 
 def rule_entry(named: NamedRule) -> Entry:
-    """What is known of a rule before any measurement. A network's properties are not decided."""
+    """What is known of a rule before any measurement. A property that is not known is left out."""
     rule = named.rule
     entry: Entry = {"name": named.name, "rule": str(rule), "channels": rule.channels}
     if not rule.code.plain:
         entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
+    parts = [part for turn in schedule_of(rule) for part in turn]
+    if any(part.offsets != OFFSETS for part in parts):
+        entry["offsets"] = [list(offset) for offset in rule.offsets]
+    if orderings := [part.word for part in parts if isinstance(part, OrderedRule)]:
+        entry["ordering"] = orderings[0]
+    if isinstance(rule, NetworkRule) and rule.monotone:
+        entry["monotone"] = True
     if isinstance(rule, CompositeRule):
         entry["digest"] = rule.digest
     if isinstance(rule, Rule):

@@ -119,7 +119,7 @@ def test_a_file_may_be_renamed_and_saved_anew(tmp_path, monkeypatch, encoding):
         (lambda text: "", "cut short"),
         (lambda text: text.replace("4096", "4097", 1), "damaged"),
         (lambda text: '{"format": 1}', "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "format"),
     ],
 )
 def test_a_bad_file_is_named_and_left_alone(tmp_path, damage, message):

@@ -42,17 +42,24 @@ def _cropped(live):
     return live[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
 
 
-def _indices(live):
+def _indices(live, offsets=OFFSETS):
     """The table's index at each cell of live[row, column], where rows run downwards."""
-    return sum(np.roll(live, (y, -x), (0, 1)) << k for k, (x, y) in enumerate(OFFSETS))
+    return sum(np.roll(live, (y, -x), (0, 1)) << k for k, (x, y) in enumerate(offsets))
 
 
 def agrees(rule, written, folder, rules=None):
-    """Whether Golly's step under the rule `written` is `rule`'s, in all 512 neighbourhoods."""
-    live = np.pad(np.random.default_rng(0).integers(2, size=(_SIDE, _SIDE)), 2)
+    """Whether Golly's step under the rule `written` is `rule`'s, in all 512 neighbourhoods.
+
+    A wider rule is tried on a lattice whose density goes from 0 to 1, so that all counts occur.
+    """
+    rng = np.random.default_rng(0)
+    live = np.pad(rng.integers(2, size=(_SIDE, _SIDE)), 2)
     assert len(np.unique(_indices(live))) == 512
-    expected = rule.table[_indices(live)]
-    if rule.table[0]:
+    if rule.radius > 1:
+        density = np.linspace(-0.1, 1.1, _SIDE)
+        live = np.pad((rng.random((_SIDE, _SIDE)) < density).astype(int), 2 * rule.radius)
+    expected = rule.outputs(_indices(live, rule.offsets))
+    if rule.radius == 1 and rule.table[0]:
         # Golly shows the negative of a live background, from the start if that background lasts.
         expected = 1 - rule.table[_indices(1 - live if rule.table[-1] else live)]
     (folder / "probe.rle").write_text(_rle(written.partition(":")[0], live))

@@ -56,7 +56,7 @@ def test_there_are_256_votes():
     assert len({majority(cells) for cells in odd}) == 256
 
 
-@pytest.mark.parametrize("offsets", [[], [(0, 0), (0, 1)], [(0, 0)] * 3, [(2, 0)], [(0, 0, 0)]])
+@pytest.mark.parametrize("offsets", [[], [(0, 0), (0, 1)], [(0, 0)] * 3, [(4, 0)], [(0, 0, 0)]])
 def test_impossible_votes_are_refused(offsets):
     with pytest.raises(InputError):
         majority(offsets)

@@ -31,7 +31,7 @@ def test_default_codes(arguments, codewords, readout, plain):
     "arguments",
     [
         (1,),
-        (129,),
+        (257,),
         (2, (1, 0)),
         (3, (0,)),
         (3, (0, 0)),

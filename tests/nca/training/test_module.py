@@ -151,8 +151,8 @@ def test_loading_a_checkpoint_runs_none_of_its_code(tmp_path, monkeypatch):
 
 
 def test_a_checkpoint_of_a_newer_format_is_refused():
-    with pytest.raises(InputError, match="format 2"):
-        MemoryTraining(small("paper")).on_load_checkpoint({"format": 2})
+    with pytest.raises(InputError, match="format 3"):
+        MemoryTraining(small("paper")).on_load_checkpoint({"format": 3})
 
 
 @each_recipe

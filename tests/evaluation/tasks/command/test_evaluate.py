@@ -147,7 +147,7 @@ def test_the_file_of_rules_is_never_replaced():
         ("last.ckpt", "weights"),
         ("plan.json", "{}"),
         ("result.json", '{"format": 1, "kind": "training"}'),
-        ("result.json", '{"format": 2, "kind": "evaluation"}'),
+        ("result.json", '{"format": 3, "kind": "evaluation"}'),
         ("result.json", '{"format": 1, "ki'),
     ],
 )

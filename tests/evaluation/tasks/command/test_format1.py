@@ -44,5 +44,5 @@ def test_a_truncated_copy_is_refused():
 
 
 def test_a_newer_format_is_refused():
-    Path("result.json").write_text(json.dumps(read_result(FIXTURE) | {"format": 2}))
-    assert "format 2" in evaluate("rule=result.json").refusal
+    Path("result.json").write_text(json.dumps(read_result(FIXTURE) | {"format": 3}))
+    assert "format 3" in evaluate("rule=result.json").refusal

@@ -41,6 +41,21 @@ def test_rule_strings(tmp_path, text):
     assert bgolly.agrees(Rule.parse(text), text, tmp_path)
 
 
+@pytest.mark.parametrize(
+    "text",
+    """R2,C0,M1,S13..25,B13..25,NM R2,C0,M0,S6..9,B7..8,NM R2,C2,M0,S0..4,B3..5,NN 2,7,9,5,12
+    R2,C0,M1,S4..21,B9..12,NC R3,C0,M1,S25..49,B25..49,NM R3,C0,M0,S14..23,B14..19,NM
+    R3,C0,M0,S9..24,B12..24,NN R3,C0,M1,S0..0,B10..30,NC R3,C0,M0,S30..36,B12..36,NC""".split(),  # noqa: SIM905
+)
+def test_larger_than_life(tmp_path, text):
+    assert bgolly.agrees(Rule.parse(text), text, tmp_path)
+
+
+def test_the_judge_sees_one_wrong_count(tmp_path):
+    rule = Rule.parse("R3,C0,M0,S14..23,B14..19,NM")
+    assert not bgolly.agrees(rule, "R3,C0,M0,S14..24,B14..19,NM", tmp_path)
+
+
 @pytest.mark.parametrize("letter", LETTERS[4])
 def test_each_of_hensels_letters(tmp_path, letter):
     counts = [count for count in range(9) if letter in LETTERS[min(count, 8 - count)]]
@@ -103,7 +118,7 @@ def judged(path, written, folder, rules):
             assert re.search("is a script|no pattern or rule", str(error))
             return "only a script"
         if match := re.search(r"has range (\d+);", str(error)):
-            assert int(match[1]) > 1 and written[0].startswith(f"R{match[1]},"), path
+            assert int(match[1]) > 3 and written[0].startswith(f"R{match[1]},"), path
             return "a larger range"
         match = re.search(r"has (\d+) states;", str(error))
         assert match, error

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from nca import InputError, Rule
 from nca.rules import catalogue, load_rules, save_rule
 from nca.rules.formats import binary
-from nca.rules.formats.storage import FORMAT, to_arrays
+from nca.rules.formats.storage import FORMAT, LATEST_FORMAT, to_arrays
 from tests.nca.rules.strategies import loaded, network, refusal
 
 A, C = catalogue()["A"], catalogue()["C"]
@@ -104,7 +104,7 @@ def test_loading_runs_no_code(tmp_path):
 
 def test_archives_that_are_not_ours(tmp_path, monkeypatch):
     path = tmp_path / "rule.npz"
-    np.savez(path, format=FORMAT + 1, table=C.table)
+    np.savez(path, format=LATEST_FORMAT + 1, table=C.table)
     assert "upgrade" in refusal(path)
     monkeypatch.setattr(binary, "MAX_BINARY_BYTES", 10_000)
     np.savez_compressed(path, format=FORMAT, table=np.zeros(512**2))

@@ -120,7 +120,7 @@ def test_a_zip_file_brings_its_own_rules(tmp_path):
     [
         (naming("345/2/4"), "has 4 states"),
         (naming("JvN29"), "has 29 states"),
-        (naming("R2,C0,M1,S3..9,B4..5,NM"), "has range 2"),
+        (naming("R4,C0,M1,S3..9,B4..5,NM"), "has range 4"),
         (CORNER.replace("n_states:2", "n_states:3"), "line 5: it has 3 states"),
         (TREE.replace("states=2", "states=8"), "line 1: it has 8 states"),
         ("@RULE Colours\n@COLORS\n1 9 9 9\n", "no @TABLE or @TREE"),

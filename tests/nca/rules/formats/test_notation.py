@@ -158,7 +158,7 @@ def test_a_name_comes_before_a_file_and_a_path_is_a_path(tmp_path, monkeypatch):
         ("maj[(0,0),(1)]", "not pairs"),
         ("maj[(0.5,0)]", "not pairs"),
         ("maj[(0,0),(1,0)]", "odd number"),
-        ("maj[(2,0)]", "outside the 3×3 block"),
+        ("maj[(4,0)]", "past radius 3"),
         ("Tooom", "did you mean toom"),
         ("Tooom'", "did you mean toom"),
         ("xyz", "choose from A, B, C"),

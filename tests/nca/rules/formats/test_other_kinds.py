@@ -94,7 +94,7 @@ def test_files_and_their_entries_are_parts():
         ("mix(A,B,C)", "two rules"),
         ("mix(A,R2)", "from outside"),
         ("or[]", "not pairs"),
-        ("and[(2,0)]", "outside the 3×3 block"),
+        ("and[(4,0)]", "past radius 3"),
         ("or else", "unknown"),
         (str(cycle(TOOM3, TOOM3)), "only labels"),
     ],

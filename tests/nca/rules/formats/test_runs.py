@@ -5,7 +5,7 @@ import pytest
 from nca import InputError
 from nca.rules import catalogue, load_rules, save_rule
 from nca.rules.formats.result_file import read_result
-from nca.rules.formats.storage import FORMAT
+from nca.rules.formats.storage import FORMAT, LATEST_FORMAT
 from tests.nca.rules.strategies import loaded, network, refusal
 
 A, B, C = (catalogue()[name] for name in "ABC")
@@ -72,7 +72,7 @@ def test_a_sweep_that_was_extended_gives_old_and_new_runs_once(tmp_path):
         ({"status": "diverged"}, "diverged"),
         ({"status": "failed", "error": "out of\nmemory"}, "failed"),
         ({"kind": "sweep"}, "lists no rule"),
-        ({"format": FORMAT + 1, "rules": "a new shape"}, "upgrade"),
+        ({"format": LATEST_FORMAT + 1, "rules": "a new shape"}, "upgrade"),
         ({"format": None}, "no format number"),
         ({"rules": [{"name": "x"}]}, "damaged"),
         ({"rules": [{"name": "x", "rule": str(A)[1:]}]}, "rule 'x': this rule has 511 digits"),

@@ -139,7 +139,7 @@ def test_files_that_are_cut_short_are_made_again():
 
 @pytest.mark.extended
 def test_a_sweep_of_a_newer_release_is_kept():
-    newer = json.dumps(sweep(*IN_OUT).result | {"format": 2})
+    newer = json.dumps(sweep(*IN_OUT).result | {"format": 3})
     Path("out/result.json").write_text(newer)
     assert "upgrade" in sweep(*IN_OUT).refusal
     assert Path("out/result.json").read_text() == newer

@@ -89,13 +89,13 @@ def test_a_damaged_checkpoint_is_set_aside(damage):
 
 
 def test_files_of_a_newer_release_are_refused_and_kept():
-    newer = json.dumps(train(*RUN).result | {"format": 2})
+    newer = json.dumps(train(*RUN).result | {"format": 3})
     RESULT.write_text(newer)
     assert "upgrade" in train(*RUN).refusal
     assert RESULT.read_text() == newer
 
     RESULT.unlink()
-    torch.save(torch.load(CHECKPOINT, weights_only=True) | {"format": 2}, CHECKPOINT)
+    torch.save(torch.load(CHECKPOINT, weights_only=True) | {"format": 3}, CHECKPOINT)
     before = CHECKPOINT.read_bytes()
     outcome = train(*RUN)
     assert outcome.status == 1 and "upgrade" in outcome.err.splitlines()[-1]

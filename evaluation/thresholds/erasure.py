@@ -87,6 +87,22 @@ def default_sizes(eta: float = 1.0, *, update: str = "sync", channels: int = 1) 
     return largest // 4, largest // 2, largest
 
 
+def sizes_for(rule: AnyRule, update: str = "sync") -> tuple[int, ...]:
+    """The three lattice sides on which a rule's threshold is measured by default.
+
+    A site of a wide rule costs more to update than one of a 3×3 table, so its lattices are smaller.
+    """
+    if rule.radius == 1:
+        return default_sizes(update=update, channels=rule.channels)
+    largest = 192 if update == "sync" and rule.states == 2 else 128
+    return largest // 4, largest // 2, largest
+
+
+def quick_sizes(rule: AnyRule, update: str = "sync") -> tuple[int, ...]:
+    """The two lattice sides of a quick threshold, which serves to rank rules."""
+    return sizes_for(rule, update)[:2]
+
+
 def require_search(sizes: Sequence[int] | None, shapes: Sequence[str], groups: int) -> None:
     """Refuse impossible arguments of `erasure_threshold` before other work is done."""
     require_shapes(shapes)
@@ -145,7 +161,7 @@ def erasure_threshold(
     if (eta is None) == (not written):
         raise InputError("a threshold is that of one noise; give either eta or written")
     noise = Noise(0, eta) if eta is not None else Noise.writing(0, written, rule.states)
-    sizes = sizes or default_sizes(update=update, channels=rule.channels)
+    sizes = sizes or sizes_for(rule, update)
     blank = blank_threshold(scheme, noise.eta, sizes)
     if written:
         bias = None if noise.writes else blank.eta

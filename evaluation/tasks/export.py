@@ -10,7 +10,7 @@ from nca import Ensemble, InputError, Rule, Simulation
 from nca.engines.islands import SHAPES, island
 from nca.errors import require_choice, require_integer, shown
 from nca.rules import NamedRule
-from nca.rules.composite import is_binary_table, require_binary_table
+from nca.rules.composite import require_binary_table
 from nca.rules.formats import golly
 from nca.rules.formats.authors import authors_json
 from nca.rules.named import file_stems
@@ -21,9 +21,16 @@ MAX_SITE_UPDATES = 10**10
 
 
 def _tables(rules: Sequence[NamedRule]) -> list[tuple[str, Rule]]:
-    tables = [(named.name, named.rule) for named in rules if is_binary_table(named.rule)]
+    """Those of the rules that can be written as 512 entries. It is an error if none can."""
+    tables, refusals = [], []
+    for named in rules:
+        try:
+            table = require_binary_table(named.rule, f"exporting {shown(named.name)}")
+            tables.append((named.name, table))
+        except InputError as refusal:
+            refusals.append(refusal)
     if not tables:
-        require_binary_table(rules[0].rule, f"exporting {shown(rules[0].name)}")
+        raise refusals[0]
     return tables
 
 
@@ -81,7 +88,8 @@ def measure_set(
         "ca_rules.json, exported.csv and Golly patterns (.rle).",
         f"`bgolly -m {steps} {patterns[0]}` prints the counts in populations.csv.",
     ]
-    if others := [named.name for named in rules if not is_binary_table(named.rule)]:
+    exported = {name for name, _ in tables}
+    if others := [named.name for named in rules if named.name not in exported]:
         lines.append(
             f"Left out, as these formats hold one binary table: {len(others):,} of the rules, "
             f"first {shown(others[0])}."

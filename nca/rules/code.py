@@ -43,10 +43,17 @@ class Code:
     def of(
         states: int, codewords: Sequence[int] | None = None, readout: Sequence[int] | None = None
     ) -> Code:
-        """The code of a site with this many `states`, with defaults for what is not given.
+        """Make a code, with defaults for what is not given.
 
-        2^c states are c channels that store a bit, all alike. Other states are each a symbol. A
-        state that is no codeword reads as the first codeword with its lowest bit, the visible one.
+        Args:
+            states: The number of states of a site, from 2 to 256.
+            codewords: The state that stores each symbol. By default 2^c states are c channels that
+                all store one bit, and any other states are each a symbol.
+            readout: The symbol that each state reads as. By default a state that is no codeword
+                reads as the first codeword that shares its lowest bit, the visible one.
+
+        Returns:
+            The code.
         """
         require_integer("states", states, 2, MAX_SYMBOLS)
         if codewords is None:

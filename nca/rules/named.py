@@ -19,7 +19,12 @@ _JOINERS = "\u200c\u200d"
 
 @dataclass(frozen=True)
 class NamedRule:
-    """A rule, and the name that it has in results."""
+    """A rule with its name.
+
+    Attributes:
+        name: What results, tables and pages call the rule.
+        rule: A rule of any kind.
+    """
 
     name: str
     rule: AnyRule

@@ -119,7 +119,16 @@ def index_bits(
 def index_states(
     indices: NDArray[np.integer], states: int, cells: int = len(OFFSETS)
 ) -> NDArray[np.int64]:
-    """The block of each index: the states of its cells, along a new last axis."""
+    """Turn indices of a table into blocks.
+
+    Args:
+        indices: An array of any shape.
+        states: The number of states of a cell.
+        cells: The number of offsets.
+
+    Returns:
+        The states of each block's cells, of shape (..., cells).
+    """
     return np.asarray(indices, dtype=np.int64)[..., None] // states ** np.arange(cells) % states
 
 

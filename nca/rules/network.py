@@ -157,6 +157,18 @@ class NetworkRule(Coded):
             )
         return not self.one_hot and not may_fall.any()
 
+    @cached_property
+    def tie(self) -> float:
+        """How close two values must be to count as equal, so that rounding decides no output.
+
+        An output that is exactly 0 may be computed as ±10⁻¹⁶, by the order of its sum. On the 3×3
+        block the margin is 0, so that stored networks keep their tables.
+        """
+        bound = np.ones(self.layers[0].weight.shape[1])
+        for layer in self.layers:
+            bound = abs(layer.weight) @ bound + abs(layer.bias) + (bound if layer.residual else 0)
+        return 0.0 if self.offsets == OFFSETS else 1e-12 * float(bound.max())
+
     def _forward(self, values: NDArray, first_layer: int = 0) -> NDArray:
         for layer in self.layers[first_layer:]:
             summed = values @ layer.weight.T
@@ -166,7 +178,14 @@ class NetworkRule(Coded):
         return values
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next state of a cell for each index of a block."""
+        """Look up blocks by their indices.
+
+        Args:
+            indices: An array of any shape, of Σ state·q^k with k counted along `offsets`.
+
+        Returns:
+            The next state of each block's site, in the same shape.
+        """
         flat = np.ravel(indices)
         cells = np.empty(flat.shape, dtype=np.uint8)
         for first in range(0, flat.size, _ROWS_AT_ONCE):
@@ -175,18 +194,26 @@ class NetworkRule(Coded):
         return cells.reshape(np.shape(indices))
 
     def next_states(self, blocks: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next state of a cell for each of the blocks (..., cells), ordered as `offsets`."""
+        """Apply the rule to blocks of cells.
+
+        Args:
+            blocks: States of shape (..., cells), with the cells in the order of `offsets`.
+
+        Returns:
+            The next state of each block's site, of shape (...).
+        """
         return self.outputs(block_indices(blocks, self.states))
 
     def _answers(self, indices: NDArray[np.integer]) -> NDArray[np.integer]:
         if self.one_hot:
             hot = np.eye(self.states)[index_states(indices, self.states, len(self.offsets))]
-            return self._forward(hot.reshape(len(indices), -1)).argmax(axis=1)
+            scores = self._forward(hot.reshape(len(indices), -1))
+            return (scores >= scores.max(axis=1, keepdims=True) - self.tie).argmax(axis=1)
         spins = 2.0 * index_bits(indices, self.channels, len(self.offsets)) - 1
         values = self._forward(spins)
         if self.symmetric:
             values = values - self._forward(-spins)
-        return (values > 0) @ (1 << np.arange(self.channels))
+        return (values > self.tie) @ (1 << np.arange(self.channels))
 
     def tabulated(self) -> Rule | NetworkRule:
         """The table of the network's answer to every block, where one can be held.
@@ -230,7 +257,8 @@ class NetworkRule(Coded):
         flipped_inner = -inner
         table = np.empty((outer.shape[1], inner.shape[1]), dtype=np.uint8)
         for row, sums in zip(table, outer.T, strict=True):
-            row[:] = output(inner, sums) > (output(flipped_inner, -sums) if self.symmetric else 0)
+            opposite = output(flipped_inner, -sums) if self.symmetric else 0
+            row[:] = output(inner, sums) - opposite > self.tie
         return table.ravel()
 
 

@@ -64,7 +64,14 @@ class OrderedRule(Coded):
         return hashlib.sha256(described.encode()).hexdigest()[:16]
 
     def next_states(self, blocks: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next state of a cell for each of the blocks (..., cells), ordered as `offsets`."""
+        """Apply the rule to blocks of cells.
+
+        Args:
+            blocks: States of shape (..., cells), with the cells in the order of `offsets`.
+
+        Returns:
+            The next state of each block's site, of shape (...).
+        """
         blocks = blocks.astype(np.int16)
         if not self.circular:
             return self._highest_level(blocks).astype(np.uint8)

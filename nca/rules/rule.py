@@ -144,7 +144,14 @@ class Rule(Coded):
         return None
 
     def with_table(self, table: ArrayLike) -> Rule:
-        """Another table with this rule's offsets, codewords and readout."""
+        """Make another rule of the same kind.
+
+        Args:
+            table: The new entries.
+
+        Returns:
+            A rule with this one's offsets, codewords and readout.
+        """
         return Rule(table, self.codewords, self.readout, self.offsets)
 
     def on(self, neighbourhood: str | Iterable[Offset]) -> Rule:
@@ -192,13 +199,27 @@ class Rule(Coded):
         return self.outputs(np.random.default_rng(0).integers(self.size, size=512)).tobytes()
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next state of a cell for each index of a block."""
+        """Look up blocks by their indices.
+
+        Args:
+            indices: An array of any shape, of Σ state·q^k with k counted along `offsets`.
+
+        Returns:
+            The next state of each block's site, in the same shape.
+        """
         if self._packed:
             return (self.bits[indices >> 3] >> (indices & 7) & 1).astype(np.uint8)
         return self.table[indices]
 
     def next_states(self, blocks: NDArray[np.integer]) -> NDArray[np.uint8]:
-        """The next state of a cell for each of the blocks (..., cells), ordered as `offsets`."""
+        """Apply the rule to blocks of cells.
+
+        Args:
+            blocks: States of shape (..., cells), with the cells in the order of `offsets`.
+
+        Returns:
+            The next state of each block's site, of shape (...).
+        """
         return self.outputs(block_indices(blocks, self.states))
 
     def __str__(self) -> str:
@@ -297,7 +318,14 @@ class Rule(Coded):
         return tuple(found)
 
     def distance(self, other: Rule) -> int:
-        """The Hamming distance: how many entries differ."""
+        """The Hamming distance between two tables.
+
+        Args:
+            other: A rule with the same offsets and states.
+
+        Returns:
+            The number of entries that differ.
+        """
         if other.states != self.states:
             raise InputError("these rules differ in their channels or states; compare alike ones")
         if other.offsets != self.offsets:
@@ -305,7 +333,14 @@ class Rule(Coded):
         return int(np.count_nonzero(self.table != other.table))
 
     def flipped(self, indices: Iterable[int]) -> Rule:
-        """The rule with the visible output flipped at these entries."""
+        """Flip the visible output of some entries.
+
+        Args:
+            indices: The positions of those entries in the table.
+
+        Returns:
+            The changed rule.
+        """
         if self.states % 2:
             raise InputError("only spins can be flipped; give a rule whose states are channels")
         table = self.table.copy()
@@ -315,7 +350,15 @@ class Rule(Coded):
         return self.with_table(table)
 
     def mutated(self, count: int, rng: np.random.Generator | int) -> Rule:
-        """The rule with `count` different entries flipped, drawn by a generator or from a seed."""
+        """Flip the visible output of random entries.
+
+        Args:
+            count: How many different entries to flip.
+            rng: A generator or a seed.
+
+        Returns:
+            The changed rule.
+        """
         require_integer("count", count, 0, self.size)
         chosen = np.random.default_rng(rng).choice(self.size, count, replace=False)
         return self.flipped(chosen.tolist())

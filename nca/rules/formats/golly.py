@@ -87,7 +87,14 @@ _MOORE_POSITIONS = _map_positions(_CELLS_BY_MAP_LENGTH[86])
 
 
 def map_string(rule: Rule) -> str:
-    """The rule as Golly's `MAP…`, without padding."""
+    """Write a rule in Golly's notation.
+
+    Args:
+        rule: A binary table that reads only cells of the 3×3 block.
+
+    Returns:
+        "MAP" and 86 letters, without padding.
+    """
     if not isinstance(rule, Rule) or rule.channels > 1:
         raise InputError("a MAP string has no hidden channels; store this rule with save_rule")
     if rule.radius > 1:

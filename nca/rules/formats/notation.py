@@ -103,12 +103,13 @@ def _unwrapped(text: str) -> tuple[str, str | None] | None:
 def _joined(word: str, inner: str, read: Callable[[str], list[NamedRule]]) -> NamedRule:
     texts, parts, count = arguments(inner), [], None
     if word in _ORDERINGS:
-        if len(texts) != 2 or not re.fullmatch(r"[-+]?[0-9]{1,9}", texts[1].strip()):
+        if len(texts) < 2 or not re.fullmatch(r"[-+]?[0-9]{1,9}", texts[-1].strip()):
             raise InputError(
                 f"{word}({shown(inner)[1:-1]}) is not possible; give a rule and a whole number of "
                 f"symbols, as {word}(toom,16)"
             )
-        count = int(texts.pop())
+        # A Larger than Life rule has commas of its own.
+        texts, count = [",".join(texts[:-1])], int(texts[-1])
     if len(texts) > MAX_PERIOD:
         raise InputError(f"this {word} has {len(texts):,} rules; give at most {MAX_PERIOD}")
     for text in texts:

@@ -122,11 +122,20 @@ def _otherwise(text: str) -> list[NamedRule]:
 def load_rules(
     source: str | Path, *, on_remark: Callable[[str], object] | None = None
 ) -> list[NamedRule]:
-    """Every rule that `source` stands for; never none, and no two with one name.
+    """Read all the rules of a file, a folder or a piece of text.
 
-    Text is a catalogue name, else a path or `path:name`, else a rule string; docs/rules.md lists
-    the forms. A Path is always a path. `on_remark` gets a line for each thing that was skipped or
-    guessed, such as a title row; without it the lines are logged.
+    Args:
+        source: Text is tried as a catalogue name, then as a path or `path:name`, then as a rule
+            string; docs/rules.md lists the forms. A `Path` is always a path.
+        on_remark: Is called with a line for each thing that was skipped or guessed, such as a
+            title row. Without it those lines are logged.
+
+    Returns:
+        At least one rule, and no two with the same name.
+
+    Example:
+        >>> [entry.name for entry in load_rules("levels(toom, 4)")]
+        ['levels(toom,4)']
     """
     with remarks_to(on_remark):
         if isinstance(source, os.PathLike):

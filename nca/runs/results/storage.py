@@ -58,16 +58,23 @@ def write_result(folder: Path, result: Mapping[str, Any]) -> Result:
 
 
 def rule_entry(named: NamedRule) -> Entry:
-    """What is known of a rule before any measurement. A property that is not known is left out."""
+    """Describe a rule for a result, before any measurement.
+
+    Args:
+        named: The rule and its name.
+
+    Returns:
+        Its entry. A property that is not known is left out.
+    """
     rule = named.rule
     entry: Entry = {"name": named.name, "rule": str(rule), "channels": rule.channels}
-    if not rule.code.plain:
-        entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
     parts = [part for turn in schedule_of(rule) for part in turn]
     if any(part.offsets != OFFSETS for part in parts):
         entry["offsets"] = [list(offset) for offset in rule.offsets]
     if orderings := [part.word for part in parts if isinstance(part, OrderedRule)]:
-        entry["ordering"] = orderings[0]
+        entry |= {"ordering": orderings[0], "states": rule.states}
+    elif not rule.code.plain:
+        entry |= {"states": rule.states, "codewords": [*rule.codewords], "readout": [*rule.readout]}
     if isinstance(rule, NetworkRule) and rule.monotone:
         entry["monotone"] = True
     if isinstance(rule, CompositeRule):
@@ -78,13 +85,27 @@ def rule_entry(named: NamedRule) -> Entry:
 
 
 def table_of(entry: Entry) -> Rule | None:
-    """The rule of an entry if it is one binary table, which is when its text is 512 digits."""
+    """Take the rule from an entry, if the entry's text holds it.
+
+    Args:
+        entry: One of a result's rules.
+
+    Returns:
+        The binary table of 512 entries, or None for any other kind of rule.
+    """
     text = entry["rule"]
     return Rule([int(digit) for digit in text]) if re.fullmatch("[01]{512}", text) else None
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types. What is not finite becomes null, and a fraction "1/3"."""
+    """Turn a value into JSON's own types.
+
+    Args:
+        value: Numbers, text, arrays, dataclasses and rules, nested in any way.
+
+    Returns:
+        The same as lists and dictionaries. What is not finite becomes None, and a fraction "1/3".
+    """
     if isinstance(value, AnyRule | Fraction | Path):
         return str(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -101,7 +122,15 @@ def plain(value: Any) -> Any:
 
 
 def flatten(nested: Any, separator: str) -> dict[str, Any]:
-    """{"a": {"b": 1}} as {"a.b": 1}. Lists and empty mappings are values like any other."""
+    """Turn {"a": {"b": 1}} into {"a.b": 1}.
+
+    Args:
+        nested: A mapping. Lists and empty mappings in it are values like any other.
+        separator: What joins the keys.
+
+    Returns:
+        A dictionary of one level.
+    """
     flat: dict[str, Any] = {}
     for key, value in nested.items():
         if isinstance(value, Mapping) and value:

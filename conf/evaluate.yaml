@@ -1,5 +1,6 @@
 defaults:
   - task: summary # the measurement; --help lists them
+  - perturbation: none # errors that are not independent: bursts, stuck, edges or adaptive
   - logger: wandb # wandb, tensorboard, csv or none
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, TypeVar
 
 from hydra.utils import get_method, instantiate
 
@@ -16,14 +16,37 @@ from nca.runs.commands.arguments import escaped
 
 _ENTRY_POINTS = {"named": "measure", "rules": "measure_set", "context": "measure_alone"}
 
+Measure = TypeVar("Measure", bound=Callable[..., Findings])
+
 
 @dataclass(frozen=True)
 class Task:
-    """`measure` is the task's function with its keys filled in; `entry_point` says of what kind."""
+    """A task, ready to be run.
+
+    Attributes:
+        name: What the result calls it.
+        entry_point: Which of the three kinds of function it is; see `findings.py`.
+        measure: The task's function, with its keys filled in.
+        accepts_perturbation: Whether it applies `Context.perturbation`.
+    """
 
     name: str
     entry_point: str
     measure: Callable[..., Findings]
+    accepts_perturbation: bool = False
+
+
+def accepts_perturbation(function: Measure) -> Measure:
+    """Mark a task's function as one that applies `context.perturbation` to all that it measures.
+
+    Args:
+        function: The task's function.
+
+    Returns:
+        The same function. Without the mark, the command refuses to run it under a perturbation.
+    """
+    vars(function)["accepts_perturbation"] = True
+    return function
 
 
 def load_task(config: object, *, with_rule: bool) -> Task:
@@ -51,7 +74,8 @@ def load_task(config: object, *, with_rule: bool) -> Task:
     _require_keys(name, list(parameters.values())[1 + with_rule :], keys)
     if "_target_" in repr(keys):  # its arguments are objects too
         keys = instantiate(escaped(keys), _convert_="all")
-    return Task(name, entry_point, partial(function, **keys))
+    accepts = getattr(function, "accepts_perturbation", False)
+    return Task(name, entry_point, partial(function, **keys), accepts)
 
 
 def _target_by_name(name: str, with_rule: bool) -> str | None:

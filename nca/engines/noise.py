@@ -16,11 +16,15 @@ Writes = tuple[tuple[float, ...], ...]  # for each step of a period, the chance 
 
 @dataclass(frozen=True, order=True)
 class Noise:
-    """With probability `p` an updated site is set at random.
+    """Independent noise: each updated site may be set to a random state.
 
-    The paper's noise sets each channel to +1 with probability (1+`eta`)/2. Of states that are no
-    channels it takes the last (`eta` > 0) or the first with probability |`eta`|, and otherwise any.
-    `writes` replaces it: step t writes state s with probability `writes[t % len(writes)][s]`.
+    Args:
+        p: The chance that an updated site is hit.
+        eta: The bias of the paper's noise, which sets each channel of a hit site to +1 with
+            probability (1+`eta`)/2. If the number of states is no power of two, it takes the last
+            state (`eta` > 0) or the first with probability |`eta`|, and otherwise any.
+        writes: In place of `eta`: step t writes state s with probability
+            `writes[t % len(writes)][s]`.
     """
 
     p: float = 0.0
@@ -36,14 +40,27 @@ class Noise:
 
     @staticmethod
     def of(point: Noise | tuple[float, float]) -> Noise:
-        """A noise as it is, or the paper's at (p, η)."""
+        """Read either way of giving a noise.
+
+        Args:
+            point: A `Noise`, or the pair (p, η) of the paper's noise.
+
+        Returns:
+            The noise.
+        """
         return point if isinstance(point, Noise) else Noise(*point)
 
     @staticmethod
     def writing(p: float, written: Sequence[int], states: int) -> Noise:
-        """The noise that is sure to write, of this many `states`, those `written` in turn.
+        """The noise that is sure of what it writes.
 
-        Where that is the paper's noise at η = ±1, it is given as such.
+        Args:
+            p: The chance that an updated site is hit.
+            written: The states that the steps write in turn.
+            states: The number of states of a site.
+
+        Returns:
+            That noise. Where it is the paper's at η = ±1, it is given as such.
         """
         for state in written:
             require_integer("state", state, 0, states - 1)
@@ -66,7 +83,14 @@ class Noise:
         return flip_probabilities(self.p, self.eta)
 
     def chances(self, states: int) -> NDArray[np.float64]:
-        """The chance that a hit site is given each state, as (steps of a period, `states`)."""
+        """The chance that a hit site is given each state.
+
+        Args:
+            states: The number of states of a site.
+
+        Returns:
+            The chances, of shape (steps of the noise's period, `states`).
+        """
         if self.writes:
             if len(self.writes[0]) != states:
                 raise InputError(f"writes does not fit the rule; give it {states} chances")

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca.capacity import require_memory
-from nca.engines.dynamics import Ensemble, Scheme, read_out, symbol_counts
+from nca.engines.dynamics import Ensemble, Scheme, Spins, read_out, symbol_counts
+from nca.engines.perturbations import overwritten
 from nca.rules.composite import schedule_of
 from nca.rules.neighbourhood import OFFSETS, lattice_indices
 
@@ -31,7 +32,7 @@ class ReferenceBackend:
             counts.append(np.concatenate([symbol_counts(m.rule, m.cells) for m in self._members]))
         return np.array(counts, dtype=np.int64)
 
-    def spins(self) -> NDArray[np.int8]:
+    def spins(self) -> Spins:
         return np.concatenate([read_out(member.rule, member.cells) for member in self._members])
 
     def states(self) -> NDArray[np.uint8]:
@@ -43,17 +44,28 @@ class _Replicas:
 
     def __init__(self, member: Ensemble, scheme: Scheme) -> None:
         self.rule, self.cells = member.rule, member.start_cells()
-        self._scheme, self._p, self._time = scheme, member.p, 0
+        self._scheme, self._p, self._time = scheme, member.unperturbed().p, 0
         self._rng = np.random.default_rng(member.entropy())
         self._schedule = schedule_of(member.rule)
         # For each step and each state but the first: the chance of that state or a higher one.
         self._at_least = member.noise.chances(self.rule.states)[:, :0:-1].cumsum(axis=1)
+        self._exposure = None if member.perturbation is None else member.exposure(scheme)
+        self._held: NDArray[np.bool_] | None = None
+        if self._exposure and self._exposure.perturbation.holds:
+            self._perturb(-1)
+
+    def _perturb(self, step: int) -> None:
+        if self._exposure:
+            hit, states = self._exposure.hits(step, self.cells)
+            self.cells = overwritten(self.cells, hit, states)
+            self._held = hit if self._exposure.perturbation.holds else None
 
     def step(self) -> None:
         if self._scheme.update == "async":
             self._async_sweep()
         else:
             self._sync_step()
+        self._perturb(self._time)
         self._time += 1
 
     def _noisy_outputs(self, indices: NDArray[np.int64]) -> NDArray[np.uint8]:
@@ -81,4 +93,7 @@ class _Replicas:
             for position, (dx, dy) in enumerate(OFFSETS):
                 neighbours = self.cells[replica, (x + dx) % size_x, (y + dy) % size_y]
                 indices += neighbours.astype(np.int64) * self.rule.states**position
-            self.cells[replica, x, y] = self._noisy_outputs(indices)
+            sites, updated = (replica, x, y), self._noisy_outputs(indices)
+            if self._held is not None:
+                updated = np.where(self._held[sites], self.cells[sites], updated)
+            self.cells[sites] = updated

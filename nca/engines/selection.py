@@ -2,20 +2,22 @@
 
 import hashlib
 import os
+import pkgutil
 import shutil
 import sysconfig
 import warnings
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
 from nca.engines.choice import Choice, MachineNote, faster_device
-from nca.engines.dynamics import Backend, Ensemble, Scheme
+from nca.engines.dynamics import Ensemble, Scheme
 from nca.engines.gpus import gpu_absence, gpu_fault, interpreting
+from nca.engines.perturbed import BackendKind, PerturbedBackend
 from nca.engines.reference import ReferenceBackend
-from nca.errors import InputError, first_line, require_choice
+from nca.errors import InputError, first_line, require_choice, shown
 
 ENGINES = ("auto", "cpu", "triton", "reference")
 _CELLS_THAT_FILL_A_GPU = 2**26  # 32 cells for each of two million threads
@@ -65,9 +67,34 @@ def gpu_obstacle() -> str | None:
     return _missing_for_triton() or gpu_fault("cuda") or _kernel_fault()
 
 
+def _own_engine(path: str) -> BackendKind:
+    """The user's `Backend` class of this dotted `path`."""
+    try:
+        kind = pkgutil.resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"engine={shown(path)} cannot be imported ({first_line(error)}); "
+            f"give {', '.join(ENGINES)}, or a class as package.module.Class"
+        ) from None
+    if not (isinstance(kind, type) and all(hasattr(kind, m) for m in ("run", "spins", "states"))):
+        raise InputError(
+            f"engine={shown(path)} is no back end; give a class with the methods of "
+            "nca.engines.Backend: run, spins and states"
+        )
+    return kind
+
+
+def require_engine_name(engine: str) -> None:
+    """Refuse anything but one of `ENGINES` or the dotted path of a `Backend` class."""
+    if isinstance(engine, str) and "." in engine:
+        _own_engine(engine)
+    else:
+        require_choice("engine", engine, ENGINES)
+
+
 def require_engine(engine: str) -> None:
     """Refuse an engine that is unknown or cannot run on this machine."""
-    require_choice("engine", engine, ENGINES)
+    require_engine_name(engine)
     if engine != "triton" or (interpreting() and find_spec("triton") is not None):
         return
     if obstacle := gpu_obstacle():
@@ -96,9 +123,16 @@ def _faster_engine(work: str) -> Choice:
 
 
 def choose_engine(engine: str) -> Choice:
-    """The engine that a name stands for here, and why: "auto" is the faster of those that work.
+    """The engine that a name stands for on this machine.
 
-    Where "auto" stands for the GPU, `backend_for` still keeps on the CPU what cannot fill it.
+    Where "auto" stands for the GPU, a batch that cannot fill it or is perturbed stays on the CPU.
+
+    Args:
+        engine: "cpu", "triton", "reference", the dotted path of a `Backend` class, or "auto" for
+            the faster of the first two.
+
+    Returns:
+        The engine's `name`, which is never "auto", and the `reason` for taking it.
     """
     require_engine(engine)
     if engine != "auto":
@@ -134,11 +168,12 @@ def _gpu_pays(ensembles: Sequence[Ensemble], scheme: Scheme) -> bool:
 
 def backend_for(
     engine: str, ensembles: Sequence[Ensemble], scheme: Scheme | None = None
-) -> Callable[[Sequence[Ensemble], Scheme], Backend]:
+) -> BackendKind:
     """The class that runs a batch.
 
     Args:
-        engine: The name of an engine. "auto" takes a GPU only for a batch that can fill it.
+        engine: The name of an engine. "auto" takes a GPU only for a batch that can fill it and
+            has no perturbation, which would bring the lattices back to the CPU in every step.
         ensembles: The batch.
         scheme: How its sites are updated; by default synchronously.
 
@@ -146,14 +181,23 @@ def backend_for(
         A class that is built as `Backend(ensembles, scheme)`.
     """
     name = choose_engine(engine).name
-    if (engine, name) == ("auto", "triton") and not _gpu_pays(ensembles, scheme or Scheme()):
+    perturbed = any(member.perturbation is not None for member in ensembles)
+    gpu_by_choice = (engine, name) == ("auto", "triton")
+    if gpu_by_choice and (perturbed or not _gpu_pays(ensembles, scheme or Scheme())):
         name = "cpu"
     if name == "reference":
         return ReferenceBackend
+    kind = _unperturbed_backend(name)
+    return partial(PerturbedBackend, kind) if perturbed else kind
+
+
+def _unperturbed_backend(name: str) -> BackendKind:
     if name == "cpu":
         from nca.engines.cpu.backend import CpuBackend
 
         return CpuBackend
-    from nca.engines.triton.backend import TritonBackend
+    if name == "triton":
+        from nca.engines.triton.backend import TritonBackend
 
-    return TritonBackend
+        return TritonBackend
+    return _own_engine(name)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nca.capacity import require_memory
-from nca.engines.dynamics import ORDER_GROUP, Backend, Ensemble, Scheme, Seed
+from nca.engines.dynamics import ORDER_GROUP, Backend, Ensemble, Scheme, Seed, Spins
 from nca.engines.noise import checked_writes
+from nca.engines.perturbations import Perturbation
 from nca.engines.selection import ENGINES, backend_for
 from nca.errors import InputError, require_integer
 from nca.rules import AnyRule
@@ -26,7 +27,27 @@ class Simulation:
     Results list the replicas of the first ensemble, then those of the second, and so on. An
     ensemble's states depend on its seed and the engine, not on the others or on the threads.
     (Where there is a GPU, "auto" chooses the engine by the size of the whole batch.)
-    The options are those of `simulate`; a `scheme` stands for `update`, `alpha` and `order_group`.
+
+    Args:
+        ensembles: The replicas, rules, noises and perturbations.
+        scheme: How sites are chosen for update, in place of `update`, `alpha` and `order_group`.
+        update: "sync" or "async", as in `simulate`.
+        alpha: The chance that a synchronous step updates a site.
+        engine: As in `simulate`.
+        order_group: How many asynchronous replicas may share their order of updates.
+
+    Attributes:
+        shape: The sides (X, Y) of the lattices.
+        symbols: How many symbols the rules store.
+        replicas: The number of replicas of all ensembles together.
+        time: The steps taken so far.
+
+    Example:
+        >>> from nca import Rule
+        >>> start = -np.ones((8, 8))
+        >>> start[:2, :2] = 1
+        >>> Simulation([Ensemble(Rule.parse("toom"), start)]).trace(3).ravel().tolist()
+        [-0.90625, -0.96875, -1.0]
     """
 
     def __init__(
@@ -54,20 +75,40 @@ class Simulation:
         self._backend: Backend = backend_for(engine, ensembles, scheme)(ensembles, scheme)
 
     def advance(self, steps: int) -> NDArray[np.float64]:
-        """Take `steps` steps (sweeps, if asynchronous); return each replica's magnetization."""
+        """Take some steps.
+
+        Args:
+            steps: Their number; under asynchronous updates a step is a sweep.
+
+        Returns:
+            The magnetization of each replica after them, from −1 to 1, of shape (replicas,).
+        """
         return self.trace(1, every=steps)[0]
 
     def trace(self, records: int, *, every: int = 1) -> NDArray[np.float64]:
-        """The magnetizations (records, replicas) after `every`, 2·`every`, … further steps."""
+        """Take `records` × `every` steps, and follow the magnetization.
+
+        Args:
+            records: How often it is recorded.
+            every: The steps before each record.
+
+        Returns:
+            The magnetizations, from −1 to 1, of shape (records, replicas).
+        """
         if self.symbols > 2:
             raise InputError(f"{self.symbols} symbols have no magnetization; ask for their shares")
         sites = self.shape[0] * self.shape[1]
         return (2 * self._counts(records, every) - sites) / sites
 
     def shares(self, records: int, *, every: int = 1) -> NDArray[np.float64]:
-        """As `trace`, the share of sites that read as each symbol: (records, replicas, symbols).
+        """Take `records` × `every` steps, and follow the share of the sites of each symbol.
 
-        Of two symbols, −1 comes first.
+        Args:
+            records: How often the shares are recorded.
+            every: The steps before each record.
+
+        Returns:
+            The shares, of shape (records, replicas, symbols). Of two symbols, −1 comes first.
         """
         counts, sites = self._counts(records, every), self.shape[0] * self.shape[1]
         return (counts if self.symbols > 2 else np.stack([sites - counts, counts], -1)) / sites
@@ -81,7 +122,7 @@ class Simulation:
         self.time += every * records
         return counts
 
-    def spins(self) -> NDArray[np.int8]:
+    def spins(self) -> Spins:
         """What each site reads as, of shape (replicas, X, Y): ±1, or one of more symbols."""
         _require_room_for_spins(self.replicas, self.shape)
         return self._backend.spins()
@@ -121,25 +162,44 @@ def simulate(
     engine: str = "auto",
     order_group: int | None = None,
     writes: ArrayLike = (),
-) -> NDArray[np.int8]:
-    """Take `steps` steps from `start[x, y]` (±1) on a torus; return the spins (replicas, X, Y).
+    perturbation: Perturbation | None = None,
+) -> Spins:
+    """Run a rule under noise on a torus, and give the lattices at the end.
 
-    Of several starts (S, X, Y), replica r takes number r mod S, so S `replicas` run them all.
+    Args:
+        rule: The rule, of any kind.
+        start: The spins `start[x, y]`, each ±1, or the symbols 0, 1, … of a rule that has more
+            than two. Of several starts (S, X, Y), replica r takes number r mod S.
+        steps: The number of steps.
+        p: The chance that an updated site is set at random.
+        eta: The bias of that noise: it writes +1 with probability (1+`eta`)/2.
+        update: "sync" updates all sites together. An "async" step is X·Y updates of single sites,
+            drawn with replacement.
+        alpha: The chance that a synchronous step updates a site. Noise hits updated sites only.
+        replicas: The number of runs, each with noise of its own.
+        seed: The same `seed` and `engine` give the same spins.
+        engine: "cpu", "triton" (a GPU), "auto" (the faster of those), "reference" (the definition
+            in NumPy), or the dotted path of a `Backend` class of your own.
+        order_group: How many asynchronous replicas share the order of their updates, so that error
+            bars must come from such groups. By default it is 1, and 512 in a run of more than
+            3·10⁷ updates, where 1 is much slower.
+        writes: In place of `eta`, the chance that noise writes each state, or a list of such
+            distributions that the steps take in turn.
+        perturbation: Errors that are not independent, such as `Bursts`; None for the paper's noise.
 
-    With probability `p` an updated site is set at random, to +1 with probability (1+`eta`)/2.
-    `update="sync"` updates each site with probability `alpha`, and noise hits updated sites only;
-    an "async" step is X·Y updates of single sites, drawn with replacement. `engine` is "cpu",
-    "triton" (a GPU), "reference" (the definition in NumPy) or "auto", the faster of the first two.
-    The same `seed` and `engine` give the same spins.
+    Returns:
+        What each site reads as, like `start`, of shape (replicas, X, Y). The type is int8, or
+        int16 for more than 128 symbols.
 
-    A rule of more than two symbols takes and gives their numbers 0, 1, … in place of ±1. `writes`
-    replaces `eta` by the chance of each state, or by a list of those that the steps take in turn.
-
-    Replicas have independent noise. In an asynchronous run of over 3·10⁷ updates, blocks of 512
-    replicas share the order of their updates, so error bars come from blocks; `order_group=1`
-    gives every replica an order of its own, and is slower.
+    Example:
+        >>> from nca import Bursts, Rule
+        >>> toom, start = Rule.parse("toom"), -np.ones((32, 32))
+        >>> spins = simulate(toom, start, 50, p=0.01, eta=1, replicas=4, perturbation=Bursts(2))
+        >>> spins.shape, bool(spins.mean() < -0.8)
+        ((4, 32, 32), True)
     """
-    ensemble = Ensemble(rule, np.asarray(start), p, eta, replicas, seed, checked_writes(writes))
+    lattices, chances = np.asarray(start), checked_writes(writes)
+    ensemble = Ensemble(rule, lattices, p, eta, replicas, seed, chances, False, perturbation)
     require_integer("steps", steps, 0, MAX_STEPS)
     _require_room_for_spins(replicas, ensemble.shape)
     if order_group is None:

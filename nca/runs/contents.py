@@ -20,7 +20,7 @@ from nca.runs.console import typed_in
 from nca.runs.results import flatten
 
 CONTENTS = "contents"  # the key under which a config holds its digests
-_SECTIONS_WITH_CODE = ("model", "loss", "optimizer", "scheduler", "callbacks")
+_SECTIONS_WITH_CODE = ("model", "loss", "optimizer", "scheduler", "callbacks", "perturbation")
 # Their versions stand in a result's provenance.
 _LIBRARIES = ("nca", "evaluation", "torch", "lightning", "pytorch_lightning")
 

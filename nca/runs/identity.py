@@ -42,6 +42,7 @@ _LATER_KEYS: dict[str, Any] = {
     "noise.worst_scale": 1.0,
     "noise.worst_any": 0.0,
     "patches.spare": 0.0,
+    "perturbation": {},
 }
 
 

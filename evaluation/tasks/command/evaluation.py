@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 
 from evaluation.tasks.dispatch import Task, load_task
 from nca.engines.dynamics import MAX_SEED
+from nca.engines.perturbations import Perturbation
 from nca.engines.selection import require_engine
 from nca.errors import InputError, require_integer, shown
 from nca.rules import NamedRule, load_rules
@@ -19,6 +20,7 @@ from nca.runs.console import typed_in
 from nca.runs.folders import exclusive, require_writable
 from nca.runs.identity import resolved
 from nca.runs.ownership import PLAN_NAME, SETTINGS_NAME
+from nca.runs.perturbations import perturbation_from
 from nca.runs.results import RESULT_NAME, read_result
 from nca.runs.tracking.destination import Destination
 from nca.runs.tracking.records import CHECKPOINT_NAME
@@ -37,6 +39,7 @@ class Evaluation:
     rules: Sequence[NamedRule]
     destination: Destination
     counts: Path | None
+    perturbation: Perturbation | None = None
 
     @property
     def source(self) -> str | None:
@@ -78,9 +81,15 @@ def read_evaluation(
     with chdir(typed_in()):
         counts = _counts_folder(values["counts"])
         task = load_task(keys, with_rule=values["rule"] is not None)
+        perturbation = perturbation_from(values.get("perturbation"))
+        if perturbation is not None and not task.accepts_perturbation:
+            raise InputError(
+                f"task={task.name} cannot be run under {perturbation}; leave out the "
+                "perturbation, or choose a task that takes one, such as threshold or classify"
+            )
         rules = [] if values["rule"] is None else _rules(values["rule"], on_remark)
     values = values | {"task": {"name": task.name} | values["task"]}
-    return Evaluation(values, task, rules, destination, counts)
+    return Evaluation(values, task, rules, destination, counts, perturbation)
 
 
 def _rules(source: Any, on_remark: Callable[[str], object]) -> list[NamedRule]:

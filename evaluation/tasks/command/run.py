@@ -9,6 +9,7 @@ from typing import Any
 from evaluation.tasks.command.evaluation import Evaluation
 from evaluation.tasks.dispatch import Task
 from evaluation.tasks.findings import Context
+from nca.engines.perturbations import Perturbation
 from nca.engines.selection import choose_engine
 from nca.errors import InputError
 from nca.progress import part
@@ -16,6 +17,7 @@ from nca.rules import NamedRule
 from nca.rules.composite import fits_text
 from nca.rules.named import file_stems
 from nca.runs.console import note, place, progress_bar
+from nca.runs.perturbations import description_of
 from nca.runs.results import Entry, Result, plain, write_result
 from nca.runs.results.columns import overview_rows
 from nca.runs.results.findings import Findings, ResultFolder
@@ -45,10 +47,13 @@ def evaluate(
     outline: Result = {"kind": "evaluation", "status": "finished", "seed": config["seed"]}
     outline["config"] = config
     outline["devices"] = {"engine": choose_engine(config["engine"])}
+    outline = _named(outline, request.perturbation)
     shelf = ResultFolder(folder, request.source_file)
     with progress_bar(request.task.name, visible=show_progress) as advance:
         counts = request.counts or folder / "counts"
-        context = Context(config["seed"], config["engine"], request.source, counts, advance)
+        context = Context(
+            config["seed"], config["engine"], request.source, counts, advance, request.perturbation
+        )
         if request.task.entry_point == "measure":
             result = _measure_batch(request, context, shelf, outline, advance)
         else:
@@ -58,6 +63,26 @@ def evaluate(
             write_csv(folder / shelf.free_name(METRICS_NAME), [summary(result)])
         publish(folder, result, sweep)
     return result
+
+
+def _named(keys: Any, perturbation: Perturbation | None) -> Any:
+    """A result or an entry, with the perturbation under which it was measured."""
+    return keys if perturbation is None else {"perturbation": description_of(perturbation)} | keys
+
+
+def _caption(figure: Any, perturbation: str) -> None:
+    """Name the perturbation at the foot of a figure, since figures are shown on their own."""
+    from evaluation.report.figures.style import literal  # loads matplotlib
+
+    lines = figure.get_supxlabel(), f"Under {literal(perturbation, 80)}"
+    figure.supxlabel("\n".join(filter(None, lines)), fontsize="small")
+
+
+def _captioned(findings: Findings, perturbation: Perturbation | None) -> Findings:
+    if perturbation is not None:
+        for figure in findings.figures.values():
+            _caption(figure, str(perturbation))
+    return findings
 
 
 def _measure_batch(
@@ -118,13 +143,14 @@ def measure_each(
         on_start(index, named)
         share = replace(context, progress=part(context.progress, index, len(rules)))
         try:
-            findings = task.measure(named, share)
+            findings = _captioned(task.measure(named, share), context.perturbation)
         except InputError as error:
             if len(rules) == 1:
                 raise
-            yield shelf.entry(named, prefix) | {"error": str(error)}
+            found = {"error": str(error)}
         else:
-            yield shelf.entry(named, prefix) | shelf.store(findings, prefix)
+            found = shelf.store(findings, prefix)
+        yield shelf.entry(named, prefix) | _named(found, context.perturbation)
 
 
 def measure_together(
@@ -132,10 +158,10 @@ def measure_together(
 ) -> dict[str, Any]:
     """The keys of the result of a task that takes all the rules at once, or none."""
     findings = task.measure(rules, context) if rules else task.measure(context)
-    found = shelf.store(findings)
+    found = shelf.store(_captioned(findings, context.perturbation))
     if "rules" not in found:
         found["rules"] = list(map(shelf.entry, rules, _prefixes(rules)))
-        return found
+    found["rules"] = [_named(entry, context.perturbation) for entry in found["rules"]]
     # A task that lists the rules itself cannot store those that no text holds.
     labelled = {
         str(named.rule): (named, prefix)
@@ -158,6 +184,8 @@ def with_overlay(shelf: ResultFolder, result: Result) -> Result:
     figure = overlay_figure(shelf.folder, result["rules"])
     if figure is None:
         return result
+    if "perturbation" in result:
+        _caption(figure, result["perturbation"]["words"])
     stored = shelf.store(Findings(figures={"overlay": figure}))
     return result | {"files": [*result.get("files", ()), *stored["files"]]}
 

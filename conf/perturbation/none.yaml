@@ -1,0 +1,1 @@
+# Independent noise on a torus, as in the paper.

@@ -174,7 +174,7 @@ class Ensemble:
             self.noise,
             np.resize(stored.astype(np.intp), len(replicas)),
             np.random.default_rng(self.entropy(_PERTURBATION_STREAM, replicas.start)),
-            radius=getattr(rule, "radius", 1),
+            radius=rule.radius,
             alpha=scheme.alpha,
             codewords=(orbit_of(rule) if together else at_rest(rule)).states,
         )

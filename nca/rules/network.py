@@ -279,7 +279,7 @@ class _TableOfNetwork(Rule):
         return self._network
 
     @cached_property
-    def _entries(self) -> bytes:  # type: ignore[override]
+    def _entries(self) -> bytes:
         return np.packbits(self._network._table(), bitorder="little").tobytes()
 
     @cached_property

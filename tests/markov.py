@@ -31,17 +31,17 @@ class Chain:
         self.bits = np.arange(q**self.sites)[:, None] // q ** np.arange(self.sites) % q
         self.symbols = np.array(rule.readout)[self.bits]
         self.magnetization = 2 * self.symbols.mean(axis=1) - 1
-        indices = np.empty(self.bits.shape, dtype=np.int64)
-        for x, y in np.ndindex(shape):
-            indices[:, x * size_y + y] = sum(
-                self.bits[:, (x + dx) % size_x * size_y + (y + dy) % size_y]
-                * q ** (3 * (dx + 1) + dy + 1)
-                for dx in (-1, 0, 1)
-                for dy in (-1, 0, 1)
-            )
+
+        def blocks(offsets):
+            sites = [
+                [(x + dx) % size_x * size_y + (y + dy) % size_y for dx, dy in offsets]
+                for x, y in np.ndindex(shape)
+            ]
+            return self.bits[:, sites].astype(np.uint8)
+
         sure = np.eye(q)
         self._ruled = [
-            np.mean([sure[part.outputs(indices)] for part in turn], axis=0)
+            np.mean([sure[part.next_states(blocks(part.offsets))] for part in turn], axis=0)
             for turn in getattr(rule, "schedule", [[rule]])
         ]
         self._writes = np.atleast_2d(writes if len(writes) else papers_writes(q, eta))

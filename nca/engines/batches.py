@@ -1,12 +1,45 @@
 """What the fast back ends need of a batch of ensembles: its rules, and room for its results."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nca.engines.dynamics import Ensemble, read_out, visible_spins
-from nca.rules.composite import LocalRule, schedule_of
+from nca.rules import OFFSETS, AnyRule, NetworkRule, Rule
+from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of
+
+_MAX_TABULATED_ENTRIES = 4**9  # A network's table then takes a fraction of a second.
+
+
+@lru_cache(maxsize=64)
+def _tabulated(network: NetworkRule) -> LocalRule:
+    small = network.states ** len(network.offsets) <= _MAX_TABULATED_ENTRIES
+    return network.tabulated() if small else network
+
+
+def _fastest_form(rule: LocalRule) -> LocalRule:
+    if isinstance(rule, NetworkRule):
+        rule = _tabulated(rule)
+    if isinstance(rule, Rule) and rule.states == 2 and rule.offsets != OFFSETS:
+        known = rule.offsets if rule.size > _MAX_TABULATED_ENTRIES else rule.support()
+        return rule.on(OFFSETS) if set(known) <= set(OFFSETS) else rule
+    return rule
+
+
+def tabulated_schedule(rule: AnyRule) -> Schedule:
+    """The rules of each step, as the fast back ends run them.
+
+    A small network becomes its table, and a binary table that fits the 3×3 block is put on it.
+    """
+    return tuple(tuple(map(_fastest_form, turn)) for turn in schedule_of(rule))
+
+
+def is_bit_parallel(rule: AnyRule) -> bool:
+    """Whether every part of a rule can run as a circuit on the 3×3 block, at a bit a cell."""
+    parts = (part for turn in tabulated_schedule(rule) for part in turn)
+    return rule.states == 2 and all(map(is_binary_table, parts))
 
 
 def local_rules(ensembles: Sequence[Ensemble]) -> list[LocalRule]:
@@ -32,6 +65,8 @@ def empty_states(ensembles: Sequence[Ensemble]) -> NDArray[np.uint8]:
 
 def read_out_in_place(ensembles: Sequence[Ensemble], states: NDArray[np.uint8]) -> NDArray[np.int8]:
     """What `Backend.spins` gives, in the memory of the batch's `states`."""
+    if ensembles[0].rule.symbols > 128:  # Their numbers need more room, and are the states.
+        return read_out(ensembles[0].rule, states)
     spins, first = states.view(np.int8), 0
     for member in ensembles:
         own = slice(first, first := first + int(member.replicas))

@@ -3,19 +3,17 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nca.capacity import require_memory, thread_count
-from nca.engines.batches import empty_counts, empty_states, local_rules, read_out_in_place
+from nca.engines.batches import empty_counts, empty_states, is_bit_parallel, read_out_in_place
 from nca.engines.cpu.bytewise import BytewiseChunk, InterleavedChunk
 from nca.engines.cpu.narrow import LANES, NarrowChunk
 from nca.engines.cpu.packed import PackedChunk
 from nca.engines.dynamics import Ensemble, Scheme
-from nca.rules import Rule
-
-Chunk = PackedChunk | BytewiseChunk
 
 _MIN_SHARED_ORDER = 8  # fewer asynchronous replicas are not worth a vector a site
 # Up to this many are faster in narrow chunks, on a lattice where updates seldom meet.
@@ -26,9 +24,26 @@ _WORTH_THREADS = 20_000
 _SLICE = 4_000_000  # between two chances for Ctrl-C
 
 
-def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
+class Chunk(Protocol):
+    """Some replicas of one ensemble, which one thread runs with random numbers of their own."""
+
+    replicas: int
+    step_cost: int
+
+    def expect(self, steps: int) -> None:
+        """Announce `steps` steps, so that the rule is compiled if that pays."""
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """As `Backend.run`, for this chunk's replicas."""
+
+    def read_cells(self, cells: NDArray[np.uint8]) -> None:
+        """Write the state into `cells` (replicas, X, Y)."""
+
+
+def chunk_kind(member: Ensemble, scheme: Scheme) -> type[PackedChunk | BytewiseChunk]:
+    """The kind of chunk that runs an ensemble fastest."""
     sharing = min(member.replicas, scheme.order_group)
-    if member.rule.states > 2:
+    if not is_bit_parallel(member.rule):
         return InterleavedChunk if scheme.update == "sync" or sharing > 1 else BytewiseChunk
     if scheme.update == "async" and sharing < _MIN_SHARED_ORDER:
         return BytewiseChunk
@@ -38,28 +53,21 @@ def _kind(member: Ensemble, scheme: Scheme) -> type[Chunk]:
 
 
 def _require_room(ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
-    # The bytewise kernels read a copy of each table.
-    needed = sum(rule.table.size for rule in local_rules(ensembles) if isinstance(rule, Rule))
-    largest = spare = 0
+    needed = largest = spare = 0
     for member in ensembles:
-        kind, replicas = _kind(member, scheme), int(member.replicas)
+        kind, replicas = chunk_kind(member, scheme), int(member.replicas)
         capacity = min(kind.capacity(member.shape, scheme), replicas)
         each = kind.bytes_needed(member.shape, scheme, capacity) + _CHUNK_OVERHEAD
         needed, largest = needed + each * -(-replicas // capacity), max(largest, each)
-        joins = kind is InterleavedChunk and scheme.update == "sync"  # three cells in four bytes
-        spare = max(spare, 4 * each if joins else each)
+        # A byte-wise step holds the old state with its halo, the fates and the written states.
+        in_rows = kind is InterleavedChunk and scheme.update == "sync"
+        halo = 2 * member.rule.radius * each // member.shape[1]
+        spare = max(spare, 3 * each + halo if in_rows else each)
     replicas, (size_x, size_y) = sum(int(one.replicas) for one in ensembles), ensembles[0].shape
     what = f"running {replicas:,} replicas of {size_x}×{size_y}"
     # Packing a chunk, and each thread's spare lattice, take room for a while.
     passing = 3 * largest + thread_count() * spare
     require_memory(needed + passing, what, "ask for fewer replicas or a smaller lattice")
-
-
-def _chunks(member: Ensemble, scheme: Scheme) -> Iterator[Chunk]:
-    kind = _kind(member, scheme)
-    capacity = kind.capacity(member.shape, scheme)
-    for first in range(0, member.replicas, capacity):
-        yield kind(member, scheme, range(first, min(first + capacity, member.replicas)))
 
 
 def _run_chunk(chunk: Chunk, every: int, counts: NDArray[np.int64], stop: Event) -> None:
@@ -85,9 +93,16 @@ class CpuBackend:
         self._chunks: list[tuple[Chunk, slice]] = []
         self._replicas = 0
         for member in ensembles:
-            for chunk in _chunks(member, scheme):
+            for chunk in self.chunks_of(member, scheme):
                 self._chunks.append((chunk, slice(self._replicas, self._replicas + chunk.replicas)))
                 self._replicas += chunk.replicas
+
+    def chunks_of(self, member: Ensemble, scheme: Scheme) -> Iterator[Chunk]:
+        """The chunks of one ensemble, in the order of its replicas."""
+        kind = chunk_kind(member, scheme)
+        capacity = kind.capacity(member.shape, scheme)
+        for first in range(0, member.replicas, capacity):
+            yield kind(member, scheme, range(first, min(first + capacity, member.replicas)))
 
     def run(self, every: int, records: int) -> NDArray[np.int64]:
         counts = empty_counts(self._ensembles, records)

@@ -1,91 +1,108 @@
-"""The update of cells of a byte each, as synchronous steps and asynchronous sweeps share it."""
+"""The machine code that updates cells of a byte each, for synchronous and asynchronous steps alike.
 
-from typing import Any, NamedTuple
+It works through a list of runs. A run is a site (x, y) and the `length` bytes that follow it: a
+whole row of a synchronous lattice, or the replicas of one site of an asynchronous one. The
+neighbours at (dx, dy) start at `source + rows[x + dx] + columns[y + dy]`, so those two lists wrap a
+torus of any size. Each cell has a fate, which `fates.py` describes and the caller has drawn.
+"""
 
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import dataclass
+from functools import lru_cache
 
-from nca.engines.cpu.entries import LANES, look_up
-from nca.engines.cpu.fates import fill_fates
-from nca.engines.cpu.network import Network, network_output
-from nca.engines.cpu.vectors import inlined
+from nca.engines.cpu.byte_lattices import ADDRESSES
+from nca.engines.cpu.emitter import Function, Value
+from nca.engines.cpu.fates import RESTS, SECOND
+from nca.engines.cpu.formulas import Formula, Inputs
+from nca.engines.cpu.native import MachineCode
+from nca.engines.cpu.vectors import VECTOR_BYTES
+from nca.rules.neighbourhood import Offset
 
-Networks = tuple[Network, ...] | None
-
-
-class Dynamics(NamedTuple):
-    """The rule, the noise, the generator and the scratch arrays, as a kernel takes them."""
-
-    table: NDArray[np.uint8]  # with `turns`, as `JoinedTables` has them
-    channels: int
-    p: float
-    up: NDArray[np.float64]  # (steps, q−1): the chance that noise writes state 1, 2, … or higher
-    alpha: float
-    state: NDArray[np.uint64]
-    words: NDArray[np.uint64]
-    fates: NDArray[np.uint8]
-    indices: NDArray[np.unsignedinteger]
-    states: int = 2
-    turns: Any = None
-    plan: Any = None  # a `FatePlan`
-    draws: Any = None  # scratch bytes, two a fate
-    triples: Any = None  # each cell joined with its neighbours along y; a row more at each end
+MARGIN = 3  # `rows` and `columns` start at the coordinate −3, as far as any rule reads.
+_RUNS_AHEAD = 6
 
 
-@inlined
-def turn_of(dynamics: Dynamics, time: int) -> tuple[int, int]:
-    """The two rules of step `time`."""
-    step = time % len(dynamics.turns)
-    return dynamics.turns[step, 0], dynamics.turns[step, 1]
+@dataclass(frozen=True)
+class Layout:
+    """What the code depends on, beside the rule."""
+
+    lanes: int  # cells in a vector
+    in_place: bool  # whether a run is written back to its site, and not to the next row of `TARGET`
+    some_rest: bool  # whether cells may rest, as those do by which a vector passes a run's end
+    follows: int  # the fate that follows the rule; lower ones are hits of the noise
+    written_apart: bool  # whether `WRITTEN` is used
+    # Of a lattice that the cache cannot hold: the rows, and the bytes of each, that lie on either
+    # side of a site and are fetched some runs ahead.
+    fetched: tuple[int, int] | None = None
 
 
-@inlined
-def table_starts(
-    dynamics: Dynamics, networks: Networks, turn: tuple[int, int]
-) -> tuple[int, int, int]:
-    """The `rules` of `find_entries`. A network needs the bare index."""
-    if networks is None:
-        return dynamics.states, turn[0], turn[1]
-    return dynamics.states, 0, 0
+def _site(sites: Value, run: Value) -> tuple[Value, Value]:
+    x, y = (sites.item(run * 2 + axis, 32).to(64) + MARGIN for axis in range(2))
+    return x, y
 
 
-@inlined
-def next_state(
-    dynamics: Dynamics, networks: Networks, turn: tuple[int, int], entry: int, fate: int
-) -> np.uint8:
-    """The state that a cell with this entry and fate takes."""
-    if networks is None:
-        return dynamics.table[np.uint64(entry)]
-    if fate < dynamics.states:
-        return np.uint8(fate)
-    part = turn[1] if fate > dynamics.states else turn[0]
-    if part > 0:
-        return dynamics.table[part + np.int64(entry)]
-    return network_output(networks[-part], np.int64(entry), dynamics.channels)
+def _write_updates(code: Function, formulas: tuple[Formula, ...], layout: Layout) -> None:
+    addresses, data, runs, length = code.arguments
+    source, target, rows, columns, sites, fates, written = map(addresses.item, ADDRESSES)
+    arrays = [(data.item(2 * part), data.item(2 * part + 1)) for part in range(len(formulas))]
+    lanes, follows = layout.lanes, layout.follows
+
+    with code.count_to(runs) as run:
+        if layout.fetched:
+            radius, reach = layout.fetched
+            x, y = _site(sites, (run + _RUNS_AHEAD).minimum(runs - 1))
+            for dx in range(-radius, radius + 1):
+                middle = source + rows.item(x + dx) + columns.item(y)
+                for at in (*range(-reach, reach + lanes - 1, VECTOR_BYTES), reach + lanes - 1):
+                    (middle + at).prefetch()
+
+        x, y = _site(sites, run)
+        reach = range(-MARGIN, MARGIN + 1)
+        row_starts = {dx: source + rows.item(x + dx) for dx in reach}
+        column_starts = {dy: columns.item(y + dy) for dy in reach}
+        first = run * length
+        destination = row_starts[0] + column_starts[0] if layout.in_place else target + first
+
+        def update(at: Value) -> None:
+            def cell(offset: Offset) -> Value:
+                return (row_starts[offset[0]] + (column_starts[offset[1]] + at)).load(8, lanes)
+
+            fate = (fates + first + at).load(8, lanes)
+            if layout.some_rest:
+                left = (length - at).minimum(code.constant(lanes)).to(8)
+                fate = (code.constant(list(range(lanes)), 8) < left).choose(fate, follows + RESTS)
+            states = (written + first + at).load(8, lanes) if layout.written_apart else fate
+            for part, formula in enumerate(formulas):
+                # Under a cycle with a mix, the steps of a single rule toss coins too.
+                if len(formulas) == 1:
+                    wanted = fate - follows < 1 + SECOND
+                else:
+                    wanted = fate.equals(follows + part * SECOND)
+                found = formula.next_states(code, Inputs(cell, wanted, *arrays[part]))
+                states = wanted.choose(found, states)
+            if layout.some_rest:
+                old = (destination + at).load(8, lanes)
+                states = fate.equals(follows + RESTS).choose(old, states)
+            (destination + at).store(states)
+
+        if layout.in_place:
+            update(code.constant(0))
+        else:
+            with code.count_to(length, lanes) as at:
+                update(at)
 
 
-@inlined
-def write_states(
-    dynamics: Dynamics,
-    networks: Networks,
-    turn: tuple[int, int],
-    first: int,
-    cells: NDArray[np.uint8],
-    at: int,
-    count: int,
-) -> None:
-    """Give `count` cells from `at` on the states that their entries, from `first` on, lead to."""
-    entries, fates = dynamics.indices, dynamics.fates
-    whole = count & -LANES if networks is None else 0
-    for lane in range(0, whole, LANES):
-        look_up(dynamics.table, entries, first + lane, cells, at + lane)
-    for lane in range(whole, count):
-        one = np.uint64(first + lane)
-        cells[np.uint64(at + lane)] = next_state(dynamics, networks, turn, entries[one], fates[one])
+@lru_cache(maxsize=64)  # Each holds about a megabyte.
+def compiled_updates(formulas: tuple[Formula, ...], layout: Layout) -> MachineCode:
+    """The code of one step, for `native.call_native`.
 
+    Args:
+        formulas: That of the step's rule, or the two of a mix.
+        layout: How the cells lie in memory.
 
-@inlined
-def draw_fates(dynamics: Dynamics, time: int, cells: int) -> None:
-    """Draw the fates of the next `cells` updates."""
-    words, draws = dynamics.words, dynamics.draws
-    fill_fates(dynamics.plan, time, dynamics.state, words, draws, dynamics.fates, cells)
+    Returns:
+        A function of four words: the address of the `ADDRESSES`; the address of each formula's
+        `array` and `network` in turn; the number of runs; and their length in bytes.
+    """
+    code = Function("update", 4)
+    _write_updates(code, formulas, layout)
+    return MachineCode(code.finish(), "update")

@@ -29,10 +29,14 @@ _COMPILE_AFTER = 30_000_000  # gate evaluations that take about as long as compi
 
 
 def decision_diagram(rule: Rule) -> NDArray[np.int64]:
-    """The gates (condition, wire where it is set, wire where it is clear)."""
+    """The gates (condition, wire where it is set, wire where it is clear) of a binary table.
+
+    A rule on other offsets than the 3×3 block has a wire for each, and its gates follow those.
+    """
+    first_gate = _FIRST_INPUT + len(rule.offsets)
     gates: dict[tuple[int, int, int], int] = {}
     wires = rule.table.tolist()
-    for condition in range(_FIRST_INPUT, _FIRST_GATE):
+    for condition in range(_FIRST_INPUT, first_gate):
         merged = []
         for clear, raised in zip(wires[::2], wires[1::2], strict=True):
             if clear == raised:
@@ -41,7 +45,7 @@ def decision_diagram(rule: Rule) -> NDArray[np.int64]:
                 merged.append(condition)
             else:
                 gate = (condition, raised, clear)
-                merged.append(gates.setdefault(gate, _FIRST_GATE + len(gates)))
+                merged.append(gates.setdefault(gate, first_gate + len(gates)))
         wires = merged
     return np.array(list(gates) or [(1, wires[0], 0)], dtype=np.int64)
 

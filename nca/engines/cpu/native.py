@@ -1,4 +1,4 @@
-"""One circuit as machine code, made by LLVM in some tens of milliseconds."""
+"""Machine code for one rule, made by LLVM in some tens of milliseconds, and how to call it."""
 
 from typing import Any
 
@@ -55,10 +55,10 @@ def _host_features() -> str:
         return ""
 
 
-class NativeCircuit:
-    """Compiles rows of `gates` (condition, if set, if clear); the code lives as long as this."""
+class MachineCode:
+    """Compiles the function of this `name` in a `module`; it is at `address` while this lives."""
 
-    def __init__(self, gates: NDArray[np.int64]) -> None:
+    def __init__(self, module: ir.Module, name: str) -> None:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
@@ -66,13 +66,21 @@ class NativeCircuit:
         )
         # A context of its own, so that all its memory goes with it.
         self._context = binding.create_context()
-        module = binding.parse_assembly(str(_module(gates)), self._context)
-        self._engine = binding.create_mcjit_compiler(module, machine)
+        parsed = binding.parse_assembly(str(module), self._context)
+        parsed.verify()
+        self._engine = binding.create_mcjit_compiler(parsed, machine)
         self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address("circuit")
+        self.address: int = self._engine.get_function_address(name)
 
     def __del__(self) -> None:
         self._engine = None  # The engine must go before the context that it uses.
+
+
+class NativeCircuit(MachineCode):
+    """Compiles rows of `gates` (condition, if set, if clear)."""
+
+    def __init__(self, gates: NDArray[np.int64]) -> None:
+        super().__init__(_module(gates), "circuit")
 
 
 class _Callee(ir.Value):
@@ -88,7 +96,7 @@ class _Callee(ir.Value):
 def call_native(
     _typing: Any, address: Any, cells: Any, sources: Any, outputs: Any, vectors: Any
 ) -> Any:
-    """Call the circuit at `address` from a kernel, with the arguments of `_SIGNATURE`."""
+    """Call the code at `address` from a kernel, with four words, such as those of a circuit."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         builder.call(_Callee(builder.inttoptr(args[0], POINTER)), args[1:])

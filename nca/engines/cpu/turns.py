@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from nca.engines.batches import tabulated_schedule
 from nca.engines.cpu.circuit import circuit_of
-from nca.engines.cpu.entries import tabulated_schedule
 from nca.engines.cpu.masks import MaskPlan, mask_plan
 from nca.engines.cpu.vectors import inlined
 from nca.engines.noise import Noise

@@ -9,7 +9,8 @@ from scipy import stats
 from nca import Ensemble, NetworkRule, Rule, Simulation
 from nca.rules import Layer
 from nca.rules.code import Code
-from nca.rules.composite import cycle, mix
+from nca.rules.composite import clock, cycle, levels, mix
+from nca.rules.neighbourhood import moore, von_neumann
 from tests.markov import Chain, state_numbers
 
 SIGMAS = 4.5
@@ -26,8 +27,59 @@ def one_hot_network(seed, states, *code):
     return NetworkRule((hidden, last), one_hot=True, code=Code.of(states, *code))
 
 
+def table_on(offsets, states=2, seed=0):
+    entries = np.random.default_rng(seed).integers(
+        states, size=states ** len(offsets), dtype=np.uint8
+    )
+    return Rule(entries, offsets=offsets)
+
+
+def spin_network(offsets, activation="relu", units=12, symmetric=False, channels=1):
+    rng = np.random.default_rng(len(offsets))
+    weights = rng.normal(size=(units, channels * len(offsets))) / np.sqrt(len(offsets))
+    outer = rng.normal(size=(channels, units))
+    last = Layer(outer - outer.mean(), rng.normal(size=channels) / 20)
+    hidden = Layer(weights, rng.normal(size=units) / 4, activation)
+    return NetworkRule((hidden, last), symmetric, offsets=offsets)
+
+
+def weighted_vote(offsets):
+    """A monotone network."""
+    weights = np.random.default_rng(0).random((1, len(offsets))) ** 3
+    return NetworkRule((Layer(weights, [0.0]),), offsets=offsets)
+
+
+FAR = ((-3, 1), (-1, -2), (0, 3), (2, 0), (3, -3))  # without the site itself
+WIDE = {
+    "far cells": lambda: table_on(FAR),
+    "a part of the block": lambda: table_on(((-1, 0), (0, 1), (1, 1))),
+    "13 cells": lambda: table_on(von_neumann(2)),
+    "5×5 table": lambda: table_on(moore(2)),
+    "far cells of three states": lambda: table_on(FAR, 3),
+    "a cycle of neighbourhoods": lambda: cycle(table_on(FAR), random_table(0, 2)),
+    "7×7 network": lambda: spin_network(moore(3)),
+    "odd leaky network": lambda: spin_network(moore(2), "leaky_relu", symmetric=True),
+    "7×7 tanh network": lambda: spin_network(moore(3), "tanh"),
+    "5×5 network of two channels": lambda: spin_network(moore(2), channels=2),
+    "levels by a circuit": lambda: levels(Rule.parse("A"), 200),
+    "levels by a table": lambda: levels(weighted_vote(von_neumann(3)[:19]).tabulated(), 7),
+    "clock by a circuit": lambda: clock(Rule.parse("toom"), 256),
+    "clock of far cells": lambda: clock(weighted_vote(FAR).tabulated(), 131),
+    "clock by a network": lambda: clock(weighted_vote(moore(3)), 256),
+}
+_WIDE_WITH_COINS = {
+    "mix of neighbourhoods": lambda: cycle(
+        mix(table_on(FAR), spin_network(moore(3))), table_on(FAR)
+    ),
+    "three levels": lambda: levels(weighted_vote(moore(2)), 3),
+    "mix of a clock and a table": lambda: mix(clock(Rule.parse("toom"), 5), table_on(FAR, 5)),
+}
+
+
 @cache
 def rule_of(kind):
+    if make := (WIDE | _WIDE_WITH_COINS).get(kind):
+        return make()
     a, b, c = (random_table(seed, 2) for seed in range(3))
     x, y = random_table(3, 3), random_table(4, 3)
     return {
@@ -68,17 +120,14 @@ NOISY = [
     ("dual rail", (1, 4), {"writes": [[0, 1, 0, 0], [0.1, 0, 0.6, 0.3]]}),
     ("cycle with a mix of three symbols", (3, 2), {"writes": [[0.2, 0.8, 0], [0, 0, 1]]}),
     ("mix of networks", (2, 2), {"eta": 0.5}),
+    ("mix of neighbourhoods", (2, 4), {"eta": 0.3}),
+    ("three levels", (3, 2), {"writes": [[0.2, 0.3, 0.5], [0, 1, 0]]}),
+    ("mix of a clock and a table", (1, 4), {"eta": -0.5}),
 ]
 
 
-def _case(value, kind):
-    """Each number of networks costs a kernel of its own."""
-    slow = kind in ("network and table in turn", "mix of networks")
-    return pytest.param(value, id=kind, marks=[pytest.mark.slow] * slow)
-
-
-certain_kinds = pytest.mark.parametrize("kind", [_case(kind, kind) for kind in WITHOUT_COINS])
-noisy_cases = pytest.mark.parametrize("case", [_case(case, case[0]) for case in NOISY])
+certain_kinds = pytest.mark.parametrize("kind", WITHOUT_COINS)
+noisy_cases = pytest.mark.parametrize("case", NOISY, ids=[case[0] for case in NOISY])
 
 
 def random_states(rule, *shape, seed=0):
@@ -113,9 +162,10 @@ def assert_equals_the_reference(kind, engine, shape, replicas):
     """Without noise, and under noise that is sure to write the states in turn."""
     rule = rule_of(kind)
     starts = random_states(rule, 3, *shape)
+    writes = np.eye(rule.states)[::-1][:8]
     members = [
         Ensemble(rule, starts[:replicas], replicas=replicas, as_states=True),
-        Ensemble(rule, starts[:2], 1, replicas=2, writes=np.eye(rule.states)[::-1], as_states=True),
+        Ensemble(rule, starts[:2], 1, replicas=2, writes=writes, as_states=True),
     ]
     ours, theirs = (Simulation(members, engine=name) for name in (engine, "reference"))
     for records, every in ((1, 0), (1, 1), (2, 2)):

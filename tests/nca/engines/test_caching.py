@@ -13,7 +13,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import nca
-from nca.engines.cpu.caching import _source_digest
+from nca.engines.cpu.caching import _compiled_imports, _source_digest
 
 SOURCE = """
 import numba
@@ -60,12 +60,36 @@ def loads(kernel, value=3):
 
 def test_a_binary_is_loaded_again_until_its_source_changes(process, tmp_path):
     assert [loads(process(), value) for value in (3, 3.0, 3, 3.0)] == [False, False, True, True]
-    (tmp_path / "callee.py").write_text("import numba")
-    _source_digest.cache_clear()
-    assert not loads(process())
     (tmp_path / "kernels.py").write_text(SOURCE.replace("/ 2", "/ 3"))
     _source_digest.cache_clear()
     assert process()(3) == 1
+
+
+def test_a_binary_depends_on_the_compiled_code_that_its_file_imports(
+    process, tmp_path, monkeypatch
+):
+    def loads_after(name, text):
+        (tmp_path / name).write_text(text)
+        _source_digest.cache_clear()
+        _compiled_imports.cache_clear()
+        return loads(process())
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "its_callee.py").write_text("import numba")
+    (tmp_path / "callee.py").write_text("import numba, its_callee")
+    assert not loads_after("kernels.py", SOURCE + "import callee")
+    assert loads_after("stranger.py", "import numba")
+    assert not loads_after("its_callee.py", "import numba as changed")
+
+
+def test_checkouts_share_the_binaries_in_a_cache_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    found = []
+    for checkout, source in (("one", SOURCE), ("same", SOURCE), ("other", SOURCE + "# changed")):
+        (path := tmp_path / checkout / "kernels.py").parent.mkdir()
+        path.write_text(source)
+        found.append(loads(runpy.run_path(str(path), run_name="os")["ours"]))
+    assert found == [False, True, False]
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

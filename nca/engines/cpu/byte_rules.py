@@ -1,0 +1,67 @@
+"""Chooses the formula by which each local rule runs at a byte a cell, and makes its data."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nca.engines.cpu.circuit import decision_diagram
+from nca.engines.cpu.formulas import AnyNetwork, BitTable, ByteTable, Formula
+from nca.engines.cpu.ordered import LevelSearch, MinMaxCircuit, OnCircle
+from nca.engines.cpu.shallow import rounded
+from nca.rules import NetworkRule, Rule
+from nca.rules.composite import LocalRule
+from nca.rules.ordered import OrderedRule
+
+_MAX_BYTE_TABLE_CELLS = 14  # A binary table of more cells is read as bits.
+_MAX_CIRCUIT_CELLS, _MAX_GATES = 16, 400  # A search over the levels is faster than more gates.
+_NO_ARRAY = np.zeros(0, dtype=np.uint8)
+
+
+class ByteRule(NamedTuple):
+    """A local rule as the machine code takes it."""
+
+    formula: Formula
+    array: NDArray[np.uint8]  # its table or its rounded weights
+    network: NetworkRule | None  # what `AnyNetwork` evaluates
+    cells_a_unit: int  # about this many updates make one unit of a chunk's `step_cost`
+
+
+def byte_rule(rule: LocalRule) -> ByteRule:
+    """The fastest way to evaluate a table, a network, or levels or a clock of either."""
+    if not isinstance(rule, Rule):
+        return _derived(rule)
+    if rule.states == 2 and len(rule.offsets) > _MAX_BYTE_TABLE_CELLS:
+        return ByteRule(BitTable(rule.offsets), rule.bits, None, 16)
+    return ByteRule(ByteTable(rule.offsets, rule.states), rule.table, None, 32)
+
+
+@lru_cache(maxsize=64)
+def _derived(rule: NetworkRule | OrderedRule) -> ByteRule:
+    """`byte_rule` of the kinds whose data takes some work to make."""
+    if isinstance(rule, OrderedRule):
+        found = _levels(rule.base, rule.states)
+        return (
+            found._replace(formula=OnCircle(rule.states, found.formula)) if rule.circular else found
+        )
+    if shallow := rounded(rule):
+        return ByteRule(*shallow, rule, 8)
+    return ByteRule(AnyNetwork(rule.offsets, rule.states), _NO_ARRAY, rule, 1)
+
+
+def _levels(base: Rule | NetworkRule, states: int) -> ByteRule:
+    if gates := _small_circuit(base):
+        return ByteRule(MinMaxCircuit(base.offsets, states, gates), _NO_ARRAY, None, 32)
+    binary = byte_rule(base)
+    return binary._replace(
+        formula=LevelSearch(base.offsets, binary.formula), cells_a_unit=-(-binary.cells_a_unit // 4)
+    )
+
+
+def _small_circuit(base: Rule | NetworkRule) -> tuple[tuple[int, int, int], ...]:
+    """The gates of a monotone binary rule, or none if they would be many."""
+    if len(base.offsets) > _MAX_CIRCUIT_CELLS:
+        return ()
+    gates = decision_diagram(base if isinstance(base, Rule) else base.tabulated()).tolist()
+    return tuple(map(tuple, gates)) if len(gates) <= _MAX_GATES else ()

@@ -19,7 +19,7 @@ PATIENCE = 4  # the usual factor by which a run may go on past its first deadlin
 
 _TILE = 48  # a sea settles on a lattice of at least this side, which is then repeated
 _SPRINKLED = 1 / 16  # of the sites; enough for pairs and triples of errors to occur
-_PATCH = 6  # the side of a patch of one spare state
+_PATCH = 6  # the side of a patch of one spare state, in units of the rule's radius
 _REPAIR_ROUNDS = (32, 96, 384)  # the lattices are inspected after each of these
 _FIRST_HITS, _MOST_HITS = 2, 16  # by the noise, of one site; patience multiplies the second
 _MOST_UPDATES = 2**14  # of one site, however weak the noise; patience multiplies this too
@@ -47,31 +47,32 @@ class Seas:
     reads as its symbol.
     """
 
-    states: NDArray[np.int8]
+    states: NDArray[np.uint8]
     steps: int = 0
     steady: bool = True
     kept: bool = True
 
 
 def uniform_seas(stored: StoredSymbols, size: int) -> Seas:
-    """Each codeword, on a lattice of side `size`."""
-    words = np.array(stored.rule.codewords, dtype=np.int8)
-    return Seas(np.tile(words[:, None, None], (1, size, size)))
+    """Each codeword, on a read-only lattice of side `size`."""
+    words = np.array(stored.rule.codewords, dtype=np.uint8)
+    return Seas(np.broadcast_to(words[:, None, None], (len(words), size, size)))
 
 
 @lru_cache(maxsize=8)
 def debris_of(stored: StoredSymbols, engine: str) -> Debris:
-    """Sprinkle each state over each sea, add patches of the spare ones, and see what stays."""
-    rule = stored.rule
+    """Sprinkle each state over each sea, add patches of the spare ones, and see what stays.
+
+    This is a property of the rule and the scheme, so no perturbation acts.
+    """
+    rule, side = stored.rule, _PATCH * stored.rule.radius
     sprinkled = np.random.default_rng(0).random((_TILE, _TILE)) < _SPRINKLED
-    patch = np.pad(np.ones((_PATCH, _PATCH), dtype=bool), (0, _TILE - _PATCH))
+    patch = np.pad(np.ones((side, side), dtype=bool), (0, _TILE - side))
     spare = [state for state in range(rule.states) if state not in rule.codewords]
-    damages = [(rule.readout[state], state, patch) for state in spare] + [
-        (symbol, state, sprinkled)
-        for symbol, word in enumerate(rule.codewords)
-        for state in range(rule.states)
-        if state != word
-    ]
+    errors = [(sea, rule.codewords[other]) for sea, other in stored.pairs()]
+    errors += [(sea, state) for sea in stored.seas() for state in spare]
+    damages = [(rule.readout[state], state, patch) for state in spare]
+    damages += [(sea, state, sprinkled) for sea, state in sorted(errors)]
     starts = np.array([np.where(at, state, rule.codewords[sea]) for sea, state, at in damages])
     ensemble = Ensemble(rule, starts, replicas=len(starts), as_states=True)
     simulation = Simulation([ensemble], stored.scheme, engine=engine)
@@ -82,7 +83,7 @@ def debris_of(stored: StoredSymbols, engine: str) -> Debris:
         if all((end == words[sea]).all() for end, (sea, *_) in zip(ends, damages, strict=True)):
             return Debris(is_left=False)
     patches = zip(spare, ends, strict=False)
-    return Debris(True, frozenset(one for one, end in patches if (end == one).sum() >= _PATCH**2))
+    return Debris(True, frozenset(one for one, end in patches if (end == one).sum() >= side**2))
 
 
 def settled_seas(
@@ -100,7 +101,7 @@ def settled_seas(
     share of every state holds still, or `patience` runs out.
 
     Args:
-        stored: The rule and the update scheme.
+        stored: The rule, the update scheme and the perturbation, if any.
         noise: The noise under which the seas settle.
         size: The side of the lattices, in sites.
         seed: The seed of the noise.
@@ -109,7 +110,7 @@ def settled_seas(
 
     Returns:
         The seas after a whole number of the rule's and the noise's periods. They are uniform if the
-        rule leaves no debris, or if there is no noise.
+        rule leaves no debris, or if there is no noise. So are those not among `stored.seas(noise)`.
     """
     debris = debris_of(stored, engine)
     if noise.p == 0 or not debris.is_left:
@@ -117,12 +118,10 @@ def settled_seas(
     tile = size
     while tile % 4 == 0 and tile // 2 >= _TILE:  # an even tile has room for a checkerboard
         tile //= 2
-    starts = _first_seas(stored, noise, tile, debris)
-    ensemble = Ensemble(
-        stored.rule, starts, noise.p, noise.eta, len(starts), seed, noise.writes, True
-    )
+    symbols, span = stored.seas(noise), stored.span_under(noise)
+    starts = _first_seas(stored, noise, tile, debris)[symbols]
+    ensemble = stored.ensemble_of_states(starts, noise, len(starts), seed)
     simulation = Simulation([ensemble], stored.scheme, engine=engine)
-    span, symbols = stored.span_under(noise), np.arange(len(starts))
     longest = stored.scheme.steps(patience * min(_MOST_HITS / noise.p, _MOST_UPDATES))
     wait = min(stored.scheme.steps(_FIRST_HITS / noise.p), longest // 2)
     wait = span * (wait // span + 1)
@@ -132,21 +131,24 @@ def settled_seas(
         states = simulation.states()
         counts = [np.bincount(sea.ravel(), minlength=stored.rule.states) for sea in states]
         shares = np.array(counts, dtype=np.float64) / tile**2
-        kept = bool((read[symbols, symbols] > 0.5).all())
+        kept = bool((read[range(len(symbols)), symbols] > 0.5).all())
         steady = before is not None and _hold_still(before, shares, tile**2)
         if steady or not kept or simulation.time >= longest:
-            tiled = np.tile(states.astype(np.int8), (1, size // tile, size // tile))
+            tiled = uniform_seas(stored, size).states.copy()
+            tiled[symbols] = np.tile(states, (1, size // tile, size // tile))
             return Seas(tiled, simulation.time, steady, kept)
         before = shares
 
 
-def _first_seas(stored: StoredSymbols, noise: Noise, size: int, debris: Debris) -> NDArray[np.int8]:
+def _first_seas(
+    stored: StoredSymbols, noise: Noise, size: int, debris: Debris
+) -> NDArray[np.uint8]:
     """The codewords, but for a sea that the one state which the noise writes is bound to fill.
 
     If only a cluster of that state lasts, it takes 1/p² steps or more to pile up, which no run
     could wait for. So that sea approaches its steady state from the other side.
     """
-    seas, chances = uniform_seas(stored, size).states, noise.chances(stored.rule.states)
+    seas, chances = uniform_seas(stored, size).states.copy(), noise.chances(stored.rule.states)
     for state in debris.lasting:
         if (chances[:, state] == 1).all() and len(stored.orbit.states) == 1:
             seas[stored.rule.readout[state]] = state

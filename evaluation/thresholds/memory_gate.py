@@ -13,6 +13,7 @@ from evaluation.sampling.intervals import Z
 from evaluation.thresholds.erasure import NOT_FOUND
 from evaluation.thresholds.threshold import Threshold
 from evaluation.verdict.decision import Decision, decide
+from nca import Perturbation
 from nca.rules import AnyRule
 
 CONFLICT = "the evidence conflicts: "
@@ -32,13 +33,15 @@ def if_memory(
     seed: int,
     engine: str,
     verdict: Decision | None = None,
+    perturbation: Perturbation | None = None,
 ) -> Threshold:
     """What `estimate` gives, or `blank` with the reason if the rule is no memory.
 
-    The threshold is `reconciled` with the verdict. `verdict` spares deciding that again.
+    The threshold is `reconciled` with the verdict under the same scheme and `perturbation`. Give
+    `verdict` if that is already known.
     """
     scheme: dict[str, Any] = {"update": blank.update, "alpha": blank.alpha}
-    verdict = verdict or decide(rule, seed=seed, engine=engine, **scheme)
+    verdict = verdict or decide(rule, seed=seed, engine=engine, perturbation=perturbation, **scheme)
     if verdict.memory is False:
         return blank.noted(f"no memory: {verdict.reason}")
     return reconciled(estimate(), verdict)

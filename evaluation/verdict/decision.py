@@ -3,30 +3,32 @@
 Both answers need evidence. "A memory" needs islands that go in linear time from a settled sea under
 the worst noise. "No memory" needs islands that fail even without noise, because a failure at some
 noise leaves open that the rule orders below it. Anything else is undecided.
+
+Under a perturbation no proof is used, and "without noise" means that perturbation at p = 0.
 """
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 from evaluation.sampling.ladder import grid_for_cycle, spread_over
 from evaluation.sampling.stored_symbols import OUT_OF_SIGHT, Written, described, simplified
+from evaluation.verdict.answers import VERDICT_VERSION as VERDICT_VERSION
+from evaluation.verdict.answers import Decision, Verdict
 from evaluation.verdict.eroder import (
-    Erosion,
-    erosion_of_cycle,
+    erosion_of_schedule,
+    is_monotone_binary,
     monotone_steps,
     symmetry_forbids_window,
 )
 from evaluation.verdict.linear_erasure import SIDES, USUAL_EFFORT, Effort, ErasureTimer, Scaling
-from nca import InputError, Noise
-from nca.display import Displayed
+from nca import InputError, Noise, Perturbation
 from nca.engines import UPDATES
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import require_choice, require_integer
 from nca.progress import Progress, silent
-from nca.rules import AnyRule, Rule
-from nca.rules.composite import flip_symmetric
+from nca.rules import AnyRule, NetworkRule, Rule
+from nca.rules.composite import binary_base, schedule_of
 
-VERDICT_VERSION = 3  # a stored verdict of an earlier version is made again
 SMALL_NOISE, TINY_NOISE = 0.007, 0.002
 _DESCENT = 4  # each further noise is this many times weaker
 WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
@@ -35,121 +37,26 @@ _SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on a
 _SCOUT_PATIENCE = 16  # rounds a unit of side
 
 
-@dataclass(frozen=True)
-class Decision(Displayed):
-    """The verdict under one update scheme; `memory` is None where the evidence does not decide.
-
-    `method` is "exact" or "simulation", with its `trials`. Under synchronous updates a
-    monotone rule, or a cycle of such, has a `certificate` for each sign of island, which speaks of
-    small noise alone.
-    `window` is a (p, η) at which a rule that fails at small noise is a memory. A `period` over 1
-    is that of a memory that blinks.
-    """
-
-    memory: bool | None
-    method: str
-    reason: str
-    window: tuple[float, float] | None = None
-    certificate: tuple[Erosion, Erosion] | None = None
-    trials: tuple[Scaling, ...] = ()
-    period: int = 1
-
-    def numbers(self) -> dict[str, Any]:
-        """The evidence, as result.json holds it."""
-        found: dict[str, Any] = {"method": self.method, "reason": self.reason}
-        if self.window:
-            found["window"] = [list(self.window)]
-        if self.certificate:
-            plus, minus = self.certificate
-            found["certificate"] = {"plus": plus.numbers(), "minus": minus.numbers()}
-        if self.trials:
-            found["trials"] = [asdict(trial) for trial in self.trials]
-        return found
-
-    def facts(self) -> dict[str, str]:
-        """The verdict and its reason."""
-        return {"Verdict": str(self), "why": self.reason}
-
-    def __str__(self) -> str:
-        if self.memory is None:
-            return "undecided"
-        kind = "a noise-stabilized memory" if self.window else "a memory"
-        if self.period > 1:
-            kind = f"a blinking memory of period {self.period}"
-        proof = "proved" if self.method == "exact" else "by simulation"
-        return f"{kind if self.memory else 'no memory'}, {proof}"
-
-
-@dataclass(frozen=True)
-class Verdict(Displayed):
-    """The decisions under both update schemes, and two properties of the rule's table.
-
-    `monotone` and `self_dual` are None for a network, a cycle or a mix, which are not one table.
-    """
-
-    sync: Decision
-    asynchronous: Decision
-    monotone: bool | None
-    self_dual: bool | None
-
-    @property
-    def certified(self) -> bool:
-        """Whether the synchronous verdict rests on a proof and on no simulation."""
-        return self.sync.method == "exact"
-
-    @property
-    def noise_stabilized(self) -> bool:
-        """Whether the rule is a memory, but under neither scheme at small noise."""
-        memories = [one for one in (self.sync, self.asynchronous) if one.memory]
-        return bool(memories) and all(one.window for one in memories)
-
-    def numbers(self) -> dict[str, Any]:
-        """The keys that the verdict adds to a rule's entry in result.json."""
-        return {
-            "verdict_version": VERDICT_VERSION,
-            "monotone": self.monotone,
-            "self_dual": self.self_dual,
-            "memory": {"sync": self.sync.memory, "async": self.asynchronous.memory},
-            "certified": self.certified,
-            "noise_stabilized": self.noise_stabilized,
-            "blinking": self.sync.period > 1,
-            "period": self.sync.period,
-            "evidence": {"sync": self.sync.numbers(), "async": self.asynchronous.numbers()},
-        }
-
-    def facts(self) -> dict[str, str]:
-        """The verdict under each scheme, with its reason."""
-        return {
-            "Updates": "Verdict",
-            "synchronous": f"{self.sync}. {self.sync.reason}",
-            "asynchronous": f"{self.asynchronous}. {self.asynchronous.reason}",
-        }
-
-    def lines(self) -> list[str]:
-        """A sentence for each scheme."""
-        return [
-            f"{scheme} updates: {decision}. {decision.reason}"
-            for scheme, decision in (
-                ("Synchronous", self.sync),
-                ("Asynchronous", self.asynchronous),
-            )
-        ]
-
-
 def exact_decision(rule: AnyRule) -> Decision:
-    """Toom's theorem: at small noise a monotone rule is a memory if it and its dual erode.
+    """Toom's theorem: at small independent noise a monotone rule is a memory if both signs erode.
 
-    The rule is a binary monotone table, or a cycle of such tables.
+    The rule is a binary monotone table or network, or a cycle of such rules.
     """
-    steps = monotone_steps(simplified(rule))
-    if not steps:
-        raise InputError(
-            "the exact test needs monotone binary tables and no mix; use task=classify"
-        )
-    plus, minus = erosion_of_cycle(steps), erosion_of_cycle([step.dual() for step in steps])
+    rule = simplified(rule)
+    if not monotone_steps(rule):
+        raise InputError("the exact test needs monotone binary rules and no mix; use task=classify")
+    return _by_tooms_test(rule)
+
+
+def _by_tooms_test(rule: AnyRule) -> Decision:
+    """The test of a monotone binary rule. For one with a mix, only "a memory" is a proof."""
+    turns = schedule_of(rule)
+    plus, minus = erosion_of_schedule(turns, 1), erosion_of_schedule(turns, -1)
     reason = f"For islands of +1 it {plus}. For islands of −1 it {minus}."
-    if len(steps) > 1:
-        reason = f"Its {len(steps)} steps make one monotone rule. {reason}"
+    if not monotone_steps(rule):
+        reason = f"Let every coin of its mix fall in the island's favour. {reason}"
+    if len(turns) > 1:
+        reason = f"Its {len(turns)} steps make one monotone rule. {reason}"
     if not (plus.erodes and minus.erodes):
         reason += " So at small noise it is no memory."
     return Decision(plus.erodes and minus.erodes, "exact", reason, certificate=(plus, minus))
@@ -256,7 +163,7 @@ def _at_small_noise(timer: ErasureTimer) -> list[Decision]:
 
 def _window_candidates(timer: ErasureTimer) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
-    signs = (1.0,) if flip_symmetric(timer.rule) else (1.0, -1.0)
+    signs = (1.0,) if timer.stored.flip_symmetric else (1.0, -1.0)
     strengths = grid_for_cycle(WINDOW_P, timer.stored.cycle_length)
     noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in strengths]
     for side, kept in _SCOUTS:
@@ -295,6 +202,7 @@ def simulated_decision(
     windows: bool = True,
     alpha: float = 1.0,
     effort: Effort = USUAL_EFFORT,
+    perturbation: Perturbation | None = None,
 ) -> Decision:
     """A memory erases islands in linear time at small p, whichever state the noise writes.
 
@@ -302,10 +210,25 @@ def simulated_decision(
     paper's rules do, is searched for a (p, η) at which it does not. The arguments are those of
     `decide`.
     """
+    return _simulated(_timer(rule, update, seed, engine, alpha, effort, perturbation), windows)
+
+
+def _timer(
+    rule: AnyRule,
+    update: str,
+    seed: int,
+    engine: str,
+    alpha: float,
+    effort: Effort,
+    perturbation: Perturbation | None,
+) -> ErasureTimer:
     require_choice("update", update, UPDATES)
     require_integer("seed", seed, 0, MAX_SEED)
-    timer = ErasureTimer(rule, update, seed, engine, alpha, effort)
-    stored = timer.stored
+    return ErasureTimer(rule, update, seed, engine, alpha, effort, perturbation)
+
+
+def _simulated(timer: ErasureTimer, windows: bool) -> Decision:
+    rule, stored = timer.rule, timer.stored
     if stored.blinks_out_of_sight():
         return Decision(None, "simulation", f"Without noise {OUT_OF_SIGHT}.")
     decisions = _at_small_noise(timer)
@@ -313,9 +236,8 @@ def simulated_decision(
     failures = [decision for decision in decisions if not decision.memory]
     if not failures:
         slowest = max(trials, key=lambda trial: max(trial.times[-1]))
-        islands = "both signs" if rule.symbols == 2 else f"all {rule.symbols} symbols"
         noise = "adverse bias" if stored.paper_is_worst else "the worst noise"
-        reason = f"Islands of {islands} go in linear time under {noise}. {_at(slowest)}"
+        reason = f"{_islands_tried(timer)} go in linear time under {noise}. {_at(slowest)}"
         return Decision(True, "simulation", reason, trials=trials, period=stored.period)
 
     failure = next((one for one in failures if one.memory is False), failures[0])
@@ -323,6 +245,42 @@ def simulated_decision(
     as_the_papers = rule.code.plain and stored.period == 1 and not failure.trials[0].written
     failure = replace(failure, trials=trials)
     return _with_window(failure, timer) if windows and as_the_papers else failure
+
+
+def _islands_tried(timer: ErasureTimer) -> str:
+    if timer.stored.ordering == "clock":
+        return "Islands at each kind of angle, and pairs of vortices,"
+    if timer.stored.ordering:
+        return "Islands of the lowest and the highest level"
+    symbols = timer.rule.symbols
+    return "Islands of both signs" if symbols == 2 else f"Islands of all {symbols} symbols"
+
+
+def _decided(timer: ErasureTimer, windows: bool) -> Decision:
+    """The decision by proof where there is one, and by simulation elsewhere."""
+    rule = timer.rule
+    if timer.perturbation is not None:
+        found = _simulated(timer, windows)
+        if timer.stored.all_at_once and monotone_steps(binary_base(rule) or rule):
+            unused = "Toom's theorem is not used here, as it assumes independent noise."
+            found = replace(found, reason=f"{found.reason} {unused}")
+        return replace(found, perturbation=timer.perturbation)
+    if timer.stored.ordering == "levels" and (base := binary_base(rule)):
+        # A window of the binary rule is of no use, as each level feels another bias.
+        found = _decided(replace(timer, rule=simplified(base)), windows=False)
+        reason = f"Each of its {rule.symbols} levels runs the binary rule by itself. {found.reason}"
+        return replace(found, reason=reason)
+    if not (timer.stored.all_at_once and is_monotone_binary(rule)):
+        return _simulated(timer, windows)
+    exact, steps = _by_tooms_test(rule), monotone_steps(rule)
+    if exact.memory:
+        return exact
+    if not steps:  # a mix may erode though its least favourable coins would not
+        return _simulated(timer, windows)
+    constant = any(one.is_constant for one in exact.certificate or ())
+    if not windows or constant or all(map(symmetry_forbids_window, steps)):
+        return exact
+    return _with_window(exact, timer)
 
 
 def decide(
@@ -334,38 +292,29 @@ def decide(
     windows: bool = True,
     alpha: float = 1.0,
     effort: Effort = USUAL_EFFORT,
+    perturbation: Perturbation | None = None,
 ) -> Decision:
     """Whether `rule` is a memory under one update scheme, by proof where there is one.
 
     Args:
-        rule: A table, a network, a cycle or a mix.
+        rule: A rule of any kind.
         update: "sync" or "async".
         seed: The seed of all trials. Another changes the verdict only to or from undecided.
         engine: As in `nca.simulate`.
         windows: Search a rule that fails at small noise for a (p, η) at which it is a memory.
         alpha: The chance that a synchronous step updates a site.
         effort: How far to go before the answer is "undecided".
+        perturbation: As in `nca.simulate`. Under one, the decision is always by simulation.
 
     Returns:
         The verdict with its evidence. Its `memory` is None where that does not decide.
+
+    Example:
+        >>> print(decide(Rule.parse("levels(toom,256)")))
+        a memory, proved
     """
-    rule = simplified(rule)
-    steps = monotone_steps(rule) if update == "sync" and alpha == 1 else []
-    if not steps:
-        return simulated_decision(
-            rule,
-            update=update,
-            seed=seed,
-            engine=engine,
-            windows=windows,
-            alpha=alpha,
-            effort=effort,
-        )
-    exact = exact_decision(rule)
-    constant = not all(step.support() for step in steps)
-    if exact.memory or not windows or constant or all(map(symmetry_forbids_window, steps)):
-        return exact
-    return _with_window(exact, ErasureTimer(rule, update, seed, engine, effort=effort))
+    timer = _timer(simplified(rule), update, seed, engine, alpha, effort, perturbation)
+    return _decided(timer, windows)
 
 
 def classify(
@@ -375,26 +324,30 @@ def classify(
     engine: str = "auto",
     progress: Progress = silent,
     effort: Effort = USUAL_EFFORT,
+    perturbation: Perturbation | None = None,
 ) -> Verdict:
     """Whether `rule` is a memory, under synchronous and under asynchronous updates.
 
     It must keep every symbol under the worst noise, which writes the state that harms it most.
 
     Args:
-        rule: A table, a network, a cycle or a mix.
+        rule: A rule of any kind.
         seed: The seed of all trials.
         engine: As in `nca.simulate`.
-        progress: Hears the share of the work that is done.
+        progress: Called with the share of the work that is done, from 0 to 1.
         effort: How far to go before an answer is "undecided".
+        perturbation: As in `nca.simulate`. Under one, both decisions are by simulation.
 
     Returns:
-        The two decisions, and whether the rule's table is monotone and self-dual.
+        The two decisions, and whether the rule is monotone and self-dual.
     """
     rule = simplified(rule)
-    sync = decide(rule, update="sync", seed=seed, engine=engine, effort=effort)
+    under = partial(decide, seed=seed, engine=engine, effort=effort, perturbation=perturbation)
+    sync = under(rule, update="sync")
     progress(0.3)
-    asynchronous = decide(rule, update="async", seed=seed, engine=engine, effort=effort)
+    asynchronous = under(rule, update="async")
     progress(1.0)
     if isinstance(rule, Rule):
         return Verdict(sync, asynchronous, rule.monotone, rule.self_dual)
-    return Verdict(sync, asynchronous, None, None)
+    proved_monotone = isinstance(rule, NetworkRule) and is_monotone_binary(rule)
+    return Verdict(sync, asynchronous, proved_monotone or None, None)

@@ -1,9 +1,14 @@
-"""The exact test of whether a monotone rule erases every finite island of +1 in a sea of −1.
+"""Toom's exact test of whether a monotone rule erases every finite island.
 
-A zero-set is a set of offsets whose being all −1 forces the output −1. A monotone rule erodes if
-and only if the convex hulls of its minimal zero-sets share no point (A. Toom, "Stable and
-attractive trajectories in multicomponent systems", 1980). Islands of −1 are tested on the dual.
-A cycle of monotone rules is one monotone rule of a larger radius, so the test holds for it too.
+Take islands of +1 in a sea of −1. A zero-set is a set of offsets whose being all −1 forces the
+output −1. A monotone rule erodes if and only if the convex hulls of its zero-sets share no point
+(A. Toom, "Stable and attractive trajectories in multicomponent systems", 1980). For islands of −1
+the two spins change roles.
+
+A wide rule may have millions of minimal zero-sets, but the test needs few. The points that all
+hulls share are those of every half-plane that holds a zero-set, and a half-plane holds one exactly
+if the rule gives −1 on the block that is −1 inside it and +1 outside. So the rule is only asked
+about flat walls: a few thousand blocks, even on 7×7 cells.
 """
 
 import math
@@ -14,13 +19,15 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nca import InputError, Rule
-from nca.rules import OFFSETS, AnyRule
-from nca.rules.composite import is_binary_table, schedule_of
+from nca.rules import AnyRule
+from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of
 from nca.rules.neighbourhood import Offset, index_bits
 
 Point = tuple[Fraction, Fraction]
+ZeroSet = tuple[Offset, ...]
 
 
 @dataclass(frozen=True)
@@ -48,22 +55,31 @@ class HalfPlane:
 
 @dataclass(frozen=True)
 class Erosion:
-    """The answer, with a certificate that can be checked by hand.
+    """The answer of Toom's test, with a certificate that can be checked by hand.
 
-    An eroder has two or three `half_planes` whose weighted normals sum to zero and whose weighted
-    bounds sum to less, so that they share no point. Any other rule has a `common_point` in the
-    hull of every zero-set. The two constant rules have neither.
+    The two constant rules have no certificate.
+
+    Attributes:
+        erodes: Whether every finite island is erased without noise.
+        half_planes: For an eroder, two or three half-planes that each hold a zero-set. Their
+            weighted normals sum to zero and their weighted bounds to less, so they share no point.
+        common_point: For any other rule, a point (x, y), in sites, in the hull of every zero-set.
     """
 
     erodes: bool
     half_planes: tuple[HalfPlane, ...] = ()
     common_point: Point | None = None
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the rule gives the same spin for every block."""
+        return not self.half_planes and self.common_point is None
+
     def numbers(self) -> dict[str, Any]:
         """The certificate for JSON; a coordinate of the point is text such as "2/3"."""
         if self.common_point is not None:
             return {"erodes": False, "common_point": [str(part) for part in self.common_point]}
-        if not self.half_planes:
+        if self.is_constant:
             return {"erodes": self.erodes, "constant": True}
         planes = [
             {
@@ -88,33 +104,65 @@ class Erosion:
         return "does not erode: the rule is constant, and the sea itself is gone in one step"
 
 
-def erosion(rule: Rule) -> Erosion:
-    """Whether a monotone rule erodes islands of +1; `erosion(rule.dual())` answers for −1."""
-    return erosion_of_cycle([rule])
+def erosion(rule: AnyRule, sign: int = 1) -> Erosion:
+    """Whether a monotone rule erases every finite island, under synchronous updates without noise.
 
+    Args:
+        rule: A monotone binary table, a network that is known to be monotone, or a cycle of those.
+        sign: The spin of the islands, +1 or −1.
 
-def monotone_steps(rule: AnyRule) -> list[Rule]:
-    """The table of each step, if all are binary and monotone and none is mixed; otherwise none."""
+    Returns:
+        The answer and its certificate. In that of a cycle, a "step" is the whole cycle.
+
+    Example:
+        >>> print(erosion(Rule.parse("toom")))
+        erodes: the half-planes y ≤ 0, x ≤ 0, −x − y ≤ −1 each hold a zero-set and share no point
+    """
+    if sign not in (1, -1):
+        raise InputError(f"sign={sign!r} is not possible; give 1 or -1")
     turns = schedule_of(rule)
-    tables = [turn[0] for turn in turns if len(turn) == 1]
-    monotone = [table for table in tables if is_binary_table(table) and table.monotone]
-    return monotone if len(monotone) == len(turns) else []
+    if any(len(turn) > 1 for turn in turns):
+        raise InputError("the exact test needs a rule without a mix; use task=classify")
+    for [step] in turns:
+        _require_monotone(step)
+    return erosion_of_schedule(turns, sign)
 
 
-def erosion_of_cycle(steps: Sequence[Rule]) -> Erosion:
-    """Whether these monotone rules, taken in turn, erode islands of +1.
+def is_monotone_binary(rule: AnyRule) -> bool:
+    """Whether the rule has two states, and all its parts are known to be monotone."""
+    return rule.states == 2 and all(part.monotone for turn in schedule_of(rule) for part in turn)
+
+
+def monotone_steps(rule: AnyRule) -> list[LocalRule]:
+    """The rule of each step, if all are binary and monotone and none is mixed; otherwise none."""
+    turns = schedule_of(rule)
+    unmixed = all(len(turn) == 1 for turn in turns)
+    return [turn[0] for turn in turns] if unmixed and is_monotone_binary(rule) else []
+
+
+def erosion_of_cycle(steps: Sequence[LocalRule]) -> Erosion:
+    """Whether these monotone binary rules, taken in turn, erode islands of +1."""
+    return erosion_of_schedule(tuple((step,) for step in steps), 1)
+
+
+def erosion_of_schedule(turns: Schedule, sign: int) -> Erosion:
+    """Whether monotone binary rules, taken in turn, erode islands whichever way their coins fall.
 
     Each step moves a flat wall by its own bound, so the bounds of the whole cycle are the sums of
     its steps'. Each of those is linear in the normal between two neighbours among `wall_normals`,
     and so is the sum: no other normal is needed.
 
+    At a step that mixes two rules, every coin is taken to fall in the island's favour. A mix that
+    fails this test may therefore still erode.
+
     Args:
-        steps: The binary monotone table of each step of the cycle.
+        turns: For each step of the cycle its rule, or the two that it mixes.
+        sign: The spin of the islands, +1 or −1.
 
     Returns:
         The answer and its certificate, in which a "step" is one whole cycle.
     """
-    zero_sets = [minimal_zero_sets(step) for step in steps]
+    zero_sets = [_deciding_zero_sets(turn, sign) for turn in turns]
     constant = [sets for sets in zero_sets if not sets or not all(sets)]
     if constant:  # the steps after the last constant one leave its uniform lattice as it is
         return erosion_of_zero_sets(constant[-1])
@@ -128,37 +176,76 @@ def erosion_of_cycle(steps: Sequence[Rule]) -> Erosion:
     return erosion_of_half_planes(planes)
 
 
-def symmetry_forbids_window(rule: Rule) -> bool:
+def _deciding_zero_sets(parts: Sequence[LocalRule], sign: int) -> list[ZeroSet]:
+    """Minimal zero-sets that all `parts` share, among them the hindmost along every normal."""
+    if len(parts) == 1 and is_binary_table(table := parts[0]):
+        return minimal_zero_sets(table if sign > 0 else table.dual())  # few enough to list
+    offsets = sorted({offset for part in parts for offset in part.offsets})
+
+    def is_zero_set(in_sea: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """For masks (..., offsets): whether the sea on those cells alone makes the sea."""
+        sea = int(sign < 0)
+        blocks = np.where(in_sea, sea, 1 - sea).astype(np.uint8)
+        outputs = [
+            part.next_states(blocks[..., [offsets.index(offset) for offset in part.offsets]])
+            for part in parts
+        ]
+        return np.all(np.equal(outputs, sea), axis=0)
+
+    without_sea, all_sea = is_zero_set(np.array([[False], [True]]).repeat(len(offsets), axis=1))
+    if without_sea or not all_sea:
+        return [()] if without_sea else []
+    heights = np.array(wall_normals(offsets)) @ np.transpose(offsets)  # (normals, offsets)
+    half_planes = heights[:, None, :] <= np.sort(heights)[:, :, None]  # (normals, bounds, offsets)
+    masks = half_planes[np.arange(len(heights)), is_zero_set(half_planes).argmax(axis=1)]
+    for cell in range(len(offsets)):  # drop every cell that the zero-set can do without
+        smaller = masks & (np.arange(len(offsets)) != cell)
+        masks = np.where(is_zero_set(smaller)[:, None], smaller, masks)
+    return sorted({tuple(offsets[cell] for cell in np.flatnonzero(mask)) for mask in masks})
+
+
+def symmetry_forbids_window(rule: LocalRule) -> bool:
     """Whether a monotone rule's symmetry leaves it no window either, as in the paper's Theorem 1.
 
     If a half turn about some point and the spin flip each leave a rule as it is, opposite walls of
-    an island move alike without bias, and any bias then makes the islands of its sign grow.
+    an island move alike without bias, and any bias then makes the islands of its sign grow. Of a
+    network this is never known.
     """
+    if not isinstance(rule, Rule):
+        return False
     cells = rule.support()
     if not cells:
         return True
     turned = np.add(cells[0], cells[-1]) - cells  # a half turn reverses the sorted order
-    if not rule.self_dual or sorted(map(tuple, turned.tolist())) != list(cells):
+    if sorted(map(tuple, turned.tolist())) != list(cells) or not rule.self_dual:
         return False
-    places = np.array([OFFSETS.index(cell) for cell in cells])
-    images = index_bits(np.arange(512))[:, places] @ (1 << places[::-1])
-    return bool((rule.table[images] == rule.table).all())
+    # With an axis for each cell that matters, the half turn reverses the order of the axes.
+    table = rule.table.reshape((2,) * len(rule.offsets))
+    table = table[tuple(slice(None) if cell in cells else 0 for cell in reversed(rule.offsets))]
+    return np.array_equal(table, table.T)
 
 
-def minimal_zero_sets(rule: Rule) -> list[tuple[Offset, ...]]:
-    """The zero-sets of a monotone rule that hold no smaller one."""
-    if not isinstance(rule, Rule) or rule.channels != 1:
-        raise InputError("the exact test needs a table of one channel; use task=classify")
-    if violation := rule.monotonicity_violation():
-        raise InputError(
-            f"the exact test needs a monotone rule, and entry {violation[0]} is 1 where entry "
-            f"{violation[1]} is 0; use task=classify"
-        )
+def _require_monotone(rule: LocalRule) -> None:
+    if rule.states != 2:
+        raise InputError("the exact test needs a rule of one channel; use task=classify")
+    if rule.monotone:
+        return
+    cause = "this network is not known to be one"
+    if isinstance(rule, Rule) and (violation := rule.monotonicity_violation()):
+        cause = f"entry {violation[0]} is 1 where entry {violation[1]} is 0"
+    raise InputError(f"the exact test needs a monotone rule, and {cause}; use task=classify")
+
+
+def minimal_zero_sets(rule: Rule) -> list[ZeroSet]:
+    """All zero-sets of a monotone table on the 3×3 block that hold no smaller one."""
+    if not is_binary_table(rule):
+        raise InputError("zero-sets are listed for a 3×3 table of one channel; use task=classify")
+    _require_monotone(rule)
     indices = np.arange(512)
     down = index_bits(indices) == 0
     needed = rule.table[indices[:, None] | (1 << np.arange(9))] == 1
     minimal = (rule.table == 0) & (needed | ~down).all(axis=1)
-    return [tuple(OFFSETS[position] for position in np.flatnonzero(row)) for row in down[minimal]]
+    return [tuple(rule.offsets[cell] for cell in np.flatnonzero(row)) for row in down[minimal]]
 
 
 def erosion_of_zero_sets(zero_sets: Collection[Sequence[Offset]]) -> Erosion:

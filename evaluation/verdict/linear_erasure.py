@@ -3,6 +3,9 @@
 Doubling an island doubles the time that a memory needs. Shrinking by curvature takes four times as
 long, and loses against any bias once the island is large enough. An island that grows, stays, or
 shrinks by curvature is evidence against a memory. One that is merely slow is no evidence at all.
+
+A rule of radius r sees an island of side r·s as a rule of radius 1 sees one of side s. So the sides
+here are in units of the rule's radius, unless they are said to be in sites.
 """
 
 from collections.abc import Sequence
@@ -20,12 +23,13 @@ from evaluation.sampling.island_trials import (
     is_gone,
     keeps_both_signs,
     phase_contrast,
+    replicas_are_cheap,
     share_left,
     stream_of,
 )
 from evaluation.sampling.seas import PATIENCE
 from evaluation.sampling.stored_symbols import StoredSymbols
-from nca import Noise, Scheme
+from nca import Noise, Perturbation, Scheme
 from nca.engines.islands import SHAPES
 from nca.errors import require_integer, require_number
 from nca.rules import AnyRule
@@ -34,9 +38,8 @@ from nca.rules.composite import schedule_of
 SIDES = (16, 32, 64, 128)  # an island has the area of a square of this side
 LINEAR, CURVED = 2.7, 3.4  # ratios of the times at two sides; between them nothing is decided
 MAX_SIDE = 512
-_QUADRATIC = (
-    4.0  # an island that takes longer than this many times the last is held up by the noise
-)
+# An island that takes longer than this many times the last one is held up by the noise.
+_QUADRATIC = 4.0
 _ROOM = 3  # lattice over island: an island may spread before it shrinks, and must not wrap
 _DEADLINE = 40  # rounds a unit of side
 # An island will not go once it has this many times its area: at any time, and after a good while.
@@ -48,12 +51,13 @@ _SHRINKING = 0.01  # the share of its first area that a shrinking island loses a
 class Effort:
     """How far a verdict goes before it says "undecided".
 
-    Attributes:
-        patience: An island that is still shrinking after 40 rounds for each site of its side gets
+    Args:
+        patience: An island that is still shrinking after 40 rounds for each unit of its side gets
             up to this many times as long. So does a sea that has not settled.
         min_p: The weakest noise that is tried on a rule which erases islands without noise.
-        max_side: The side of the largest island, in sites. None takes 128 for two states under
-            synchronous updates, and otherwise 64, as more would take tens of seconds.
+        max_side: The side of the largest island, in units of the rule's radius. None takes 128 for
+            a binary rule of radius 1 under synchronous updates, and otherwise 64, as more would
+            take tens of seconds.
     """
 
     patience: float = PATIENCE
@@ -111,11 +115,12 @@ class ErasureTimer:
     engine: str
     alpha: float = 1.0
     effort: Effort = USUAL_EFFORT
+    perturbation: Perturbation | None = None
 
     @cached_property
     def stored(self) -> StoredSymbols:
         """How the rule holds its symbols under this scheme."""
-        return StoredSymbols(self.rule, Scheme(self.update, self.alpha))
+        return StoredSymbols(self.rule, Scheme(self.update, self.alpha), self.perturbation)
 
     def erasure_times(
         self,
@@ -130,10 +135,10 @@ class ErasureTimer:
         The islands are given `patience` steps.
         """
         run = self._start(side, Noise.of(noise), shapes, groups, noise_off=False)
-        watch = _Watch(run, side, self.stored.steps(side // 8), noisy=Noise.of(noise).p > 0)
+        watch = self._watch(run, side, Noise.of(noise))
         outcome = watch.until(patience)
         if outcome is None:
-            return f"an island of side {side} is not gone after {watch.time} steps"
+            return watch.reason("is not gone")
         return outcome.reason if isinstance(outcome, _Unfinished) else outcome
 
     def scaling(
@@ -161,9 +166,10 @@ class ErasureTimer:
             return Scaling(linear, reason, p, noise.eta, rounded, noise.written, further)
 
         for side in self._sides():
+            sites = side * self.rule.radius
             outcome = self._timed(side, noise, times[-1].max() if times else None, noise_off)
             if isinstance(outcome, _Unfinished):
-                took = f", though side {side // 2} took {times[-1].max():.0f}" if times else ""
+                took = f", though side {sites // 2} took {times[-1].max():.0f}" if times else ""
                 if outcome.against:
                     return found(False, outcome.reason + took)
                 return found(None, outcome.reason + took, f"patience={4 * self.effort.patience:g}")
@@ -171,26 +177,28 @@ class ErasureTimer:
             if len(times) == 1:
                 continue
             *earlier, ratio = ((large / small).max() for small, large in pairwise(times))
-            took = f"islands of side {side} take {ratio:.1f} times as long as those of {side // 2}"
+            took = (
+                f"islands of side {sites} take {ratio:.1f} times as long as those of {sites // 2}"
+            )
             # One ratio may be off by chance, so the doubling before must not speak against it.
             if ratio <= LINEAR and side >= min_side and (not earlier or earlier[-1] < CURVED):
                 return found(True, took)
             if earlier and (twice := (times[-1] / times[-3]).max()) >= CURVED**2:
                 reason = (
-                    f"islands of side {side} take {twice:.0f} times as long as those of "
-                    f"{side // 4}, as when they shrink by curvature"
+                    f"islands of side {sites} take {twice:.0f} times as long as those of "
+                    f"{sites // 4}, as when they shrink by curvature"
                 )
                 return found(False, reason)
         further = f"max_side={2 * side}" if side < MAX_SIDE else ""
         ratios = " and ".join(f"{one:.1f}" for one in (earlier[-1], ratio))
         reason = (
-            f"doubling islands twice, to side {side}, multiplies their time by {ratios}, "
+            f"doubling islands twice, to side {sites}, multiplies their time by {ratios}, "
             "which is neither clearly linear nor quadratic"
         )
         return found(None, reason, further)
 
     def _sides(self) -> list[int]:
-        packed = self.update == "sync" and self.rule.states == 2
+        packed = self.update == "sync" and replicas_are_cheap(self.rule)
         largest = self.effort.max_side or SIDES[-1 if packed else -2]
         return [SIDES[0] << doublings for doublings in range((largest // SIDES[0]).bit_length())]
 
@@ -202,14 +210,14 @@ class ErasureTimer:
         limit = self.effort.patience * first_deadline
         quadratic = _QUADRATIC * (last_time or 0) + self.stored.steps(side / 4)
         # Replicas that share an order of updates are early or late together.
-        shared = self.update == "async" and self.rule.states == 2
+        shared = self.update == "async" and replicas_are_cheap(self.rule)
         groups = max(1, SIDES[2] // side) if shared else 1
         run = self._start(side, noise, tuple(SHAPES), groups, noise_off)
-        watch = _Watch(run, side, self.stored.steps(side // 8), noisy=noise.p > 0)
+        watch = self._watch(run, side, noise)
 
         outcome = watch.until(min(quadratic, limit) if last_time else first_deadline)
         if outcome is None and last_time and quadratic <= limit and not noise_off:
-            return _Unfinished(f"an island of side {side} is not gone after {watch.time} steps")
+            return _Unfinished(watch.reason("is not gone"))
         while outcome is None and watch.time < limit:
             if not (watch.is_moving() if noise_off else watch.is_shrinking()):
                 break
@@ -217,20 +225,24 @@ class ErasureTimer:
         if outcome is not None:
             return outcome
         trend = "is still shrinking" if watch.is_shrinking() else "is not shrinking"
-        reason = f"an island of side {side} {trend} after {watch.time} steps"
-        return _Unfinished(reason, against=not watch.is_shrinking())
+        return _Unfinished(watch.reason(trend), against=not watch.is_shrinking())
+
+    def _watch(self, run: IslandRun, side: int, noise: Noise) -> "_Watch":
+        noisy = noise.p > 0 or self.perturbation is not None
+        return _Watch(run, side * self.rule.radius, self.stored.steps(side // 8), noisy=noisy)
 
     def _start(
         self, side: int, noise: Noise, shapes: Sequence[str], groups: int, noise_off: bool
     ) -> IslandRun:
-        # More states cost ten times as much, and a large lattice averages itself.
-        costly = self.rule.states > 2 and side > SIDES[0]
+        # More states or cells cost ten times as much, and a large lattice averages itself.
+        costly = not replicas_are_cheap(self.rule) and side > SIDES[0]
         mixed = any(len(turn) > 1 for turn in schedule_of(self.rule))
-        all_alike = noise_off and self.alpha == 1 and not mixed
+        all_alike = noise_off and self.alpha == 1 and not mixed and self.perturbation is None
+        sites = side * self.rule.radius
         trials = IslandTrials(
             self.rule,
-            _ROOM * side,
-            side**2,
+            _ROOM * sites,
+            sites**2,
             shapes,
             1 if costly or all_alike else None,
             self.update,
@@ -238,6 +250,7 @@ class ErasureTimer:
             self.engine,
             speckled=True,
             patience=self.effort.patience,
+            perturbation=self.perturbation,
         )
         label = stream_of(*noise, *noise.written)
         seeds = [(self.seed, side, group, *label) for group in range(groups)]
@@ -247,7 +260,8 @@ class ErasureTimer:
 class _Watch:
     """Follows the islands of one run, and keeps what was left of each at every look.
 
-    If the run is `noisy`, or its seas were, a small remnant counts as gone.
+    The islands' `side` is in sites. If the run is `noisy`, or its seas were, a small remnant
+    counts as gone.
     """
 
     def __init__(self, run: IslandRun, side: int, least_stride: int, *, noisy: bool) -> None:
@@ -260,6 +274,10 @@ class _Watch:
     def time(self) -> int:
         """The steps taken so far."""
         return self._run.simulation.time
+
+    def reason(self, state: str) -> str:
+        """A clause that says in what `state` an island is now, such as "is not gone"."""
+        return f"an island of side {self._side} {state} after {self.time} steps"
 
     def until(self, deadline: float) -> NDArray[np.float64] | _Unfinished | None:
         """The time of each pair's slowest island; or why there is none; or None at the deadline."""

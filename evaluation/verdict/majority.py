@@ -28,7 +28,13 @@ MAX_RADIUS = 15
 
 @dataclass(frozen=True)
 class Vote:
-    """`centre` is the site about which a half turn (C_π) leaves the voters as they are, if any."""
+    """A majority vote, and Toom's exact test of it.
+
+    Attributes:
+        voters: The offsets (x, y) of the cells that vote, sorted.
+        centre: The site about which a half turn (C_π) leaves the voters as they are, if any.
+        erosion: Whether the vote erases every finite island. It treats both signs alike.
+    """
 
     voters: tuple[Offset, ...]
     centre: Offset | None
@@ -49,7 +55,18 @@ def voters_text(voters: Sequence[Offset]) -> str:
 
 
 def vote(offsets: Sequence[Sequence[int]]) -> Vote:
-    """The exact test for the majority of the cells at these `offsets`."""
+    """Test exactly whether a majority vote erases every finite island.
+
+    Args:
+        offsets: An odd number of different (x, y), up to 225 of them and within radius 15.
+
+    Returns:
+        The vote, with its symmetry and the certificate of the test.
+
+    Example:
+        >>> vote([(0, 0), (1, 0), (0, 1)]).erosion.erodes
+        True
+    """
     voters = _checked(offsets)
     planes = []
     for normal in wall_normals(voters):

@@ -17,7 +17,13 @@ _MAX_PERIOD = 12
 
 @dataclass(frozen=True, eq=False)
 class PermanentIsland:
-    """`cells[x, y]` marks spins of `sign` that recur, perhaps moved, every `period` steps."""
+    """A pattern that recurs for ever in a uniform sea, perhaps in another place.
+
+    Attributes:
+        sign: The island's spin, +1 or −1.
+        cells: `cells[x, y]` is True on the island, within its bounding box.
+        period: The steps after which it recurs.
+    """
 
     sign: int
     cells: NDArray[np.bool_]
@@ -29,9 +35,15 @@ class PermanentIsland:
 
 
 def permanent_islands(rule: AnyRule, *, engine: str = "auto") -> list[PermanentIsland]:
-    """What stays for ever of the rectangles up to MAX_SIDE a side, under synchronous updates.
+    """Find what stays for ever of rectangles up to 8 sites a side, under synchronous updates.
 
-    The smallest come first. A sign is skipped where the uniform sea of the other is not fixed.
+    Args:
+        rule: A binary table on the 3×3 block.
+        engine: As in `nca.simulate`.
+
+    Returns:
+        The different islands, the smallest first. A sign is skipped where the uniform sea of the
+        other is not fixed.
     """
     rule = require_binary_table(rule, "the proof by a pattern that recurs")
     found: dict[tuple[int, str], PermanentIsland] = {}

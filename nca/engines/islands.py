@@ -35,13 +35,49 @@ def island_masks(
 
 
 def island(size: int, shape: str, area: float, sign: int = 1) -> NDArray[np.int8]:
-    """A size×size lattice of −`sign` with a centred island of `sign`, about `area` sites large."""
+    """A square lattice with one island at its centre.
+
+    Args:
+        size: The lattice's side, in sites.
+        shape: "square", "diamond", "disc", "tilted_square", "tilted_bar" or "tilted_ellipse".
+        area: The island's area, in sites. It is met as nearly as the lattice allows.
+        sign: The island's spin, +1 or −1. The sea has the other.
+
+    Returns:
+        The spins ±1, of shape (size, size).
+
+    Example:
+        >>> int((island(12, "square", 16) > 0).sum())
+        16
+    """
     require_choice("shape", shape, SHAPES)
     outline, tilt, aspect = SHAPES[shape]
     elliptic = outline == "ellipse"
     width = math.sqrt(area / (aspect * (math.pi if elliptic else 4)))
     mask = island_masks((size, size), elliptic, (aspect * width, width), tilt)[0]
     return np.where(mask, sign, -sign).astype(np.int8)
+
+
+def vortex_pair(size: int, area: float, direction: float) -> NDArray[np.float64]:
+    """A vortex and an antivortex at the two ends of a centred disc's diameter.
+
+    The angle is 0 outside the disc, and makes one full turn on any path across that diameter.
+
+    Args:
+        size: The lattice's side, in sites.
+        area: The disc's area, in sites.
+        direction: The diameter's direction, from one vortex to the other, in radians.
+
+    Returns:
+        The angle of each site as a share of a full turn, from 0 to 1, of shape (size, size).
+    """
+    # As in `island_masks`, a small shift keeps sites off the edge and off the vortices.
+    steps = np.arange(size) - (size - 1) / 2
+    sites = (steps[:, None] + 1e-3) + 1j * (steps[None, :] + 2e-3)
+    sites = sites * np.exp(-1j * direction) / math.sqrt(area / math.pi)
+    # The two ends are seen under a right angle from the disc's edge, by Thales' theorem.
+    turns = np.angle((1 - sites) / (1 + sites)) / math.pi + 0.5
+    return np.where(np.abs(sites) < 1, turns, 0.0)
 
 
 def uniform(size: int, sign: int) -> NDArray[np.int8]:

@@ -1,5 +1,6 @@
 """Chooses the formula by which each local rule runs at a byte a cell, and makes its data."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 from nca.engines.cpu.circuit import decision_diagram
 from nca.engines.cpu.formulas import AnyNetwork, BitTable, ByteTable, Formula
 from nca.engines.cpu.ordered import LevelSearch, MinMaxCircuit, OnCircle
-from nca.engines.cpu.shallow import rounded
+from nca.engines.cpu.shallow import ShallowNetwork, rounded
 from nca.rules import NetworkRule, Rule
 from nca.rules.composite import LocalRule
 from nca.rules.ordered import OrderedRule
 
 _MAX_BYTE_TABLE_CELLS = 14  # A binary table of more cells is read as bits.
 _MAX_CIRCUIT_CELLS, _MAX_GATES = 16, 400  # A search over the levels is faster than more gates.
+_MAX_JOINED_ENTRIES = 2**21
+# A network of up to this many units is as fast as its 5×5 table, which takes a second to fill.
+_MAX_UNITS_FOR_A_TABLE = 48
 _NO_ARRAY = np.zeros(0, dtype=np.uint8)
 
 
@@ -28,11 +32,29 @@ class ByteRule(NamedTuple):
     cells_a_unit: int  # about this many updates make one unit of a chunk's `step_cost`
 
 
+def byte_turn(turn: tuple[LocalRule, ...]) -> tuple[ByteRule, ...]:
+    """The rule of one step, or the two of a mix. Two small tables of one kind become one."""
+    first, *others = parts = tuple(map(byte_rule, turn))
+    alike = bool(others) and others[0].formula == first.formula
+    if alike and isinstance(first.formula, ByteTable) and len(first.array) <= _MAX_JOINED_ENTRIES:
+        return (first._replace(formula=replace(first.formula, mixed=True), array=_joined(turn)),)
+    return parts
+
+
+@lru_cache(maxsize=64)
+def _joined(tables: tuple[Rule, ...]) -> NDArray[np.uint8]:
+    return np.concatenate([rule.table for rule in tables])
+
+
 def byte_rule(rule: LocalRule) -> ByteRule:
     """The fastest way to evaluate a table, a network, or levels or a clock of either."""
     if not isinstance(rule, Rule):
         return _derived(rule)
     if rule.states == 2 and len(rule.offsets) > _MAX_BYTE_TABLE_CELLS:
+        source = rule.network and _derived(rule.network)
+        shallow = source and isinstance(source.formula, ShallowNetwork)
+        if shallow and source.formula.units <= _MAX_UNITS_FOR_A_TABLE:
+            return source
         return ByteRule(BitTable(rule.offsets), rule.bits, None, 16)
     return ByteRule(ByteTable(rule.offsets, rule.states), rule.table, None, 32)
 

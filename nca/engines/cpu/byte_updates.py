@@ -71,13 +71,11 @@ def _write_updates(code: Function, formulas: tuple[Formula, ...], layout: Layout
                 left = (length - at).minimum(code.constant(lanes)).to(8)
                 fate = (code.constant(list(range(lanes)), 8) < left).choose(fate, follows + RESTS)
             states = (written + first + at).load(8, lanes) if layout.written_apart else fate
-            for part, formula in enumerate(formulas):
-                # Under a cycle with a mix, the steps of a single rule toss coins too.
-                if len(formulas) == 1:
-                    wanted = fate - follows < 1 + SECOND
-                else:
-                    wanted = fate.equals(follows + part * SECOND)
-                found = formula.next_states(code, Inputs(cell, wanted, *arrays[part]))
+            second = fate.equals(follows + SECOND)
+            # A single formula takes both sides of the coin, which a cycle with a mix always tosses.
+            shares = [fate.equals(follows), second] if formulas[1:] else [fate - follows < RESTS]
+            for formula, wanted, (array, network) in zip(formulas, shares, arrays, strict=True):
+                found = formula.next_states(code, Inputs(cell, wanted, second, array, network))
                 states = wanted.choose(found, states)
             if layout.some_rest:
                 old = (destination + at).load(8, lanes)

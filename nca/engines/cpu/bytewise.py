@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nca.engines.batches import tabulated_schedule
 from nca.engines.cpu.byte_kernels import GUIDE_BITS, LONE, SHARED_ORDER, SYNC, Dynamics, run_steps
 from nca.engines.cpu.byte_lattices import Lattices
-from nca.engines.cpu.byte_rules import byte_rule
+from nca.engines.cpu.byte_rules import byte_turn
 from nca.engines.cpu.byte_updates import MARGIN, Layout, compiled_updates
 from nca.engines.cpu.fates import FATES_AT_ONCE, fate_plan
 from nca.engines.cpu.generator import generator_state
@@ -66,7 +66,10 @@ class BytewiseChunk:
         self._member, self._scheme, self._time = member, scheme, 0
         self._state = generator_state(member.entropy(replicas.start))
         schedule = tabulated_schedule(member.rule)
-        self._turns = [[byte_rule(part) for part in turn] for turn in schedule]
+        self._turns, self._mixes = (
+            list(map(byte_turn, schedule)),
+            [len(one) > 1 for one in schedule],
+        )
         # Up to 256 states and the other fates would not fit a byte.
         self._written_apart = any(isinstance(one, OrderedRule) for turn in schedule for one in turn)
 
@@ -109,9 +112,9 @@ class BytewiseChunk:
         table = np.zeros((len(self._turns), 6), dtype=np.int64)
         networks = {part.network for turn in self._turns for part in turn if part.network}
         records = {network: NetworkRecord.for_this_thread(network) for network in networks}
-        for row, turn in zip(table, self._turns, strict=True):
+        for row, turn, mixes in zip(table, self._turns, self._mixes, strict=True):
             code = compiled_updates(tuple(part.formula for part in turn), self._layout(follows))
-            words = [code.address, len(turn) - 1]
+            words = [code.address, mixes]
             for part in turn:
                 words += [
                     part.array.ctypes.data,
@@ -124,7 +127,7 @@ class BytewiseChunk:
     def _new_workspace(self) -> _Workspace:
         member, alpha, apart = self._member, float(self._scheme.alpha), self._written_apart
         (size_x, size_y, width), sync = self._lattices.shape, self._scheme.update == "sync"
-        states, mixing = member.rule.states, any(len(turn) > 1 for turn in self._turns)
+        states, mixing = member.rule.states, any(self._mixes)
         chances = member.noise.chances(states)
         if apart:  # The fates are those of a binary rule whose noise writes 0.
             plan = fate_plan(Noise(member.p, 0.0, ((1.0, 0.0),)), 2, alpha, mixing)

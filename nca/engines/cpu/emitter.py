@@ -98,17 +98,9 @@ class Value:
         """Of a mask: the 64-bit number whose bit k is lane k."""
         return self.emit("bitcast", self.raw, ir.IntType(self.lanes)).to(64)
 
-    def as_mask(self, lanes: int) -> Value:
-        """The reverse of `as_word`."""
-        return self.emit("bitcast", self.to(lanes).raw, _kind(1, lanes))
-
     def any(self) -> Value:
         """Of a mask: whether any lane is set."""
         return self.as_word() > 0
-
-    def lowest_bit(self) -> Value:
-        """The place of the lowest set bit of a number that is not 0."""
-        return self.emit("cttz", self.raw, ir.IntType(1)(1))
 
     def sum(self) -> Value:
         """The sum of all lanes."""
@@ -208,6 +200,15 @@ class Function:
         loop.go_on_while(at < end)
         yield at
         loop.repeat_with(at + step)
+
+    @contextmanager
+    def each_lane(self, mask: Value) -> Iterator[Value]:
+        """As `for lane in np.flatnonzero(mask)`."""
+        loop = self.loop(mask.as_word())
+        (left,) = loop.values
+        loop.go_on_while(left > 0)
+        yield left.emit("cttz", left.raw, ir.IntType(1)(1))
+        loop.repeat_with(left & left - 1)
 
     def seldom(self, condition: Value, compute: Callable[[], Value], otherwise: Value) -> Value:
         """As `compute() if condition else otherwise`, where the condition is seldom met."""

@@ -18,6 +18,7 @@ class Inputs(NamedTuple):
 
     cell: Callable[[Offset], Value]  # reads the neighbours at an offset, as a vector of bytes
     wanted: Value  # the mask of the lanes whose result will be used
+    second: Value  # the mask of those whose coin chose the second rule of a mix
     array: Value  # the address of the rule's table or weights
     network: Value  # the address of its `network.NetworkRecord`
 
@@ -48,14 +49,16 @@ def index_of(digits: Sequence[Value], base: int) -> Value:
 
 @dataclass(frozen=True)
 class ByteTable:
-    """A table of a byte an entry."""
+    """A table of a byte an entry, or the two tables of a mix end to end, if they are `mixed`."""
 
     offsets: tuple[Offset, ...]
     states: int
+    mixed: bool = False
 
     def next_states(self, code: Function, inputs: Inputs) -> Value:
         cells = [inputs.cell(offset) for offset in self.offsets]
-        return code.look_up(inputs.array, index_of(cells, self.states))
+        coin = [inputs.second.to(8)] if self.mixed else []
+        return code.look_up(inputs.array, index_of(cells + coin, self.states))
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,7 @@ class AnyNetwork:
         cells = [inputs.cell(offset) for offset in self.offsets]
         indices = code.spill(index_of(cells, self.states).to(64))
         states = code.spill(cells[0])
-        loop = code.loop(inputs.wanted.as_word())
-        (lanes_left,) = loop.values
-        loop.go_on_while(lanes_left > 0)
-        lane = lanes_left.lowest_bit()
-        state = code.call(exact_output_name(), inputs.network, indices.item(lane))
-        (states + lane).store(state.to(8))
-        loop.repeat_with(lanes_left & lanes_left - 1)
+        with code.each_lane(inputs.wanted) as lane:
+            state = code.call(exact_output_name(), inputs.network, indices.item(lane))
+            (states + lane).store(state.to(8))
         return states.load(8, cells[0].lanes)

@@ -21,6 +21,7 @@ from nca.rules.network import LEAKY_SLOPE, NetworkRule
 
 _PIECE = 7  # cells
 _MAX_UNITS = 512
+_SCALE = 8  # An address multiplies by this for free, and a row's place then fits 16 bits.
 _MAX_SUM = 2**15 - 16  # of a hidden unit; the rest of the 16 bits is room for rounding
 _TOTAL_WEIGHT = 2**14  # of the output's integer weights, so that the output fits 32 bits
 _NEGATIVE_SLOPES = {"relu": 0.0, "leaky_relu": LEAKY_SLOPE, "identity": 1.0}
@@ -45,34 +46,30 @@ class ShallowNetwork:
         ]
         all_up, all_down = reduce(and_, full), reduce(and_, (piece.equals(0) for piece in pieces))
         uniform = all_up | all_down
-        spilled, tolerance = list(map(code.spill, pieces)), inputs.array.item(_TOLERANCE, 32)
+        # Where each piece's row is in its table, in steps of `_SCALE` bytes.
+        rows = [code.spill(piece.to(16) * (2 * self.units // _SCALE)) for piece in pieces]
+        outputs, computed = code.scratch(4 * lanes), inputs.wanted & ~uniform
+        with code.each_lane(computed) as lane:
+            output = self._output(inputs.array, [row.item(lane, 16) for row in rows])
+            (outputs + lane * 4).store(output)
 
-        loop = code.loop((inputs.wanted & ~uniform).as_word(), code.constant(0), code.constant(0))
-        lanes_left, ups, unsure = loop.values
-        loop.go_on_while(lanes_left > 0)
-        lane = lanes_left.lowest_bit()
-        output = self._output(inputs.array, [room.item(lane, 8) for room in spilled])
-        near_zero = tolerance * 2 >= output + tolerance  # negative sums wrap around to large ones
-        loop.repeat_with(
-            lanes_left & lanes_left - 1,
-            ups | output.signed_above(0).to(64) << lane,
-            unsure | near_zero.to(64) << lane,
-        )
-
+        output = outputs.load(32, lanes) + inputs.array.item(_BIAS, 32)
+        tolerance = inputs.array.item(_TOLERANCE, 32)
+        unsure = computed & (output + tolerance < tolerance * 2)  # A negative sum wraps around.
         down, up = (cells[0].like(inputs.array.item(at, 32).to(8)) for at in (_ALL_DOWN, _ALL_UP))
-        states = uniform.choose(all_up.choose(up, down), ups.as_mask(lanes).to(8))
+        states = uniform.choose(all_up.choose(up, down), output.signed_above(0).to(8))
 
         def corrected() -> Value:
-            again = inputs._replace(wanted=unsure.as_mask(lanes))
-            return again.wanted.choose(AnyNetwork(self.offsets, 2).next_states(code, again), states)
+            exact = AnyNetwork(self.offsets, 2).next_states(code, inputs._replace(wanted=unsure))
+            return unsure.choose(exact, states)
 
-        return code.seldom(unsure > 0, corrected, states)
+        return code.seldom(unsure.any(), corrected, states)
 
     def _output(self, array: Value, pieces: list[Value]) -> Value:
-        """The rounded output for the pieces of one block."""
+        """The rounded output, without its bias, for the rows of one block's pieces."""
         row_bytes, weights = 2 * self.units, array + _HEADER_BYTES
         rows = [
-            weights + row_bytes * (1 + number * 2**_PIECE) + piece.to(64) * row_bytes
+            weights + row_bytes * (1 + number * 2**_PIECE) + piece.to(64) * _SCALE
             for number, piece in enumerate(pieces)
         ]
         sums = reduce(add, (row.load(16, self.units) for row in rows))
@@ -80,7 +77,7 @@ class ShallowNetwork:
         terms = hidden * weights.load(16, self.units).to(32, signed=True)
         # x86 multiplies and adds neighbouring lanes in one instruction.
         pairs = terms.take(range(0, self.units, 2)) + terms.take(range(1, self.units, 2))
-        return pairs.sum() + array.item(_BIAS, 32)
+        return pairs.sum()
 
 
 def _as_relu_units(rule: NetworkRule) -> tuple[NDArray, NDArray, NDArray, float] | None:

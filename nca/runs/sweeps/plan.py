@@ -19,10 +19,16 @@ from nca.runs.results import RESULT_NAME, plain
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """Run `number` of a sweep, which `overrides` set apart from the others.
+    """One run of a sweep.
 
-    Its config is that of its `variant`, but for its seed and the sections in `own`. `replaces` is
-    the time stamp of a result in its folder that is to be made again.
+    Attributes:
+        variant: The name of its settings, which it shares with the runs of other seeds.
+        seed: Its seed.
+        overrides: The swept keys with its values of them, as key=value. They label the run.
+        number: Its place in the sweep, from 0.
+        own: The sections of the config in which it differs from the first run of its variant.
+        subdir: Its folder within the sweep's, if that is not <variant>/seed<seed>.
+        replaces: The modification time of an old result in its folder that is to be made again.
     """
 
     variant: str
@@ -45,16 +51,16 @@ class PlannedRun:
 
     def due(self, sweep: Path) -> Self:
         """This run, to be made whatever its folder in `sweep` holds now."""
-        return replace(self, replaces=self._stamp(sweep))
+        return replace(self, replaces=self._result_time(sweep))
 
     def outcome(self, sweep: Path) -> Result | None:
-        """The result that it has come to, if any. That of half a batch of rules is none yet."""
-        if self._stamp(sweep) in (None, self.replaces):
+        """Its result, or None if it is still to be made or stopped halfway through its rules."""
+        if self._result_time(sweep) in (None, self.replaces):
             return None
         result = stored_result(sweep / self.folder)
         return None if result and result["status"] == "failed" and result["rules"] else result
 
-    def _stamp(self, sweep: Path) -> int | None:
+    def _result_time(self, sweep: Path) -> int | None:
         with suppress(OSError):
             return (sweep / self.folder / RESULT_NAME).stat().st_mtime_ns
         return None
@@ -127,7 +133,7 @@ class Plan:
     def prepare(
         self, runs: Sequence[PlannedRun], sweep: Path, notify: Callable[[str], object]
     ) -> None:
-        """Do together what is cheaper so, for locked `runs` that are about to be made."""
+        """Do the work that is cheaper for several `runs` at once, before each of them is made."""
 
     def make(self, run: PlannedRun, sweep: Path, notify: Callable[[str], object]) -> None:
         """Make `run` in its locked folder within `sweep`, and write its result."""
@@ -152,12 +158,14 @@ def _common(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 def swept_configs(
     launch: Launch, jobs: Sequence[Sequence[str]], most: int
 ) -> Iterator[tuple[list[str], DictConfig]]:
-    """Of each job, the overrides that not all share, and its config. `most` limits the jobs."""
+    """Each job's swept overrides and its config. More than `most` jobs are refused."""
     if len(jobs) > most:
         raise InputError(f"{len(jobs):,} jobs are past the limit of {most:,}; split the sweep")
     constant = set(jobs[0]).intersection(*jobs)
     for config, job in zip(launch.configs(jobs), jobs, strict=True):
-        yield [line for line in job if line not in constant], config
+        swept = [line for line in job if line not in constant]
+        # Hydra is given ~experiment where the user swept over experiment=null.
+        yield [f"{line[1:]}=null" if line.startswith("~") else line for line in swept], config
 
 
 def write_plan(folder: Path, plan: Plan) -> None:

@@ -15,6 +15,7 @@ from nca import InputError, Rule
 from nca.runs.commands.arguments import parse_arguments
 from nca.runs.commands.launch import open_launch
 from nca.runs.identity import resolved
+from nca.runs.sweeps.plan import swept_configs
 from nca.training.command import train as train_command
 from tests.running import PROBE, ROOT, captured, evaluate
 from tests.training import SHORT, sweep, train
@@ -212,6 +213,13 @@ def test_none_for_a_group_chooses_no_option():
     plain, monotone = planned("--experiment=None,monotone --logger=None")[1]
     assert (plain["model"]["monotone"], monotone["model"]["monotone"]) == (False, True)
     assert plain["logger"] == {"name": "none"}
+
+
+def test_a_run_with_no_option_of_a_swept_group_is_labelled_as_it_was_typed():
+    overrides = parse_arguments(["-m", "experiment=null,monotone"]).overrides
+    with open_launch("train", overrides, config_name=None, config_dir=None) as launch:
+        labels = [swept for swept, _ in swept_configs(launch, launch.jobs(), 2)]
+    assert labels == [["experiment=null"], ["experiment=monotone"]]
 
 
 def test_windows_is_refused_in_one_line(monkeypatch):

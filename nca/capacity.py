@@ -12,6 +12,7 @@ import psutil
 from nca.errors import InputError, require_integer
 
 THREADS_VARIABLE = "NCA_THREADS"
+_ALWAYS_FITS = 2**26  # bytes; for less, reading the limits would cost more than the work
 _PROCESS = Path("/proc/self")
 # For cgroups v2 and v1: the files of the limit and the usage, and the prefix in memory.stat.
 _MEMORY_FILES = (
@@ -23,7 +24,7 @@ _QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 def require_memory(needed: float, what: str, cure: str, available: int | None = None) -> None:
     """Refuse `what` if its `needed` bytes exceed those `available`, by default `free_memory()`."""
-    if needed < 2**26:
+    if needed < _ALWAYS_FITS:
         return
     if available is None:
         available = free_memory()

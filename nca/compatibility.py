@@ -22,7 +22,7 @@ _TABLES = [
 ]
 _MODULES: dict[str, str] = {old: new for table in _TABLES for old, new in table["modules"].items()}
 _NAMES: dict[str, str] = {old: new for table in _TABLES for old, new in table["names"].items()}
-_LEFT_BEHIND = {*_MODULES, *(path.rpartition(".")[0] for path in _NAMES)}
+_FORWARDING_MODULES = {*_MODULES, *(path.rpartition(".")[0] for path in _NAMES)}
 
 
 def released_path(path: str) -> str:
@@ -33,7 +33,7 @@ def released_path(path: str) -> str:
     return [*renamed, *carried, path][0]
 
 
-def _lookup(module: str) -> Callable[[str], Any]:
+def _forwarding_getattr(module: str) -> Callable[[str], Any]:
     """The `__getattr__` that finds the names which `module` used to have."""
     prefix = f"{module}."
 
@@ -50,32 +50,32 @@ def _lookup(module: str) -> Callable[[str], Any]:
     return attribute
 
 
-class _GoneLoader(Loader):
+class _ForwardingLoader(Loader):
     """Loads a module whose file is gone as one that only forwards."""
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module).setdefault("__getattr__", _lookup(module.__name__))
+        vars(module).setdefault("__getattr__", _forwarding_getattr(module.__name__))
 
 
-class _RemainingLoader(SourceFileLoader):
+class _PartlyForwardingLoader(SourceFileLoader):
     """Loads a module that still has a file, and forwards the names that have left it."""
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        _GoneLoader().exec_module(module)
+        _ForwardingLoader().exec_module(module)
 
 
 class _MovedFinder(MetaPathFinder):
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in _LEFT_BEHIND:
+        if name not in _FORWARDING_MODULES:
             return None
         spec = PathFinder.find_spec(name, path)
         if spec is None or spec.origin is None:  # an old checkout may leave an empty folder
-            is_package = any(other.startswith(f"{name}.") for other in _LEFT_BEHIND)
-            return ModuleSpec(name, _GoneLoader(), is_package=is_package)
-        spec.loader = _RemainingLoader(name, spec.origin)
+            is_package = any(other.startswith(f"{name}.") for other in _FORWARDING_MODULES)
+            return ModuleSpec(name, _ForwardingLoader(), is_package=is_package)
+        spec.loader = _PartlyForwardingLoader(name, spec.origin)
         return spec
 
 

@@ -16,13 +16,13 @@ class InputError(ValueError):
 
 
 def shown(value: object) -> str:
-    """A user's value as it may stand in a one-line message."""
+    """The `repr` of a user's value, cut to one line of 60 characters for an error message."""
     text = repr(value).replace("\n", " ")
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def first_line(error: BaseException) -> str:
-    """A library's error as it may stand in a one-line message."""
+    """The first line of a library's error, to quote within a message of ours."""
     return str(error).strip().partition("\n")[0][:200] or type(error).__name__
 
 

@@ -92,12 +92,12 @@ def measure_alone(
     page = "\n".join([f"# The paper's claims ({preset} preset, seed {context.seed})\n", *sections])
     tables["claims"] = rows
     findings = Findings(
-        {"paper": numbers}, _lines(claims), tables, figures, {CLAIMS_NAME: page.encode()}
+        {"paper": numbers}, _console_lines(claims), tables, figures, {CLAIMS_NAME: page.encode()}
     )
     return with_pooled_seeds(findings, seeds)
 
 
-def _lines(claims: Sequence[Claim]) -> list[str]:
+def _console_lines(claims: Sequence[Claim]) -> list[str]:
     counts = Counter(claim.outcome for claim in claims)
     tally = ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
     others = sorted(
@@ -105,6 +105,6 @@ def _lines(claims: Sequence[Claim]) -> list[str]:
         key=lambda claim: OUTCOMES.index(claim.outcome),
     )
     return [
-        *(f"{claim.outcome.title()}: {claim.paper}. Here: {claim.ours}." for claim in others),
         f"{len(claims)} claims: {tally}. All are in {CLAIMS_NAME}.",
+        *(f"{claim.outcome.title()}: {claim.paper}. Here: {claim.ours}." for claim in others),
     ]

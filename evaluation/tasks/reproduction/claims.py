@@ -12,7 +12,10 @@ OUTCOMES = ("agrees", "partly", "differs", "undecided", "skipped")
 
 @dataclass(frozen=True)
 class Claim:
-    """`command` has the arguments of evaluate.py that show our side."""
+    """What the `paper` says, beside what is measured here, with one of the `OUTCOMES`.
+
+    `command` has the arguments of evaluate.py that repeat our measurement.
+    """
 
     paper: str
     ours: str

@@ -77,17 +77,17 @@ def _tables(study: Study) -> list[Claim]:
             "rule=D task=history",
         )
     )
-    said = (
+    statement = (
         "Of the 37 learned memories none is a vote, none is symmetric, and all but 6 are monotone"
     )
     if not study.authors:
-        return [*claims, Claim(said, NEEDS_AUTHORS, "skipped")]
+        return [*claims, Claim(statement, NEEDS_AUTHORS, "skipped")]
     votes = sum(voting_set(rule) is not None for rule in study.authors)
     symmetric = sum(rule.self_dual for rule in study.authors)
     others = sum(not rule.monotone for rule in study.authors)
     ours = f"{votes} votes, {symmetric} symmetric, {others} not monotone"
     checks = votes == 0, symmetric == 0, others == 6
-    return [*claims, Claim(said, ours, outcome(*checks), "rule=ca_rules.json task=classify")]
+    return [*claims, Claim(statement, ours, outcome(*checks), "rule=ca_rules.json task=classify")]
 
 
 def _mean_field(study: Study) -> list[Claim]:
@@ -103,12 +103,12 @@ def _mean_field(study: Study) -> list[Claim]:
             command("A"),
         )
     ]
-    for name, (constant, slope, bottom) in _SQUARE_TERMS.items():
-        a, b = (bottom * value for value in theories[name].free_energy_terms()[2])
+    for name, (constant, slope, denominator) in _SQUARE_TERMS.items():
+        a, b = (denominator * value for value in theories[name].free_energy_terms()[2])
         claims.append(
             Claim(
-                f"F_{name} has the term {_term(constant, slope, bottom)}",
-                f"the paper's own definition gives {_term(a, b, bottom)}",
+                f"F_{name} has the term {_term(constant, slope, denominator)}",
+                f"the paper's own definition gives {_term(a, b, denominator)}",
                 outcome((a, b) == (constant, slope)),
                 command(name),
             )
@@ -128,18 +128,18 @@ def _mean_field(study: Study) -> list[Claim]:
             command("D"),
         ),
     ]
-    said = "Almost none of the learned memories is stable in mean field"
+    statement = "Almost none of the learned memories is stable in mean field"
     if not study.authors:
-        return [*claims, Claim(said, NEEDS_AUTHORS, "skipped")]
+        return [*claims, Claim(statement, NEEDS_AUTHORS, "skipped")]
     ordered = sum(mean_field(rule).p_c is not None for rule in study.authors)
     ours = f"{ordered} of {len(study.authors)} order at η=0"
     few = ordered <= len(study.authors) / 10
-    return [*claims, Claim(said, ours, outcome(few), command("ca_rules.json"))]
+    return [*claims, Claim(statement, ours, outcome(few), command("ca_rules.json"))]
 
 
-def _term(constant: Fraction | int, slope: Fraction | int, bottom: int) -> str:
+def _term(constant: Fraction | int, slope: Fraction | int, denominator: int) -> str:
     sign = "+" if slope > 0 else "−"
-    return f"({constant} {sign} {abs(slope)}p)/{bottom} · m²".replace("-", "−")
+    return f"({constant} {sign} {abs(slope)}p)/{denominator} · m²".replace("-", "−")
 
 
 def _order(p_c: float | None) -> str:

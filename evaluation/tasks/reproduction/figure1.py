@@ -52,7 +52,7 @@ def run(study: Study) -> Part:
         claims.append(
             Claim(
                 f"p_log ∝ p^(λL) with λ ≈ {printed} for {name}, async, at η={eta}",
-                _exponent(fit) if fit else "too few rates to fit",
+                _exponent_text(fit) if fit else "too few rates to fit",
                 outcome(_has_exponent(fit, printed) if fit else None),
                 f"rule={name} task=plog{task_keys(settings)}",
             )
@@ -64,9 +64,9 @@ def run(study: Study) -> Part:
 def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
     command = f"rule=D task=phase_diagram{task_keys(study.effort.sliver)}"
     windows, tip = diagram.windows(), diagram.tip()
-    said = "D's memory phase is re-entrant: it needs noise that favours +1"
+    statement = "D's memory phase is re-entrant: it needs noise that favours +1"
     if tip is None:
-        return [Claim(said, "no memory phase", outcome(False), command)]
+        return [Claim(statement, "no memory phase", outcome(False), command)]
     eta, low, high = windows[-1]
     least_p, least_eta = min(low for _, low, _ in windows), windows[0][0]
     steps = diagram.noises[1], diagram.biases[1] - diagram.biases[0]
@@ -78,7 +78,7 @@ def _phase_of_d(study: Study, diagram: PhaseDiagram) -> list[Claim]:
     ]
     return [
         Claim(
-            said,
+            statement,
             f"islands go only at p ≥ {least_p:g} and η ≥ {least_eta:g}; at η={eta:g}, from "
             f"p={low:g} to {high:g}",
             outcome(least_p > 0, least_eta > 0),
@@ -99,7 +99,7 @@ def _has_exponent(fit: ScalingFit, printed: float) -> bool | None:
     return if_settled(matches(printed, 0.1, fit.exponent, fit.exponent_error), by_size)
 
 
-def _exponent(fit: ScalingFit) -> str:
+def _exponent_text(fit: ScalingFit) -> str:
     alone = ", ".join(f"{slope.exponent:.2f} at L={slope.size}" for slope in fit.slopes)
     return (
         f"λ = {plus_minus(fit.exponent, fit.exponent_error)}, χ² = {fit.chi_square:.0f} for "

@@ -9,7 +9,8 @@ from evaluation.tasks.reproduction.study import Study, task_keys
 from nca.rules import catalogue
 
 _NAMES = "ABCD"
-_ABOVE, _LONG = 0.05, 2000  # how far above α_c the late state is looked at, and after what time
+# Whether patterns persist is read this far above α_c, and after this many steps.
+_ALPHA_ABOVE, _LATE_STEP = 0.05, 2000
 
 
 def run(study: Study) -> Part:
@@ -22,7 +23,9 @@ def run(study: Study) -> Part:
         panels[label] = found, patterns(rule, found.pattern_rates(), **study.chance)
         rows += [{"name": label, **asdict(point)} for point in found.points]
         if found.alpha_c is not None:
-            [(_, late)] = patterns(rule, [found.alpha_c + _ABOVE], steps=_LONG, **study.chance)
+            [(_, late)] = patterns(
+                rule, [found.alpha_c + _ALPHA_ABOVE], steps=_LATE_STEP, **study.chance
+            )
             left[label] = float((late < 0).mean())
     command = f"rule={{}} task=synchronicity{task_keys(study.effort.synchronicity)}".format
     shares = ", ".join(f"{label} {share:.1%}" for label, share in left.items())
@@ -35,9 +38,10 @@ def run(study: Study) -> Part:
         ),
         Claim(
             "Above α_c, A′, B′ and C′ reach all +1, while patterns persist under D′",
-            f"spins still −1 after {_LONG} steps at α_c + {_ABOVE}, in one run: {shares}",
+            f"spins still −1 after {_LATE_STEP} steps at α_c + {_ALPHA_ABOVE}, "
+            f"in one run: {shares}",
             outcome(*((left[n] > 0) == (n == "D′") if n in left else None for n in panels)),
-            f"{command('D')} task.pattern_steps={_LONG}",
+            f"{command('D')} task.pattern_steps={_LATE_STEP}",
         ),
     ]
     return Part(claims, {"synchronicity": rows}, {"figure2": patterns_figure(panels)})

@@ -12,8 +12,8 @@ from nca.rules import catalogue
 
 _NAMES = "ABCD"
 _HALF_FLIPS = _RADIUS = 50
-_BUBBLE = f"The learned memories lie in a bubble of Hamming radius about {_RADIUS}"
-_APART = "The learned memories are distinctly separated from the majority votes"
+_BUBBLE_CLAIM = f"The learned memories lie in a bubble of Hamming radius about {_RADIUS}"
+_SEPARATION_CLAIM = "The learned memories are distinctly separated from the majority votes"
 
 
 def run(study: Study) -> Part:
@@ -38,7 +38,10 @@ def run(study: Study) -> Part:
             f"rule=A task=mutations{task_keys(study.effort.mutations)}",
         )
     ]
-    skipped = [Claim(said, NEEDS_AUTHORS, "skipped") for said in (_BUBBLE, _APART)]
+    skipped = [
+        Claim(statement, NEEDS_AUTHORS, "skipped")
+        for statement in (_BUBBLE_CLAIM, _SEPARATION_CLAIM)
+    ]
     claims += _distances(found) if study.authors else skipped
     rows = [{"name": name, **asdict(at)} for name, curve in curves.items() for at in curve.points]
     return Part(claims, {"mutations": rows}, {"figure3": figure})
@@ -60,13 +63,13 @@ def _distances(found: Landscape) -> list[Claim]:
     command = "rule=ca_rules.json task=landscape"
     return [
         Claim(
-            _BUBBLE,
+            _BUBBLE_CLAIM,
             f"distances between two of them: {within}",
             outcome(matches(_RADIUS, 10, within.numbers()["median"], 0)),
             command,
         ),
         Claim(
-            _APART,
+            _SEPARATION_CLAIM,
             f"distances to the votes: {across}; {sum(among_own)} of {len(among_own)} are nearer "
             "to another learned rule than to any vote",
             outcome(*among_own),

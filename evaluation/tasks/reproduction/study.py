@@ -29,9 +29,11 @@ NEEDS_AUTHORS = "needs the authors' rules; give their ca_rules.json as task.auth
 
 @dataclass(frozen=True)
 class Effort:
-    """At full bias failures are rare, so `crossing_biased` takes smaller lattices and splitting.
+    """The lattice sizes and sample counts of a preset: the keyword arguments of each measurement.
 
-    `sliver` is D's phase diagram, whose tip is too thin for the usual grid.
+    `crossing` is for the p_log crossing at η=0. At full bias failures are rare, so
+    `crossing_biased` takes smaller lattices and splitting. `sliver` is for D's phase diagram, whose
+    tip is too thin for the grid of `phase_diagram`.
     """
 
     erasure: Settings
@@ -87,7 +89,11 @@ class Trainings:
 
 @dataclass(frozen=True)
 class Study:
-    """`authors` has their learned memories, or is empty; `sweep` stands beside their census."""
+    """What each part of the reproduction is given.
+
+    `authors` holds the authors' 37 learned memories, or is empty if their file was not given.
+    `sweep` holds the trainings of ours that are compared with the paper's census.
+    """
 
     effort: Effort
     authors: Sequence[Rule] = ()
@@ -100,7 +106,7 @@ class Study:
 
     @property
     def chance(self) -> Settings:
-        """The arguments that every simulation takes."""
+        """The seed and the engine, as keyword arguments for any simulation."""
         return {"seed": self.seed, "engine": self.engine}
 
     @contextmanager

@@ -22,11 +22,11 @@ _LABEL_KEYS = ("logger.project", "logger.entity", "logger.group", "logger.run_na
 _KEY = re.compile(r"(?:~|\+{1,2})?[A-Za-z_][\w./@$-]*", re.ASCII)
 _QUOTED = r"'[^']*'|\"[^\"]*\""
 # What follows a comma within one rule: numbers, or a field of Golly's notation for larger ranges.
-_CONTINUES = re.compile(r"[\s\d()\[\]{};+*−-]{1,100}|[CMSB]\d+(?:\.\.\d+|-\d+)?|N[A-Z]")
+_CONTINUES_A_RULE = re.compile(r"[\s\d()\[\]{};+*−-]{1,100}|[CMSB]\d+(?:\.\.\d+|-\d+)?|N[A-Z]")
 # Python's None as a whole value or item. The first alternative passes over quoted text.
 _NONE = re.compile(rf"({_QUOTED})|((?:^|[,:(\[{{])\s*)None(?=\s*(?:$|[,)\]}}]))")
 _QUOTED_KEY = re.compile(r"([{,]\s*)'(\w+)'(?=:)")
-_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+_INFO_TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 class Parser(argparse.ArgumentParser):
@@ -46,7 +46,7 @@ def flag_parser() -> tuple[Parser, list[str]]:
         parser.add_argument("--cfg", "-c", choices=("job", "hydra", "all")),
         parser.add_argument("--resolve", action="store_true"),
         parser.add_argument("--package", "-p"),
-        parser.add_argument("--info", "-i", nargs="?", const="all", choices=_INFO),
+        parser.add_argument("--info", "-i", nargs="?", const="all", choices=_INFO_TOPICS),
         parser.add_argument("--config-dir", "-cd"),
         parser.add_argument("--config-path", "-cp"),
         parser.add_argument("--config-name", "-cn"),
@@ -87,9 +87,9 @@ def protect(override: str, *, sweep: bool = False) -> str:
         return f"{prefixed}=null"
     if key.rpartition(".")[2] == "rule" and value != "null":
         sources = split_rules(value) if sweep else [value]
-        return f"{prefixed}={','.join(verbatim(_bare(text)) for text in sources)}"
+        return f"{prefixed}={','.join(verbatim(_unquoted(text)) for text in sources)}"
     if key in _FOLDER_KEYS + _LABEL_KEYS and value != "null":
-        text = _bare(value)
+        text = _unquoted(value)
         if key in _FOLDER_KEYS:
             text = os.path.expanduser(text)  # noqa: PTH111 (Path would rewrite an interpolation)
         return f"{prefixed}={_quoted(text)}"
@@ -110,12 +110,12 @@ def _from_python(value: str) -> str:
 
 
 def split_rules(text: str) -> list[str]:
-    """The rules of a sweep. Commas part them, except in quotes, paths, brackets and numbers."""
+    """Split the rules of a sweep at each comma that is not within one rule's own text or path."""
     if os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a name of 512 digits)
         return [text]
     sources: list[str] = []
     for piece in re.findall(rf"(?:^|,)((?:{_QUOTED})(?=,|\Z)|[^,]*)", text):
-        numbers = _CONTINUES.fullmatch(piece) and not os.path.exists(piece)  # noqa: PTH110
+        numbers = _CONTINUES_A_RULE.fullmatch(piece) and not os.path.exists(piece)  # noqa: PTH110
         if sources and (numbers or left_open(sources[-1])):
             sources[-1] += f",{piece}"
         else:
@@ -123,7 +123,7 @@ def split_rules(text: str) -> list[str]:
     return sources
 
 
-def _bare(text: str) -> str:
+def _unquoted(text: str) -> str:
     """Without the quotes that a user of Hydra puts around a whole value."""
     return text[1:-1] if re.fullmatch(_QUOTED, text) else text
 

@@ -1,7 +1,7 @@
 """Tab completion of flags, keys, options and rules, under Hydra's flag -sc.
 
-Hydra's own scripts do not serve. That for bash runs whichever script follows `python` when Tab is
-pressed, and that for fish only scripts that hold the text "@hydra.main".
+Hydra's own completion scripts are not used. Its bash script runs whichever script follows `python`
+when Tab is pressed, and its fish script completes only scripts that contain "@hydra.main".
 """
 
 import os
@@ -101,7 +101,7 @@ def completions(name: str, line: str) -> list[str]:
     parser, flag_names = flag_parser()
     if word.startswith("-"):
         return sorted(flag for flag in flag_names if flag.startswith(word))
-    with suppress(HydraException, ValueError):  # the line is unfinished, or has a slip
+    with suppress(HydraException, ValueError):  # the line is unfinished, or has a mistake
         flags, rest = parser.parse_known_args(shlex.split(before))
         overrides = parse_arguments(["-m", *(one for one in rest if "=" in one)]).overrides
         places = {key: value for key, value in vars(flags).items() if key.startswith("config_")}

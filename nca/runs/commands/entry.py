@@ -1,4 +1,4 @@
-"""What both commands do around their job: flags, help, launching, and ending on one line."""
+"""What both commands do around their job: flags, help, launching, and one-line errors."""
 
 import atexit
 import gc
@@ -34,20 +34,23 @@ def run_command(
     name: str, job: Job, argv: Sequence[str] | None = None, *, sweep: Callable[[Launch], object]
 ) -> int:
     """Run `job` on conf/`name`.yaml, or `sweep` under -m, and give the exit status."""
-    atexit.register(_skip_last_collection)
+    atexit.register(_skip_garbage_collection_at_exit)
     words = sys.argv[1:] if argv is None else argv
     with running(typed_command(name, argv)):
         return exit_status(lambda: _dispatch(name, job, sweep, words))
 
 
-def _skip_last_collection() -> None:
-    """It is slow once Numba is loaded. But without it, Triton's bindings print a list of leaks."""
+def _skip_garbage_collection_at_exit() -> None:
+    """Python's last garbage collection is slow once Numba is loaded, so skip it.
+
+    Triton's bindings need it, as they would otherwise print a list of leaked objects.
+    """
     if "triton" not in sys.modules:
         gc.freeze()
 
 
 def exit_status(work: Callable[[], object]) -> int:
-    """Do `work`. An error that is no bug becomes one line and a status other than 0."""
+    """Do `work` and return the exit status. An expected error is printed as one line."""
     try:
         if sys.platform == "win32":
             raise InputError("the commands do not run on Windows itself; run them in WSL")
@@ -82,17 +85,19 @@ def _dispatch(name: str, job: Job, sweep: Callable[[Launch], object], argv: Sequ
         elif flags.help:
             say(help_text(name, flags.overrides))
         elif flags.cfg or flags.info or flags.hydra_help:
-            _show(launch, config, flags)
+            _answer_hydra_flag(launch, config, flags)
         elif flags.multirun or config.hydra.mode == RunMode.MULTIRUN:
-            _require_heeded(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
+            _refuse_ignored_folder(flags.overrides, "hydra.sweep.dir", "hydra.run.dir", "with -m")
             sweep(launch)
         else:
-            _require_heeded(flags.overrides, "hydra.run.dir", "hydra.sweep.dir", "without -m")
+            _refuse_ignored_folder(
+                flags.overrides, "hydra.run.dir", "hydra.sweep.dir", "without -m"
+            )
             launch.run(job, config)
 
 
-def _show(launch: Launch, config: DictConfig, flags: Namespace) -> None:
-    """Let Hydra answer one of its own flags; of a sweep, for the first job."""
+def _answer_hydra_flag(launch: Launch, config: DictConfig, flags: Namespace) -> None:
+    """Let Hydra answer --cfg, --info or --hydra-help. For a sweep it shows the first job."""
     grid = is_grid(config) and flags.multirun
     single = [line for line in launch.overrides if not parsed(line).is_sweep_override()]
     words = [*launch.jobs()[0], *launch.hydra_overrides()] if grid else single
@@ -122,8 +127,8 @@ def _show(launch: Launch, config: DictConfig, flags: Namespace) -> None:
         sys.argv = typed
 
 
-def _require_heeded(overrides: Sequence[str], heeded: str, ignored: str, case: str) -> None:
-    """Hydra would ignore the other mode's folder, and write where the user will not look."""
+def _refuse_ignored_folder(overrides: Sequence[str], used: str, ignored: str, case: str) -> None:
+    """Refuse hydra.run.dir in a sweep and hydra.sweep.dir in a run, which Hydra would ignore."""
     keys = set(map(key_of, overrides))
-    if ignored in keys and heeded not in keys:
-        raise InputError(f"{ignored} has no effect {case}; write {heeded}= instead")
+    if ignored in keys and used not in keys:
+        raise InputError(f"{ignored} has no effect {case}; write {used}= instead")

@@ -68,7 +68,10 @@ class Callbacks:
 def run_as_job(
     job: Job, config: DictConfig, context: HydraContext, key: str, subdir_key: str | None = None
 ) -> Iterator[JobReturn]:
-    """Run `job` in the folder that the keys name, and give its outcome. Its error comes last."""
+    """Run `job` in the folder that the config keys name, and yield Hydra's record of it.
+
+    An error of the job is raised after the `with` block, so that callbacks can see the record.
+    """
     errors = []
 
     def recorded(settings: DictConfig) -> Any:

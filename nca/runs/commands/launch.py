@@ -38,13 +38,13 @@ from nca.runs.commands.jobs import (
     run_as_job,
 )
 from nca.runs.commands.overrides import ConfigCache, combinations, key_of, parsed
-from nca.runs.commands.slips import name_the_slip, restore_digits
+from nca.runs.commands.typos import refuse_unknown_key_or_option, restore_digits
 from nca.runs.folders import output_folder
 from nca.runs.identity import register_folder_name
 from nca.runs.results import flatten, plain
 
-# A config that refers to these differs between jobs in more than the values swept over.
-_OWN_TO_A_JOB = re.compile(r"\$\{hydra:|override_dirname}|overrides\.task}")
+# A config that refers to Hydra's own node, such as the job's number, is composed for each job.
+_JOB_SPECIFIC_REFERENCE = re.compile(r"\$\{hydra:|override_dirname}|overrides\.task}")
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ class Launch:
         try:
             config = self.loader.load_configuration(self.config_name, lines, mode)
         except (ConfigCompositionException, MissingConfigException, ValueError):
-            if sweep and (lenient := self._before_choosing_options(lines)) is not None:
+            if sweep and (lenient := self._compose_with_keys_of_swept_options(lines)) is not None:
                 return lenient
-            name_the_slip(self.loader, self.config_name, lines)
+            refuse_unknown_key_or_option(self.loader, self.config_name, lines)
             raise
         except (AssertionError, AttributeError):  # OmegaConf cannot add a key to a null section
             if not any(key_of(line).startswith("hydra.sweeper.params") for line in lines):
@@ -82,7 +82,7 @@ class Launch:
         restore_digits(self.loader, config, lines)
         return config
 
-    def _before_choosing_options(self, lines: Sequence[str]) -> DictConfig | None:
+    def _compose_with_keys_of_swept_options(self, lines: Sequence[str]) -> DictConfig | None:
         """The config of a sweep over a group's options, which may have keys that its default lacks.
 
         Those keys are added here, and checked when each job is composed. Gives None if no group
@@ -129,9 +129,9 @@ class Launch:
         return list(expanded([line for line in self.overrides if line not in own]))
 
     def configs(self, jobs: Sequence[Sequence[str]]) -> Iterator[DictConfig]:
-        """The config of each job, good until the next is asked for."""
+        """The config of each job. One object is reused, so read it before asking for the next."""
         own, constant = self.hydra_overrides(), set(jobs[0]).intersection(*jobs)
-        shared = ConfigCache(lambda job: self.compose([*job, *own]), _reusable)
+        shared = ConfigCache(lambda job: self.compose([*job, *own]), _reusable_config)
         for number, job in enumerate(jobs):
             config = shared.get(job) or self.compose([*job, *own])
             config.hydra.job.num = config.hydra.job.id = number
@@ -165,7 +165,7 @@ def _is_group(loader: ConfigLoader, key: str) -> bool:
 
 
 def _with_null_options(loader: ConfigLoader, lines: Sequence[str]) -> list[str]:
-    """Hydra refuses group=null. Here it chooses the group's option `none`, or else no option."""
+    """Rewrite group=null, which Hydra refuses, as group=none if that exists, or else as ~group."""
 
     def rewritten(line: str) -> str:
         key = key_of(line)
@@ -176,8 +176,8 @@ def _with_null_options(loader: ConfigLoader, lines: Sequence[str]) -> list[str]:
     return list(map(rewritten, lines))
 
 
-def _reusable(config: DictConfig) -> DictConfig | None:
-    return None if _OWN_TO_A_JOB.search(str(config)) else fill_in_defaults(config)
+def _reusable_config(config: DictConfig) -> DictConfig | None:
+    return None if _JOB_SPECIFIC_REFERENCE.search(str(config)) else fill_in_defaults(config)
 
 
 def default_of(function: str, argument: str) -> Any:

@@ -29,9 +29,16 @@ from nca.runs.sweeps.jobs import SweepJob
 
 MAX_ARRAY_SIZE = 1000  # Slurm's default MaxArraySize is 1001
 MOST_SECONDS_BETWEEN_LOOKS = 30.0
-# The states that a job never leaves. In the first, a person or a limit has stopped it on purpose.
-_STOPPED = ("CANCELLED", "DEADLINE", "TIMEOUT")
-_FINAL = (*_STOPPED, "BOOT_FAIL", "COMPLETED", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY")
+# Slurm's states that a job never leaves. A person or a time limit puts it into the first three.
+_STOPPED_ON_PURPOSE = ("CANCELLED", "DEADLINE", "TIMEOUT")
+_FINAL_STATES = (
+    *_STOPPED_ON_PURPOSE,
+    "BOOT_FAIL",
+    "COMPLETED",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class LostJob:
     @property
     def was_stopped(self) -> bool:
         """Whether it was ended on purpose, so that it must not be submitted again unasked."""
-        return self.state in (*_STOPPED, "PREEMPTED")
+        return self.state in (*_STOPPED_ON_PURPOSE, "PREEMPTED")
 
     def __str__(self) -> str:
         log = f" (see {place(self.log)})" if self.log.exists() else ""
@@ -53,7 +60,7 @@ class LostJob:
 
 
 @dataclass(frozen=True)
-class _Requeued:
+class _RequeueableJob:
     """A job as submitit runs it. `script_folder` is where the command finds a user's modules."""
 
     job: SweepJob
@@ -90,7 +97,9 @@ def submit(jobs: Sequence[SweepJob], launcher: DictConfig) -> list[Any]:
     executor = submitit.AutoExecutor(keys.pop("submitit_folder"), cluster, **timeouts)
     executor.update_parameters(**keys)
     arrays = [
-        executor.submit_array([_Requeued(job) for job in jobs[start : start + MAX_ARRAY_SIZE]])
+        executor.submit_array(
+            [_RequeueableJob(job) for job in jobs[start : start + MAX_ARRAY_SIZE]]
+        )
         for start in starts
     ]
     return wait_for([queued for array in arrays for queued in array])
@@ -99,11 +108,11 @@ def submit(jobs: Sequence[SweepJob], launcher: DictConfig) -> list[Any]:
 def wait_for(jobs: Sequence[submitit.Job]) -> list[Any]:
     """What each of the queued `jobs` returns, or a LostJob. It looks less often as time passes."""
     outcomes, waiting = dict[str, Any](), {job.job_id: job for job in jobs}
-    slurm, start = _Slurm(), time.monotonic()
+    slurm, start = _SlurmQueue(), time.monotonic()
     while True:
         if isinstance(jobs[0], submitit.SlurmJob):
             ended = slurm.final_states(list(waiting))
-        else:  # the local executor has no word for a job that died
+        else:  # the local executor has no state for a job that died
             ended = {job_id: "FAILED" for job_id, job in waiting.items() if job.done()}
         for job_id, job in list(waiting.items()):
             if job_id in ended or job.paths.result_pickle.exists():
@@ -126,7 +135,7 @@ def _outcome(job: submitit.Job, state: str) -> Any:
     return LostJob(job.job_id, state, log)
 
 
-class _Slurm:
+class _SlurmQueue:
     """Follows jobs in the queue, and in the accounts once the queue has forgotten them."""
 
     def __init__(self) -> None:
@@ -142,7 +151,9 @@ class _Slurm:
             arrays = ",".join({job_id.partition("_")[0] for job_id in absent})
             columns = ("--allocations", "--parsable2", "--format=JobID,State")
             states = (_states("sacct", *columns, f"--jobs={arrays}") or {}) | states
-        ended = {job_id: states[job_id] for job_id in job_ids if states.get(job_id) in _FINAL}
+        ended = {
+            job_id: states[job_id] for job_id in job_ids if states.get(job_id) in _FINAL_STATES
+        }
         for job_id in absent:
             if queue is not None and job_id in self._once_queued:
                 # PREEMPTED is an end only here: while the job is in the queue, it may start again.

@@ -30,7 +30,7 @@ class Gathered:
     damaged: list[PlannedRun] = field(default_factory=list)
 
     def require_success(self, total: int) -> None:
-        """Raise the first failure among `total` runs. To diverge is none, unless all runs did."""
+        """Raise the first failure among `total` runs. Divergence counts only if all diverged."""
         failed = [failure for failure in self.failures if failure["status"] == "failed"]
         if failed := failed or self.failures * (len(self.failures) == total):
             raise InputError(
@@ -62,7 +62,7 @@ def gather(folder: Path, plan: Plan) -> Gathered:
         elif result["status"] != "finished":
             found.failures.append(_failure(run, result["status"], result["error"]))
         else:
-            _add(found, run, result)
+            _add_finished_run(found, run, result)
     return found
 
 
@@ -83,7 +83,7 @@ def _failure(run: PlannedRun, status: str, error: str) -> Failure:
     )
 
 
-def _add(found: Gathered, run: PlannedRun, result: Result) -> None:
+def _add_finished_run(found: Gathered, run: PlannedRun, result: Result) -> None:
     overrides, swept = list(run.overrides), swept_values(run.overrides)
     label = " ".join(line for line in overrides if key_of(line) != "rule")
     for entry in result["rules"]:

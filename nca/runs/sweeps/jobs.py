@@ -43,12 +43,18 @@ _THREAD_VARIABLES = (
 
 @dataclass(frozen=True)
 class SweepJob:
-    """Makes runs of `plan` in the sweep's `folder`; with a `size`, job n makes the nth so many.
+    """The work of one process of a sweep. Calling it makes runs until none is left for it.
 
-    Without one, each job takes the next runs that are free, so that all end together. `parent` is
-    the command's process, if it is on the same machine. `hydra` holds the command's Launch and its
-    `hydra` node, pickled once for all jobs; with it, each run is a Hydra job of its own. Job n
-    runs in the nth of the `environments`, which give it its GPU. The results record `command`.
+    Attributes:
+        folder: The sweep's folder.
+        plan: The runs to make.
+        size: If given, the runs are cut into shares of this size, and job n makes share n.
+            Otherwise each job takes the next runs that are free, so that all jobs end together.
+        parent: The id of the command's process, if that is on the same machine.
+        hydra: The command's `Launch` and its `hydra` node, pickled once for all jobs. With it,
+            each run is a Hydra job of its own.
+        environments: The environment variables of each job, which give it its GPU.
+        command: The command line, which the results record.
     """
 
     folder: Path
@@ -69,26 +75,26 @@ class SweepJob:
         notices: dict[str, None] = {}
         with env_override(environments[number % len(environments)]), running(self.command):
             # A run that another process holds is waited for, in case that one does not finish it.
-            while runs := self._settle_all(runs, notices.setdefault):
+            while runs := self._make_missing_runs(runs, notices.setdefault):
                 time.sleep(_SECONDS_BETWEEN_TRIES)
         return list(notices)
 
-    def _settle_all(self, runs: Sequence[PlannedRun], notify: Notify) -> list[PlannedRun]:
-        """See to it that each run has a result; give those that another process is at work on."""
-        held, alike = [], defaultdict[str, deque[PlannedRun]](deque)
+    def _make_missing_runs(self, runs: Sequence[PlannedRun], notify: Notify) -> list[PlannedRun]:
+        """Make each run that has no result, and return those that another process has locked."""
+        busy, by_variant = [], defaultdict[str, deque[PlannedRun]](deque)
         for run in runs:
-            alike[run.variant].append(run)
+            by_variant[run.variant].append(run)
         # No worker takes so large a pack that another is left idle.
         share = math.ceil(len(runs) / max(1, len(self.environments)))
         for run in runs:
-            waiting = alike[run.variant]
+            waiting = by_variant[run.variant]
             if not waiting or waiting[0] is not run:
                 continue  # it was in the pack of an earlier run
             with ExitStack() as locks:
                 pack, size = list[PlannedRun](), 1
                 while waiting and len(pack) < size:
-                    if not self._lock(other := waiting.popleft(), locks):
-                        held.append(other)
+                    if not self._try_to_lock(other := waiting.popleft(), locks):
+                        busy.append(other)
                     elif not other.outcome(self.folder):
                         size = size if pack else min(share, self.plan.pack_size(other))
                         pack.append(other)
@@ -97,11 +103,11 @@ class SweepJob:
                 if len(pack) > 1:
                     self.plan.prepare(pack, self.folder, notify)
                 for member in pack:
-                    self._settle(member, notify)
-        return held
+                    self._make_or_record_failure(member, notify)
+        return busy
 
-    def _lock(self, run: PlannedRun, locks: ExitStack) -> bool:
-        """Hold the run's folder, unless it has a result; False if another process holds it."""
+    def _try_to_lock(self, run: PlannedRun, locks: ExitStack) -> bool:
+        """Lock the run's folder, unless it has a result. Return False if another process has it."""
         if run.outcome(self.folder):
             return True
         try:
@@ -109,10 +115,10 @@ class SweepJob:
         except InputError:
             return False
         if self.parent not in (None, os.getpid()):
-            end_if_orphaned(self.parent)  # the lock may be free because its holder just did
+            end_if_orphaned(self.parent)  # the lock may be free because the command was killed
         return True
 
-    def _settle(self, run: PlannedRun, notify: Notify) -> None:
+    def _make_or_record_failure(self, run: PlannedRun, notify: Notify) -> None:
         try:
             self._make(run, notify)
         except Exception:
@@ -149,7 +155,7 @@ def thread_limits(threads: int) -> dict[str, str]:
 
 
 def sharing_cores(workers: int) -> AbstractContextManager[None]:
-    """Within this, that many new processes together use each core once."""
+    """A context in which new processes get an equal share of the cores, as one of `workers`."""
     return env_override(thread_limits(max(1, thread_count() // workers)))
 
 

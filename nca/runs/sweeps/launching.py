@@ -24,7 +24,9 @@ from nca.runs.sweeps.jobs import SweepJob, sharing_cores
 from nca.runs.sweeps.plan import Plan, PlannedRun
 
 LAUNCHER_FOLDER = "launcher"  # for Hydra's own files, and the logs of cluster jobs
-_DIED = "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"
+_WORKER_DIED = (
+    "its process died, perhaps for lack of memory; ask for smaller sizes or fewer workers"
+)
 _JOB_DIED = "its {}; if memory ran out, raise hydra.launcher.mem_gb"
 
 
@@ -85,7 +87,7 @@ class Launcher:
         return core_count() if asked == -1 else int(asked)
 
     def local_job(self, plan: Plan, most: int) -> SweepJob:
-        """The job of the workers on this machine, who are as many as its `environments`."""
+        """The job for at most `most` workers on this machine; it has an environment for each."""
         plan, environments = plan.placed(min(most, self.workers))
         return SweepJob(self.folder, plan, None, os.getpid(), self.hydra, environments)
 
@@ -153,7 +155,7 @@ class Launcher:
             except TerminatedWorkerError:
                 suspects = self._interrupted(runs)  # joblib has ended all the workers
                 if len(plan.runs) == 1:
-                    plan.fail(runs[0], self.folder, _DIED)
+                    plan.fail(runs[0], self.folder, _WORKER_DIED)
                 elif suspects:
                     for suspect in suspects:
                         notices += self._run_here(replace(job, plan=plan.only([suspect])))

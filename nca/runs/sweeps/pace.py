@@ -1,4 +1,4 @@
-"""How fast a sweep goes. Wherever a run is made, it leaves word of its progress in its folder."""
+"""How fast a sweep goes. Each run writes its progress to a file in its folder, on any machine."""
 
 import math
 import time
@@ -8,9 +8,9 @@ from pathlib import Path
 
 from nca.progress import Progress
 
-PROGRESS_NAME = ".progress"  # the share of the run that was done at its start, and that is now
-SECONDS_BETWEEN_WORDS = 1.0
-SECONDS_FOR_A_PACE = 5.0  # a shorter time tells too little
+PROGRESS_NAME = ".progress"  # holds the share of the run that was done at its start, and now
+SECONDS_BETWEEN_WRITES = 1.0
+SHORTEST_TIMED_SECONDS = 5.0  # a forecast from a shorter time would be unreliable
 
 
 @contextmanager
@@ -22,17 +22,17 @@ def reporting(folder: Path) -> Iterator[Progress]:
         nonlocal first, due
         first = done if first is None else first
         if (now := time.monotonic()) >= due:
-            due = now + SECONDS_BETWEEN_WORDS
+            due = now + SECONDS_BETWEEN_WRITES
             with suppress(OSError):
                 path.write_text(f"{first} {done}")
 
     try:
         yield report
     finally:
-        _forget(folder)
+        _remove_progress_file(folder)
 
 
-def _forget(folder: Path) -> None:
+def _remove_progress_file(folder: Path) -> None:
     with suppress(OSError):
         (folder / PROGRESS_NAME).unlink()
 
@@ -48,7 +48,7 @@ class Pace:
         self._first: tuple[float, float] | None = None
         self._last = (0.0, 0.0)
         for folder in folders:
-            _forget(folder)  # what a killed run left
+            _remove_progress_file(folder)  # what a killed run left
 
     @property
     def runs_left(self) -> float:
@@ -74,7 +74,7 @@ class Pace:
         if not self.runs_left:
             return 0.0
         (start, before), (now, work) = self._first or self._last, self._last
-        if now - start < SECONDS_FOR_A_PACE or work <= before:
+        if now - start < SHORTEST_TIMED_SECONDS or work <= before:
             return None
         return self.runs_left * (now - start) / (work - before)
 

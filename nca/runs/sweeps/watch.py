@@ -23,7 +23,7 @@ SECONDS_TO_FORECAST = 45.0
 SECONDS_FOR_ADVICE = 3600.0  # a sweep with more left than this is told of a faster way
 SECONDS_TO_FIRST_REPORT = 20.0
 SECONDS_BETWEEN_REPORTS = 60.0
-REPORTS_SHARE = 0.02  # of the time, at most, goes into reports that the next one replaces
+REPORTS_SHARE = 0.02  # the largest share of the time that goes into interim reports
 
 
 @dataclass
@@ -67,11 +67,11 @@ def watching(
     def keep_watch() -> None:
         # A large sweep is looked at more rarely, which spares a cluster's file server.
         while not over.wait(SECONDS_BETWEEN_LOOKS * max(1, len(watch.waiting) / 1000)):
-            watch.look()
+            watch.read_progress()
             advance(1 - watch.pace.runs_left / len(pending), str(tally))
-            watch.tell(regularly=plain)
+            watch.print_forecast(regularly=plain)
             if publish:
-                watch.offer(publish)
+                watch.publish_if_due(publish)
 
     with progress_bar(str(tally)) as advance:
         watcher = threading.Thread(target=keep_watch, daemon=True)
@@ -84,7 +84,7 @@ def watching(
 
 
 class _Watch:
-    """What is known of the runs that are `waiting`, and when it was last told."""
+    """Follows the runs that have not ended, and decides when to print and when to report."""
 
     def __init__(
         self, folder: Path, pending: Sequence[PlannedRun], tally: Tally, advice: str
@@ -97,7 +97,7 @@ class _Watch:
         self._report_due = start + SECONDS_TO_FIRST_REPORT
         self._published = 0
 
-    def look(self) -> None:
+    def read_progress(self) -> None:
         for run in list(self.waiting.values()):
             with suppress(OSError):
                 if result := run.outcome(self._folder):
@@ -106,7 +106,7 @@ class _Watch:
                     del self.waiting[run.folder]
         self.pace.look(time.monotonic())
 
-    def tell(self, *, regularly: bool) -> None:
+    def print_forecast(self, *, regularly: bool) -> None:
         now, left = time.monotonic(), self.pace.seconds_left()
         if left is None:
             return
@@ -119,7 +119,7 @@ class _Watch:
             note(f"{self._tally}; {timedelta(seconds=round(left))} left")
             self._last_line = now
 
-    def offer(self, publish: Callable[[], object]) -> None:
+    def publish_if_due(self, publish: Callable[[], object]) -> None:
         start = time.monotonic()
         if not self.waiting or self._tally.ended == self._published or start < self._report_due:
             return

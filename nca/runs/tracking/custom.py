@@ -40,7 +40,7 @@ def require_logger(config: Mapping[str, Any]) -> dict[str, Any]:
     except (ImportError, TypeError, ValueError) as error:
         raise _refusal(target, error) from None
     if isinstance(maker, type):
-        _require_kind(maker, target)
+        _require_logger_class(maker, target)
     return dict(keys)
 
 
@@ -59,11 +59,11 @@ def make_logger(keys: Mapping[str, Any], folder: Path) -> Logger:
         logger: Logger = instantiate({"_convert_": "all", **keys}, **in_folder)
     except InstantiationException as error:
         raise _refusal(keys["_target_"], error) from None
-    _require_kind(type(logger), keys["_target_"])
+    _require_logger_class(type(logger), keys["_target_"])
     return logger
 
 
-def _require_kind(kind: type, target: str) -> None:
+def _require_logger_class(kind: type, target: str) -> None:
     from lightning.fabric.loggers import Logger
 
     if not issubclass(kind, Logger):

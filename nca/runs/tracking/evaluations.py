@@ -60,10 +60,10 @@ def _log_with_lightning(keys: Mapping[str, Any], folder: Path, result: Result) -
 @contextmanager
 def background_logger(destination: Destination) -> Iterator[Callable[[Path], list[str]]]:
     """Give `log_evaluation` for one folder, run by a process that starts to get ready now."""
-    helper = None
+    process = None
     if destination.name == "wandb":
         with suppress(OSError):  # at a limit on processes, say; then this one does the logging
-            helper = subprocess.Popen(
+            process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, json.dumps(asdict(destination))],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
                 stdin=subprocess.PIPE,
@@ -71,32 +71,32 @@ def background_logger(destination: Destination) -> Iterator[Callable[[Path], lis
                 stderr=subprocess.DEVNULL,
                 text=True,
             )
-    if helper is None:
+    if process is None:
         yield lambda folder: log_evaluation(destination, folder)
         return
-    with helper:
+    with process:
         try:
-            yield lambda folder: _hand_over(helper, folder)
+            yield lambda folder: _log_in_second_process(process, folder)
         finally:
-            helper.kill()
+            process.kill()
 
 
-def _hand_over(helper: "subprocess.Popen[str]", folder: Path) -> list[str]:
+def _log_in_second_process(process: "subprocess.Popen[str]", folder: Path) -> list[str]:
     notices: list[str] = []
     start, finish = timeouts()
     patience = PATIENCE_SECONDS + start + 2 * finish
     with attempt("log this run", notices.append):
         try:
-            answer, _ = helper.communicate(json.dumps(str(folder)), timeout=patience)
+            answer, _ = process.communicate(json.dumps(str(folder)), timeout=patience)
         except subprocess.TimeoutExpired:
             raise TimeoutError(f"no answer in {patience:.0f} s") from None
         if not answer:
-            raise ChildProcessError(f"its process ended with status {helper.returncode}")
+            raise ChildProcessError(f"its process ended with status {process.returncode}")
         notices += json.loads(answer.splitlines()[-1])
     return notices
 
 
-def _serve(destination: Destination) -> None:
+def _run_second_process(destination: Destination) -> None:
     with suppress(Exception):  # whatever fails here fails again below, where it is reported
         warm_up()
     gc.freeze()  # the user waits for this process to end, and collecting wandb's modules is slow
@@ -105,4 +105,4 @@ def _serve(destination: Destination) -> None:
 
 
 if __name__ == "__main__":
-    _serve(Destination(**json.loads(sys.argv[1])))
+    _run_second_process(Destination(**json.loads(sys.argv[1])))

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nca.rules.formats.runs import CHECKPOINT_NAME
 from nca.runs.results import Entry, Result, flatten, table_of
 from nca.runs.results.columns import headline, single_values, swept_columns
-from nca.runs.tracking.runs import CHECKPOINT_NAME
 from nca.runs.tracking.service import Notify
 from nca.runs.tracking.session import deliver
 
@@ -40,7 +40,7 @@ def log_result(run: Run | None, folder: Path, result: Result, *, notify: Notify)
         "pictures": lambda run: _log_pictures(run, folder, result, notify),
         "tables": lambda run: _log_tables(run, folder, result, notify),
     }
-    if _alone(result):
+    if _is_about_one_rule(result):
         writers["rule"] = lambda run: _log_rule(run, folder, result)
     if result.get("kind") == "training" and (folder / CHECKPOINT_NAME).exists():
         writers["checkpoint"] = lambda run: _log_checkpoint(run, folder / CHECKPOINT_NAME)
@@ -48,23 +48,23 @@ def log_result(run: Run | None, folder: Path, result: Result, *, notify: Notify)
         deliver(run, f"log the {what}", write, notify)
 
 
-def _alone(result: Result) -> bool:
+def _is_about_one_rule(result: Result) -> bool:
     return len(result.get("rules", ())) == 1 and result.get("kind") != "sweep"
 
 
 def summary(result: Result) -> dict[str, Any]:
     """The columns of wandb's table of runs."""
-    apart = ("config", "format", "provenance")
-    values = single_values({key: value for key, value in result.items() if key not in apart})
+    left_out = ("config", "format", "provenance")
+    values = single_values({key: value for key, value in result.items() if key not in left_out})
     if made_by := result.get("provenance"):  # whole, as a commit is too long for a single value
         values |= flatten({"provenance": made_by}, "/")
-    if _alone(result):
+    if _is_about_one_rule(result):
         entry = result["rules"][0]
-        values |= headline(entry) | _identity(entry)
+        values |= headline(entry) | _rule_columns(entry)
     return values
 
 
-def _identity(entry: Entry) -> dict[str, str]:
+def _rule_columns(entry: Entry) -> dict[str, str]:
     return {"rule/name": entry["name"], "rule/id": rule_id(entry), "rule/text": entry["rule"]}
 
 
@@ -87,12 +87,12 @@ def _log_pictures(run: Run, folder: Path, result: Result, notify: Notify) -> Non
 
 
 def _log_tables(run: Run, folder: Path, result: Result, notify: Notify) -> None:
-    entries, alone = result.get("rules", []), _alone(result)
-    names = [*result.get("files", ()), *(entries[0].get("files", ()) if alone else ())]
+    entries, one_rule = result.get("rules", []), _is_about_one_rule(result)
+    names = [*result.get("files", ()), *(entries[0].get("files", ()) if one_rule else ())]
     tables = {Path(name).stem: _read_rows(folder / name) for name in names if name.endswith(".csv")}
-    if entries and not alone:
+    if entries and not one_rule:
         tables["rules"] = [
-            _identity(entry) | swept_columns(entry.get("swept", {})) | headline(entry)
+            _rule_columns(entry) | swept_columns(entry.get("swept", {})) | headline(entry)
             for entry in entries
         ]
     for name, rows in tables.items():
@@ -107,10 +107,10 @@ def _log_tables(run: Run, folder: Path, result: Result, notify: Notify) -> None:
 def _read_rows(path: Path) -> list[dict[str, Any]]:
     with path.open(encoding="utf-8-sig", newline="") as stream:
         rows = csv.DictReader(stream)
-        return [{column: _value(cell) for column, cell in row.items()} for row in rows]
+        return [{column: _typed_cell(cell) for column, cell in row.items()} for row in rows]
 
 
-def _value(cell: str) -> Any:
+def _typed_cell(cell: str) -> Any:
     if cell in ("", "True", "False"):
         return {"": None, "True": True, "False": False}[cell]
     try:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nca.rules.formats.runs import CHECKPOINT_NAME
 from nca.runs.results import flatten, plain
 from nca.runs.results.provenance import provenance
 from nca.runs.tracking.destination import Destination
@@ -37,7 +38,6 @@ __all__ = [
     "warm_up",
 ]
 
-CHECKPOINT_NAME = "last.ckpt"
 _POINTER_NAME = "wandb.txt"  # in a run's folder, it says where WANDB_DIR has put the run's logs
 
 

@@ -70,10 +70,11 @@ def within(limit: float, call: Callable[[], T], overdue: Callable[[], None] | No
 
 
 def ask(call: Callable[[], T], server_seconds: float = 0) -> T:
-    """What `call` returns, which by its own timeout waits at most `server_seconds` for the server.
+    """Make a call to wandb with a deadline, and return what it returns.
 
-    If it takes far longer, the service is stuck. It is then killed, so that later calls fail at
-    once and the process can end.
+    `server_seconds` is the longest that the call itself waits for the server. If it takes far
+    longer, wandb's service is stuck. The service is then killed, so that later calls fail at once
+    and the process can end.
     """
     return within(server_seconds + SERVICE_SECONDS, call, kill_service)
 
@@ -93,7 +94,7 @@ def reset() -> bool:
 
 
 def login_standing() -> Standing:
-    """What the user's own wandb settings and login allow.
+    """Whether the user's wandb settings and login allow runs online, offline or not at all.
 
     It starts the service, and asks no server unless the user has turned WANDB_SILENT off.
     """

@@ -46,8 +46,8 @@ _SETTINGS = {
 }
 
 # Entities and projects that failed online in this process: a sweep waits for them only once.
-_unreachable: set[tuple[str | None, str]] = set()
-_online: dict[Run, Session] = {}
+_unreachable_projects: set[tuple[str | None, str]] = set()
+_online_sessions: dict[Run, Session] = {}
 
 
 def timeouts() -> tuple[float, float]:
@@ -62,12 +62,12 @@ def sync_advice() -> str:
 
 
 def deliver(run: Run, what: str, write: Callable[[Run], object], notify: Notify) -> None:
-    """Call `write(run)`, which may need the server; `what` names the deed for `notify`.
+    """Call `write(run)`, which may need the server; `what` names it in a message for `notify`.
 
     If the server does not take all of the run, `write` is called again, on an offline part. An
     online part has no record of its artifacts, so syncing it alone would leave them out.
     """
-    session = _online.get(run)
+    session = _online_sessions.get(run)
     if session is None:
         with attempt(what, notify):
             ask(partial(write, run))
@@ -105,36 +105,36 @@ class Session:
         if standing == "disabled":
             return None
         wanted = standing == "online" and self.destination.mode != "offline"
-        if wanted and self._project not in _unreachable:
+        if wanted and self._project not in _unreachable_projects:
             earlier = self._parts()
             try:
                 # A first part does not resume, so that syncing it replaces the rows that the
                 # server has already, and does not repeat them.
                 run = self._init(None, "allow" if resumed or earlier else None)
             except Exception as error:
-                self._give_up("is offline, as its server took no run", error)
+                self._go_offline("is offline, as its server took no run", error)
                 for part in self._parts() - earlier:
                     part.unlink()  # `wandb sync` would take it for a run that crashed
                 if not reset():
                     self.arguments["id"] += "-offline"  # the service still holds the old one
             else:
-                _online[run] = self
+                _online_sessions[run] = self
                 return run
         return self._init("offline", "allow")
 
     def finish(self, run: Run, exit_code: int) -> None:
         """Close the run. If the server did not take all of it, leave the rest for `wandb sync`."""
-        if _online.pop(run, None) is None:
+        if _online_sessions.pop(run, None) is None:
             return _close(run, exit_code)
         summary = {}
         try:
             summary = ask(partial(_copied, run.summary))
             _close(run, exit_code)
             if self.fault is None:
-                return self._confirm(run)
+                return self._confirm_upload(run)
         except Exception as error:
             self.fault = self.fault or error
-        self._give_up("could not upload all of a run", self.fault)
+        self._go_offline("could not upload all of a run", self.fault)
         reset()
         if self.writes:
             rest = self._init("offline", "allow")
@@ -162,11 +162,11 @@ class Session:
         }
         return ask(partial(wandb.init, **arguments), start)
 
-    def _give_up(self, what: str, error: Exception) -> None:
-        _unreachable.add(self._project)
+    def _go_offline(self, what: str, error: Exception) -> None:
+        _unreachable_projects.add(self._project)
         self.notify(f"wandb {what} ({reason(error)}); {sync_advice()}.")
 
-    def _confirm(self, run: Run) -> None:
+    def _confirm_upload(self, run: Run) -> None:
         """Mark a part that has arrived whole as synced, so that `wandb sync` leaves it out."""
         if upload_was_refused(run):
             raise ConnectionError("its server refused some of it")

@@ -26,6 +26,20 @@ HALF_A_PACK = (
 )
 
 
+@pytest.fixture
+def starts(monkeypatch):
+    """The epoch from which each seed trains, filled in as the seeds start."""
+    from nca.training.module import MemoryTraining
+
+    def started(module):
+        epochs[module.settings.seed] = module.trainer.global_step
+        return original(module)
+
+    epochs, original = {}, MemoryTraining.on_train_start
+    monkeypatch.setattr(MemoryTraining, "on_train_start", started)
+    return epochs
+
+
 @pytest.mark.parametrize("line", FOLDERS)
 def test_a_command_keeps_its_folder(line, monkeypatch):
     """If this fails for a new config key, list the key in identity._LATER_KEYS."""
@@ -50,15 +64,7 @@ def test_a_new_key_and_a_moved_class_rename_no_folder(monkeypatch):
     assert identity.folder_name(changed) != identity.folder_name(before)
 
 
-def test_a_half_finished_sweep_resumes_by_its_own_command(monkeypatch):
-    from nca.training.module import MemoryTraining
-
-    def started(module):
-        starts[module.settings.seed] = module.trainer.global_step
-        return original(module)
-
-    starts, original = {}, MemoryTraining.on_train_start
-    monkeypatch.setattr(MemoryTraining, "on_train_start", started)
+def test_a_half_finished_sweep_resumes_by_its_own_command(starts):
     (sweep,) = shutil.copytree(FIXTURES / "half_finished", Path("outputs/sweeps")).iterdir()
     (ended,) = read_result(next(sweep.glob("*/seed0")))["rules"]
     outcome = captured(command.main, HALF_FINISHED.split())
@@ -69,16 +75,8 @@ def test_a_half_finished_sweep_resumes_by_its_own_command(monkeypatch):
 
 
 @pytest.mark.extended
-def test_a_sweep_that_901032b_left_in_the_middle_of_a_pack_resumes(monkeypatch):
+def test_a_sweep_that_901032b_left_in_the_middle_of_a_pack_resumes(starts):
     """Seeds 0 and 1 were saved in one pack at epoch 111, after two checks; seed 2 had not begun."""
-    from nca.training.module import MemoryTraining
-
-    def started(module):
-        starts[module.settings.seed] = module.trainer.global_step
-        return original(module)
-
-    starts, original = {}, MemoryTraining.on_train_start
-    monkeypatch.setattr(MemoryTraining, "on_train_start", started)
     (sweep,) = shutil.copytree(FIXTURES / "half_a_pack", Path("outputs/sweeps")).iterdir()
     outcome = captured(command.main, HALF_A_PACK.split())
     assert (outcome.folder, starts) == (sweep, {0: 111, 1: 111, 2: 0})

@@ -20,8 +20,8 @@ def lines(monkeypatch):
     monkeypatch.setattr(watch, "SECONDS_BETWEEN_LOOKS", 0.01)
     for name in ("TO_FORECAST", "TO_FIRST_REPORT", "BETWEEN_REPORTS"):
         monkeypatch.setattr(watch, f"SECONDS_{name}", 0)
-    for name in ("BETWEEN_WORDS", "FOR_A_PACE"):
-        monkeypatch.setattr(pace, f"SECONDS_{name}", 0)
+    for name in ("SECONDS_BETWEEN_WRITES", "SHORTEST_TIMED_SECONDS"):
+        monkeypatch.setattr(pace, name, 0)
     monkeypatch.setattr(watch, "note", said.append)
     return said
 

@@ -14,7 +14,7 @@ from tests.wandb_server import API_KEY, WandbServer
 @pytest.fixture
 def fresh_wandb(sandbox, monkeypatch):
     """wandb reads its variables once, so it must forget those of other tests."""
-    monkeypatch.setattr(session, "_unreachable", set())
+    monkeypatch.setattr(session, "_unreachable_projects", set())
     service.reset()
     yield
     service.reset()

@@ -193,7 +193,7 @@ def test_a_late_sync_overwrites_no_row_of_a_later_part(
         server.fail(403)
         run.log({"step": 1})
     server.fail(None)
-    monkeypatch.setattr("nca.runs.tracking.session._unreachable", set())
+    monkeypatch.setattr("nca.runs.tracking.session._unreachable_projects", set())
     with opened(steps=[2, 3]) as run:
         assert not run.offline
     sync()

@@ -1,4 +1,8 @@
-"""Slips in a config or its overrides: naming them in one line, or putting them right."""
+"""Mistakes in a config or its overrides that Hydra would report at length, or not at all.
+
+An unknown key or option gets one line with a suggestion. A rule's digits, which YAML reads as a
+number unless they are quoted, are turned back into text.
+"""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +19,9 @@ from nca.runs.commands.overrides import parsed
 from nca.runs.results import flatten
 
 
-def name_the_slip(loader: ConfigLoader, config_name: str, lines: Sequence[str]) -> None:
+def refuse_unknown_key_or_option(
+    loader: ConfigLoader, config_name: str, lines: Sequence[str]
+) -> None:
     """Raise an InputError for the first option or key that does not exist, if there is one."""
     overrides = list(map(parsed, lines))
     choices = [item for item in overrides if loader.get_group_options(item.key_or_group)]
@@ -39,11 +45,11 @@ def name_the_slip(loader: ConfigLoader, config_name: str, lines: Sequence[str]) 
             typed = [line for line in chosen if not line.startswith("hydra") and "." in key]
             deciding = [f"{group}={groups[group]}"] if groups.get(group) else typed
             option = f" with {' '.join(deciding)}" if deciding else ""
-            cure = _nearest_key(key, [*groups, *keys])
+            cure = _key_suggestion(key, [*groups, *keys])
             raise InputError(f"there is no setting {shown(key)}{option}; {cure}")
 
 
-def _nearest_key(key: str, keys: Sequence[str]) -> str:
+def _key_suggestion(key: str, keys: Sequence[str]) -> str:
     """Suggest a key that ends in the same word, else a neighbour, else any that is near."""
     keys = [known for known in keys if known.startswith("hydra") == key.startswith("hydra")]
     parent, _, word = key.rpartition(".")

@@ -1,7 +1,8 @@
 # An island being erased, as a strip and a GIF, and its life against its size.
 _target_: evaluation.tasks.history.measure
 name: history
-size: ${default:evaluation.analysis.history.island_history,size} # side of the pictured lattice; the island covers a quarter of it
+size: null  # side of the pictured lattice; null is 64, but 96 for a rule of radius 2 and 128 for radius 3
+side: null  # side of the pictured island; null is a quarter of the lattice's, as in the erasure test
 shape: ${default:evaluation.analysis.history.island_history,shape} # square, diamond, disc, tilted_square, tilted_bar or tilted_ellipse
 sign: ${default:evaluation.analysis.history.island_history,sign} # spin of the pictured island, 1 or -1
 symbols: null  # in place of sign, the island's symbol and the sea's, as [2,0]; only these are then timed

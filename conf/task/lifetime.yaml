@@ -5,7 +5,7 @@ noise: ${default:evaluation.thresholds.lifetime.lifetimes,noise} # paper, or wor
 eta: ${default:evaluation.thresholds.lifetime.lifetimes,eta} # noise bias, from -1 to 1
 update: ${default:evaluation.thresholds.lifetime.lifetimes,update} # sync or async
 alpha: ${default:evaluation.thresholds.lifetime.lifetimes,alpha} # chance that a synchronous step updates a site
-sizes: ${default:evaluation.thresholds.lifetime.lifetimes,sizes} # sides of the lattices
+sizes: null  # sides of the lattices; null is [4, 6, 8, 12, 16], times 1.5 for a rule of radius 2 and 2 for radius 3
 p: null  # a list of noise strengths; null takes five, down from where the largest lattice often fails
 horizon: ${default:evaluation.thresholds.lifetime.lifetimes,horizon} # a run that still holds the bit is censored after this many rounds: sweeps, times the steps of a cycle
 runs: ${default:evaluation.thresholds.lifetime.lifetimes,runs} # the least number of runs from each start

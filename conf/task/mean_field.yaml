@@ -1,4 +1,4 @@
-# Exact mean-field theory: free energy, fixed points and phase boundary.
+# Mean-field theory: free energy, fixed points and phase boundary.
 _target_: evaluation.tasks.mean_field.measure
 name: mean_field
 p: [0.1, 0.3, 0.5, 0.7] # noise strengths at which F_eff is drawn and its fixed points are listed

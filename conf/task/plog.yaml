@@ -5,7 +5,7 @@ noise: ${default:evaluation.thresholds.plog.failure_curves,noise} # paper, or wo
 eta: ${default:evaluation.thresholds.plog.failure_curves,eta} # noise bias, from -1 to 1
 update: ${default:evaluation.thresholds.plog.failure_curves,update} # sync or async
 alpha: ${default:evaluation.thresholds.plog.failure_curves,alpha} # chance that a synchronous step updates a site
-sizes: ${default:evaluation.thresholds.plog.failure_curves,sizes} # sides of the lattices
+sizes: null  # sides of the lattices; null is [8, 16, 32], times 1.5 for a rule of radius 2 and 2 for radius 3
 p: null  # a list of noise strengths; null scans the fall of the largest lattice's curve
 c: ${default:evaluation.thresholds.plog.failure_curves,c} # the bit is read after c·L rounds, which are c·L/alpha steps times the steps of a cycle
 failures: ${default:evaluation.thresholds.plog.failure_curves,failures} # a point is sampled until it has this many failures ...

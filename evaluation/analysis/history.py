@@ -1,6 +1,6 @@
 """The life of an island: its frames, and how long it lasts against its size.
 
-An island runs beside the two uniform starts until it `is_gone`, which counts only while the sea
+An island runs beside the two seas alone until it `is_gone`, which counts only while the sea
 around it has kept its symbol.
 """
 
@@ -15,7 +15,9 @@ from evaluation.analysis.island_watch import LATTICE_SIDES, Islands, WatchedIsla
 from evaluation.plottable import Plottable
 from evaluation.sampling.lists import listed
 from evaluation.sampling.stored_symbols import StoredSymbols, Written
-from nca import InputError, Scheme
+from evaluation.sampling.uniform_runs import in_words, scaled_sizes
+from evaluation.thresholds.erasure_trial import ROOM
+from nca import InputError, Perturbation, Scheme
 from nca.capacity import require_memory
 from nca.engines.dynamics import read_out
 from nca.errors import require_integer, shown
@@ -23,6 +25,7 @@ from nca.progress import Progress, silent
 from nca.rules import AnyRule, Code
 from nca.rules.composite import schedule_of
 
+SIZE = 64  # for a rule on the 3×3 block
 MAX_SIZE = 1024
 MAX_PATIENCE = 1000
 MAX_REPLICAS = 4096
@@ -31,15 +34,28 @@ _SPINS = Code.of(2)
 
 @dataclass(frozen=True, eq=False)
 class History(Plottable):
-    """frames[t, x, y] is what a site reads after t steps, until the island has gone.
+    """The life of one island, step by step.
 
-    `states` holds the sites' states likewise, where there are more than two. `symbols` are the
-    island's and the sea's. A rule whose codewords change in time is shown every `period` steps, and
-    its history ends on a whole period. The worst noise writes the states `written` in turn, and
-    has an `eta` only if it equals the paper's.
+    Attributes:
+        frames: What each site reads as, of shape (steps + 1, X, Y): ±1, or the number of one of
+            more symbols.
+        erased: Whether the island went in time.
+        sign: +1 if the island has the higher symbol, and −1 otherwise.
+        p: The noise strength, as a fraction.
+        eta: The bias of the noise. The worst noise has one only where it equals the paper's.
+        update: "sync" or "async".
+        states: The state of each site, shaped like `frames`; None if there are only two.
+        code: How the rule's states store its symbols.
+        symbols: The island's symbol and the sea's.
+        period: The steps after which a blinking rule's codewords recur. Pictures are this far
+            apart, and the history ends on a whole period.
+        written: The states that the worst noise wrote, one step after the other; empty for the
+            paper's noise.
+        perturbation: The perturbation in words; empty for independent noise.
+        ordering: "levels" or "clock" if the symbols are ordered so, which decides their colours.
     """
 
-    frames: NDArray[np.int8]
+    frames: NDArray[np.signedinteger]
     erased: bool
     sign: int
     p: float
@@ -50,6 +66,8 @@ class History(Plottable):
     symbols: tuple[int, int] | None = None
     period: int = 1
     written: Written = ()
+    perturbation: str = ""
+    ordering: str | None = None
 
     @property
     def steps(self) -> int:
@@ -57,20 +75,45 @@ class History(Plottable):
         return len(self.frames) - 1
 
     def times(self, count: int) -> list[int]:
-        """Evenly spaced times from the first frame to the last; they repeat in a short history."""
+        """Choose evenly spaced times from the first frame to the last.
+
+        Args:
+            count: How many are wanted.
+
+        Returns:
+            The times, in steps. They repeat in a short history.
+        """
         periods = np.linspace(0, self.steps // self.period, count).round().astype(int)
         return (self.period * periods).tolist()
 
     def cells(self, time: int) -> NDArray[np.uint8]:
-        """The state of each site after `time` steps."""
+        """Give the lattice at one time.
+
+        Args:
+            time: The number of steps that have been taken.
+
+        Returns:
+            The state of each site, of shape (X, Y).
+        """
         return (self.frames[time] > 0).view(np.uint8) if self.states is None else self.states[time]
 
 
 @dataclass(frozen=True)
 class ErasureTime:
-    """`mean` is None unless every replica lost its island within `limit` steps.
+    """How long islands of one size and symbol lasted.
 
-    `symbols` and `written` are as in `History`; `sign` is +1 if the island has the higher symbol.
+    Attributes:
+        sign: +1 if the island has the higher symbol, and −1 otherwise.
+        side: The side of a square with the island's area, in sites.
+        replicas: The number of islands.
+        erased: How many of them went in time.
+        limit: That time, in steps.
+        mean: Their mean life in steps; None unless all went.
+        error: The standard error of that mean.
+        symbols: The island's symbol and the sea's.
+        written: The states that the worst noise wrote, one step after the other; empty for the
+            paper's noise.
+        perturbation: The perturbation in words; empty for independent noise.
     """
 
     sign: int
@@ -82,6 +125,7 @@ class ErasureTime:
     error: float | None
     symbols: tuple[int, int] | None = None
     written: Written = ()
+    perturbation: str = ""
 
 
 def require_sign(sign: object) -> None:
@@ -98,7 +142,15 @@ def checked_sides(sides: object) -> list[int]:
     return sorted(set(map(int, values)))
 
 
-def _pair(rule: AnyRule, symbols: object) -> tuple[int, int]:
+def _pair_of_sign(stored: StoredSymbols, sign: int) -> tuple[int, int]:
+    """The symbol that noise of the bias `sign` writes, and the one that is farthest from it."""
+    count = stored.rule.symbols
+    inside = count - 1 if sign > 0 else 0
+    distance = count // 2 if stored.ordering == "clock" else count - 1
+    return inside, inside - sign * distance
+
+
+def _checked_pair(rule: AnyRule, symbols: object) -> tuple[int, int]:
     pair = listed("symbols", symbols, "[2,0]")
     for symbol in pair:
         require_integer("symbols", symbol, 0, rule.symbols - 1)
@@ -112,7 +164,7 @@ def _pair(rule: AnyRule, symbols: object) -> tuple[int, int]:
 def island_history(
     rule: AnyRule,
     *,
-    size: int = 64,
+    size: int | None = None,
     shape: str = "square",
     sign: int = 1,
     p: float = 0.0,
@@ -125,25 +177,60 @@ def island_history(
     progress: Progress = silent,
     noise: str = "paper",
     symbols: Sequence[int] | None = None,
+    side: int | None = None,
+    perturbation: Perturbation | None = None,
 ) -> History:
-    """Follow an island of `shape` and `sign` until it goes, or for `patience`·`size` rounds.
+    """Follow one island, step by step, until it is gone or its time is up.
 
-    It covers a quarter of a lattice of side `size`. `sign` +1 is the last symbol in a sea of the
-    first, and −1 the reverse; `symbols` names the island's and the sea's in its place. With no
-    `eta`, the paper's noise favours the island as far as it can. `noise="worst"` writes the state
-    that keeps small islands longest. The other arguments are those of `nca.simulate`.
+    It starts as in the erasure test: a quarter of the lattice wide, in a sea that has settled under
+    the noise.
+
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        size: The side of the lattice, in sites. By default 64 for a 3×3 rule, 96 for radius 2 and
+            128 for radius 3.
+        shape: "square", "diamond", "disc", "tilted_square", "tilted_bar" or "tilted_ellipse".
+        sign: +1 for an island of the last symbol in a sea of the first, and −1 for the reverse. On
+            a clock the sea has the angle opposite the island's.
+        p: The noise strength, as a fraction.
+        eta: The bias of the noise. With None it favours the island as far as it can.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        patience: An island is given up after this many rounds for each site of the lattice's side.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        progress: Is called with the share of the work that is done.
+        noise: "paper" for the paper's noise, or "worst" for the noise that writes whichever state
+            keeps small islands longest.
+        symbols: The island's symbol and the sea's, in place of `sign`.
+        side: The side of a square with the island's area, in sites; by default `size`/4.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        Every lattice from the first step to the last, and whether the island went.
+
+    Example:
+        >>> from nca import Rule
+        >>> history = island_history(Rule.parse("toom"), size=32)
+        >>> history.erased, history.steps, history.frames.shape
+        (True, 15, (16, 32, 32))
     """
+    [size] = scaled_sizes([SIZE], rule) if size is None else [size]
     require_integer("size", size, 4, MAX_SIZE)
+    if side is not None:
+        require_integer("side", side, 1, size // 2)
     require_integer("patience", patience, 1, MAX_PATIENCE)
     require_sign(sign)
     if symbols is not None and sign != 1:
         raise InputError("symbols names the island already; drop sign")
-    stored = StoredSymbols(rule, Scheme(update, alpha))
+    stored = StoredSymbols(rule, Scheme(update, alpha), perturbation)
     period = len(stored.orbit.states)
-    inside, outside = _pair(rule, [rule.symbols - 1, 0][::sign] if symbols is None else symbols)
+    inside, outside = (
+        _pair_of_sign(stored, sign) if symbols is None else _checked_pair(rule, symbols)
+    )
     islands = Islands(stored, inside, outside, shape, patience, engine)
     applied, written = islands.noise(noise, p, eta, seed)
-    watched = WatchedIslands(islands, size, size**2 / 4, applied, 1, seed)
+    watched = WatchedIslands(islands, size, (side or size / ROOM) ** 2, applied, 1, seed)
     simulation = watched.simulation
     require_memory(3 * watched.limit * size**2, "this history", "lower size or patience")
     frames = [simulation.states()[0].copy()]
@@ -165,6 +252,8 @@ def island_history(
         symbols=(inside, outside),
         period=period,
         written=written,
+        perturbation=in_words(perturbation),
+        ordering=stored.ordering,
     )
 
 
@@ -184,20 +273,46 @@ def erasure_times(
     progress: Progress = silent,
     noise: str = "paper",
     symbols: Sequence[int] | None = None,
+    perturbation: Perturbation | None = None,
 ) -> list[ErasureTime]:
-    """The mean life of islands of area side², on a lattice of three sides.
+    """Measure how long islands last, against their size.
 
-    Each symbol is timed in a sea of each other, or only the two `symbols` in one another. Each of
-    `sides` has `replicas` islands; the other arguments are those of `island_history`.
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        sides: The islands have the area of a square of each of these sides, on a lattice three
+            times as wide.
+        shape: "square", "diamond", "disc", "tilted_square", "tilted_bar" or "tilted_ellipse".
+        p: The noise strength, as a fraction.
+        eta: The bias of the noise. With None it favours the island as far as it can.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        patience: An island is given up after this many rounds for each site of the lattice's side.
+        replicas: The number of islands of each side.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        progress: Is called with the share of the work that is done.
+        noise: "paper" for the paper's noise, or "worst" for the noise that writes whichever state
+            keeps small islands longest.
+        symbols: Two symbols, which are each timed in the other. By default every symbol is timed in
+            every other; of levels and clocks, only the two islands that `island_history` shows.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        One row for each pair of symbols and each side, with the mean time in steps.
+
+    Example:
+        >>> from nca import Rule
+        >>> [row.mean for row in erasure_times(Rule.parse("toom"), sides=[4, 8]) if row.sign > 0]
+        [7.0, 15.0]
     """
     sides = checked_sides(sides)
     require_integer("replicas", replicas, 2, MAX_REPLICAS)
     require_integer("patience", patience, 1, MAX_PATIENCE)
-    if p == 0 and update == "sync" and alpha == 1 and max(map(len, schedule_of(rule))) == 1:
+    stored = StoredSymbols(rule, Scheme(update, alpha), perturbation)
+    mixed = any(len(turn) > 1 for turn in schedule_of(rule))
+    if p == 0 and perturbation is None and stored.all_at_once and not mixed:
         replicas = 1  # nothing is random
-    stored = StoredSymbols(rule, Scheme(update, alpha))
-    timed = range(rule.symbols)[::-1] if symbols is None else _pair(rule, symbols)
-    pairs = list(permutations(timed, 2))
+    pairs = _timed_pairs(stored, symbols)
     times: list[ErasureTime] = []
     for pair in pairs:
         islands = Islands(stored, *pair, shape, patience, engine)
@@ -214,9 +329,18 @@ def erasure_times(
                 mean = float(lives.mean())
                 error = float(lives.std(ddof=1) / replicas**0.5) if replicas > 1 else 0.0
             counts = replicas, len(lives), watched.limit
-            times.append(ErasureTime(islands.sign, side, *counts, mean, error, pair, written))
+            under = written, in_words(perturbation)
+            times.append(ErasureTime(islands.sign, side, *counts, mean, error, pair, *under))
     progress(1.0)
     return times
+
+
+def _timed_pairs(stored: StoredSymbols, symbols: object) -> list[tuple[int, int]]:
+    if symbols is not None:
+        return list(permutations(_checked_pair(stored.rule, symbols), 2))
+    if stored.ordering:
+        return [_pair_of_sign(stored, sign) for sign in (1, -1)]
+    return list(permutations(reversed(range(stored.rule.symbols)), 2))
 
 
 def by_symbols(times: Sequence[ErasureTime]) -> dict[tuple[int, int], list[ErasureTime]]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.sampling.island_trials import is_gone, phase_contrast, share_left
+from evaluation.sampling.seas import settled_seas, uniform_seas
 from evaluation.sampling.stored_symbols import NOISES, StoredSymbols, Written
 from nca import InputError, Simulation
 from nca.engines import Noise
@@ -55,8 +56,7 @@ class Islands:
 
     def _most_harmful(self, p: float, seed: int) -> Written:
         """The candidate under which small islands last longest, on random numbers of their own."""
-        # The codewords stand first among the candidates, from the last symbol down.
-        own = self.stored.harmful[self.stored.rule.symbols - 1 - self.inside]
+        own = self.stored.following(self.inside)
         if p == 0 or self.stored.paper_is_worst:
             return own
 
@@ -71,22 +71,33 @@ class Islands:
 
 
 class WatchedIslands:
-    """Replicas of one island beside its two uniform starts, and the step at which each lost it."""
+    """Replicas of one island beside the two seas alone, and the step at which each lost it.
+
+    As in the erasure test, the seas have settled under the noise before the island is placed. If
+    the noise destroys them meanwhile, they start uniform, so that a history shows how that happens.
+    """
 
     def __init__(
         self, islands: Islands, size: int, area: float, noise: Noise, replicas: int, seed: Seed
     ) -> None:
         stored, covered = islands.stored, island(size, islands.shape, area) > 0
+        seas = uniform_seas(stored, size)
+        if noise.p > 0:
+            stream = (*seed, 0) if isinstance(seed, tuple) else (seed, 0)
+            settled = settled_seas(stored, noise, size, seed=stream, engine=islands.engine)
+            seas = settled if settled.kept else seas
+        inside, outside = seas.states[islands.inside], seas.states[islands.outside]
         starts = [
-            stored.ensemble(np.where(mask, islands.inside, islands.outside), noise, replicas, seed)
-            for mask in (covered, np.zeros_like(covered), np.ones_like(covered))
+            stored.ensemble_of_states(lattice, noise, replicas, seed)
+            for lattice in (np.where(covered, inside, outside), outside, inside)
         ]
         scheme = replace(stored.scheme, order_group=1)
         self.simulation = Simulation(starts, scheme, engine=islands.engine)
         self.limit = stored.steps(islands.patience * size)
         self.lives = np.zeros(replicas, dtype=np.int64)  # 0 while the island is there
         self._held: NDArray[np.bool_] = np.ones(replicas, dtype=bool)
-        self._islands, self._p, self._covered = islands, noise.p, float(covered.mean())
+        self._islands, self._covered = islands, float(covered.mean())
+        self._noisy = noise.p > 0 or stored.perturbation is not None
 
     def step(self) -> bool:
         """Take one step, and say whether any island may still go."""
@@ -96,5 +107,6 @@ class WatchedIslands:
         seas = np.stack([sea, 1 - other], axis=-1)
         self._held &= sea < 0.5
         left = share_left(wrong, sea, phase_contrast(seas), self._covered)
-        self.lives[self._held & (self.lives == 0) & is_gone(left, self._p)] = self.simulation.time
+        gone = is_gone(left, float(self._noisy))
+        self.lives[self._held & (self.lives == 0) & gone] = self.simulation.time
         return self.simulation.time < self.limit and bool((self._held & (self.lives == 0)).any())

@@ -2,31 +2,39 @@
 
     dm/dt = pη + (1−p)·A_MF(m) − m = −dF_eff/dm
 
-A_MF(m) is the rule's mean output on nine independent spins of mean m. Mean field is ordered where
-there are two or more stable fixed points within −1..1.
+A_MF(m) is the rule's mean output on a block of independent spins of mean m. Mean field is ordered
+where there are two or more stable fixed points within −1..1.
+
+A_MF depends only on the share of the blocks with k spins up that give +1. A table's shares are
+counted. A network on more than 25 cells has too many blocks for that, so its shares are sampled.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise, product
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evaluation.plottable import Plottable
-from nca.errors import require_number
-from nca.rules import AnyRule
-from nca.rules.composite import require_binary_table
-from nca.rules.neighbourhood import index_bits
+from nca.errors import InputError, require_number
+from nca.rules import AnyRule, NetworkRule, Rule
+from nca.rules.composite import kind_of
+from nca.rules.neighbourhood import Offsets
 
 if TYPE_CHECKING:
     from sympy import Poly
 
 _HALVINGS = 50
 _SAME_EDGE = 1e-10
+_SAMPLES, _BLOCKS = 8, 128  # independent samples, and the blocks that each draws for each k
+_LEADING_TERMS = 3  # of a polynomial that is too long to print
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 BIASES = tuple(step / 40 for step in range(-40, 41))  # where a boundary is drawn
 
@@ -43,14 +51,28 @@ class FixedPoint:
 
 @dataclass(frozen=True)
 class MeanField(Plottable):
-    """`coefficients[n]` belongs to mⁿ in A_MF."""
+    """The mean-field theory of one rule: dm/dt = pη + (1−p)·A_MF(m) − m = −dF_eff/dm.
+
+    Attributes:
+        coefficients: Those of the polynomial A_MF, from m⁰ up to the number of cells that the rule
+            reads.
+        sampled: Whether they come from random blocks, because there are too many to count.
+        p_c_error: The standard error of `p_c` that this sampling leaves; None if there is none.
+    """
 
     coefficients: tuple[Fraction, ...]
+    sampled: bool = False
+    p_c_error: float | None = None
+
+    @property
+    def cells(self) -> int:
+        """The number of cells that the rule reads."""
+        return len(self.coefficients) - 1
 
     @property
     def p_match(self) -> Fraction:
         """The chance that a random cell of a random block agrees with the output."""
-        return (self.coefficients[1] / 9 + 1) / 2
+        return (self.coefficients[1] / self.cells + 1) / 2
 
     @property
     def p_c(self) -> float | None:
@@ -65,12 +87,30 @@ class MeanField(Plottable):
         return {n: term for n, term in terms.items() if any(term)}
 
     def free_energy(self, m: Any, p: float, eta: float) -> Any:
-        """F_eff at a magnetization, or at each of an array."""
+        """Evaluate the free energy F_eff.
+
+        Args:
+            m: A magnetization from −1 to 1, or an array of them.
+            p: The noise strength, as a fraction.
+            eta: The bias of the noise, from −1 to 1.
+
+        Returns:
+            F_eff, shaped like `m`.
+        """
         terms = self.free_energy_terms().items()
         return -p * eta * m + sum(float(a + b * p) * m**n for n, (a, b) in terms)
 
     def fixed_points(self, p: Number, eta: Number) -> list[FixedPoint]:
-        """Those within −1..1, in order; none where nothing moves (the identity at p = 0)."""
+        """Find the magnetizations from −1 to 1 at which mean field stands still.
+
+        Args:
+            p: The noise strength, as a fraction.
+            eta: The bias of the noise, from −1 to 1.
+
+        Returns:
+            The fixed points in rising order. There are none where nothing moves, as for the
+            identity at p = 0.
+        """
         require_number("p", p, 0, 1)
         require_number("eta", eta, -1, 1)
         p, eta = _exact(p), _exact(eta)
@@ -84,10 +124,16 @@ class MeanField(Plottable):
         ]
 
     def ordered(self, eta: Number) -> list[tuple[float, float]]:
-        """The ranges of p in which mean field is ordered at this bias.
+        """Find the noise strengths at which two or more fixed points are stable.
 
-        Fixed points come and go only where the flow and its slope vanish together:
-        (m − η)·A′(m) = A(m) − η, at p = 1 − 1/A′(m).
+        Fixed points come and go only where the flow and its slope vanish together: (m − η)·A′(m) =
+        A(m) − η, at p = 1 − 1/A′(m).
+
+        Args:
+            eta: The bias of the noise, from −1 to 1.
+
+        Returns:
+            The lowest and the highest p of each such range, as fractions.
         """
         require_number("eta", eta, -1, 1)
         eta = _exact(eta)
@@ -105,23 +151,40 @@ class MeanField(Plottable):
         return ranges
 
     def boundary(self, etas: Sequence[float] = BIASES) -> list[tuple[float, float, float]]:
-        """(η, lowest p, highest p) of each ordered range at each of the biases."""
+        """Find the ordered phase in the plane of noise strength and bias.
+
+        Args:
+            etas: The biases, from −1 to 1.
+
+        Returns:
+            (η, lowest p, highest p) for each ordered range at each bias.
+        """
         return [(float(eta), low, high) for eta in etas for low, high in self.ordered(eta)]
 
     def branches(self, eta: Number) -> list[tuple[float, FixedPoint]]:
-        """(p, fixed point) at each hundredth of p."""
+        """Follow the fixed points as the noise rises.
+
+        Args:
+            eta: The bias of the noise, from −1 to 1.
+
+        Returns:
+            (p, fixed point) for every fixed point at each hundredth of p.
+        """
         noises = [step / 100 for step in range(101)]
         return [(p, point) for p in noises for point in self.fixed_points(p, eta)]
 
     def __str__(self) -> str:
-        """A_MF(m), as in 3m/2 − m³/2."""
+        """A_MF(m), as in 3m/2 − m³/2. Past the ninth power, its first terms in decimals."""
+        terms = [(n, value) for n, value in enumerate(self.coefficients) if value]
+        long = bool(terms) and terms[-1][0] > 9
         text = ""
-        for n, value in enumerate(self.coefficients):
-            if value:
-                power = ("", "m", *(f"m{digit}" for digit in "²³⁴⁵⁶⁷⁸⁹"))[n]
-                top = abs(value.numerator) if abs(value.numerator) > 1 or not n else ""
-                bottom = f"/{value.denominator}" if value.denominator > 1 else ""
-                text += f" {'+' if value > 0 else '−'} {top}{power}{bottom}"
+        for n, value in terms[:_LEADING_TERMS] if long else terms:
+            power = ("", "m")[n] if n < 2 else f"m{str(n).translate(_SUPERSCRIPTS)}"
+            top = abs(value.numerator) if abs(value.numerator) > 1 or not n else ""
+            bottom = f"/{value.denominator}" if value.denominator > 1 else ""
+            term = f"{abs(float(value)):.4g}{power}" if long else f"{top}{power}{bottom}"
+            text += f" {'+' if value > 0 else '−'} {term}"
+        text += " + …" * (long and len(terms) > _LEADING_TERMS)
         return "0" if not text else text[3:] if text[1] == "+" else f"−{text[3:]}"
 
     def numbers(self) -> dict[str, Any]:
@@ -129,6 +192,7 @@ class MeanField(Plottable):
         terms = self.free_energy_terms().items()
         return {
             "p_c": self.p_c,
+            **({"sampled": True, "p_c_error": self.p_c_error} if self.sampled else {}),
             "p_match": str(self.p_match),
             "a_mf": [str(value) for value in self.coefficients],
             "f_eff": [{"power": n, "constant": str(a), "times_p": str(b)} for n, (a, b) in terms],
@@ -139,15 +203,90 @@ class MeanField(Plottable):
 
 
 def mean_field(rule: AnyRule) -> MeanField:
-    """The exact mean-field theory of a binary table: its mean output on independent spins."""
-    rule = require_binary_table(rule, "mean field")
-    total = np.zeros(10, dtype=np.int64)
-    for block, output in zip(index_bits(np.arange(512)).tolist(), rule.table.tolist(), strict=True):
-        product = np.array([2 * output - 1])
-        for bit in block:
-            product = np.convolve(product, [1, 2 * bit - 1])
-        total += product
-    return MeanField(tuple(Fraction(int(value), 512) for value in total))
+    """Work out a rule's mean-field theory: its mean output on independent spins.
+
+    It is exact for a table, and sampled for a network on more than 25 cells. The noise is the
+    paper's, independent from site to site.
+
+    Args:
+        rule: One table or network of two states, on any neighbourhood.
+
+    Returns:
+        The theory, which gives fixed points, free energies and the ordered phase.
+
+    Example:
+        >>> from nca import Rule
+        >>> theory = mean_field(Rule.parse("toom"))
+        >>> print(theory, round(theory.p_c, 4))
+        3m/2 − m³/2 0.3333
+    """
+    if not has_mean_field(rule):
+        raise InputError(
+            f"mean field needs one binary table or network, and this rule is {kind_of(rule)}; "
+            "give a rule without hidden channels, further symbols, cycle or mix"
+        )
+    local = rule.tabulated() if isinstance(rule, NetworkRule) else rule
+    if isinstance(local, Rule):
+        return _theory(_counted_shares(local))
+    random = np.random.default_rng(0)
+    samples = np.array([_sampled_shares(local, random) for _ in range(_SAMPLES)])
+    edges = [_theory(shares).p_c or 0.0 for shares in samples]
+    error = float(np.std(edges, ddof=1)) / math.sqrt(_SAMPLES)
+    return replace(_theory(samples.sum(axis=0) / _SAMPLES), sampled=True, p_c_error=error)
+
+
+def has_mean_field(rule: AnyRule) -> TypeGuard[Rule | NetworkRule]:
+    """Whether `mean_field` takes this rule: one table or network of two states."""
+    return isinstance(rule, Rule | NetworkRule) and rule.states == 2
+
+
+def _theory(shares: Iterable[Fraction]) -> MeanField:
+    """The theory in which the k-th of the `shares` of the blocks with k spins up gives +1."""
+    outputs = [2 * share - 1 for share in shares]
+    cells = len(outputs) - 1
+    total = np.zeros(cells + 1, dtype=object)
+    for ups, output in enumerate(outputs):
+        # The chance of such a block is C(cells, ups)·(1 + m)^ups·(1 − m)^(cells − ups) / 2^cells.
+        polynomial = np.array([1])
+        for spin in [1] * ups + [-1] * (cells - ups):
+            polynomial = np.convolve(polynomial, [1, spin])
+        total += polynomial.astype(object) * output * math.comb(cells, ups)
+    return MeanField(tuple(total / 2**cells))
+
+
+def _counted_shares(rule: Rule) -> list[Fraction]:
+    cells, packed = len(rule.offsets), rule.bits
+    # The spins that are up in an entry's block are the set bits of its byte's place and its bit's.
+    ups_of_byte = np.bitwise_count(np.arange(len(packed), dtype=np.uint32))
+    ones = np.zeros(cells + 1, dtype=np.int64)
+    for bit in range(min(8, 2**cells)):
+        ups = ups_of_byte[packed >> bit & 1 == 1] + bit.bit_count()
+        ones += np.bincount(ups, minlength=cells + 1)
+    return [Fraction(int(count), math.comb(cells, ups)) for ups, count in enumerate(ones)]
+
+
+def _sampled_shares(rule: NetworkRule, random: np.random.Generator) -> list[Fraction]:
+    """The shares among random blocks.
+
+    Each block comes with its rotations, its mirror images and their spin flips. A rule that is
+    symmetric under any of those so gets an A_MF that is exactly odd, as its true one is.
+    """
+    cells = len(rule.offsets)
+    orders = random.permuted(np.tile(np.arange(cells), (_BLOCKS, 1)), axis=1)
+    ranks = orders[:, _cell_permutations(rule.offsets)].reshape(-1, cells)
+    # Cells go up in the order of their ranks. The spin flip of k up is cells − k up, from the top.
+    ranks = np.concatenate([ranks, cells - 1 - ranks])
+    ones = [rule.next_states((ranks < ups).astype(np.uint8)).sum() for ups in range(cells + 1)]
+    return [Fraction(int(count), len(ranks)) for count in ones]
+
+
+def _cell_permutations(offsets: Offsets) -> NDArray[np.intp]:
+    """The rotations and mirrors that map the `offsets` onto themselves, as (moves, cells)."""
+    images = [
+        [(a * y, b * x) if swapped else (a * x, b * y) for x, y in offsets]
+        for a, b, swapped in product((1, -1), (1, -1), (False, True))
+    ]
+    return np.array([[*map(offsets.index, one)] for one in images if set(one) == set(offsets)])
 
 
 def _polynomial(coefficients: Sequence[Any]) -> Poly:

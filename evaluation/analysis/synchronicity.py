@@ -65,9 +65,14 @@ class Midpoint:
 
 @dataclass(frozen=True)
 class Synchronicity(Plottable):
-    """`alpha_c` is the midpoint of the largest size, or None with the reason in `note`.
+    """The update rate at which +1 takes over a lattice of the primed rule.
 
-    `error` is one standard error: sampling and the drift from the size before, in quadrature.
+    Attributes:
+        alpha_c: The midpoint of the largest size; None if there is none.
+        error: One standard error: sampling and the shift from the size before, in quadrature.
+        midpoints: For each size, the α at which +1 takes over in half of the runs.
+        points: The share of takeovers at each size and α that was measured.
+        note: Why there is no `alpha_c`.
     """
 
     alpha_c: float | None
@@ -104,10 +109,25 @@ def synchronicity(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> Synchronicity:
-    """α_c of the primed rule, from the state after `patience`·L steps, on lattices of `sizes`.
+    """Find the update rate α_c above which the primed rule loses its −1 state.
 
-    Each point of the fit has `replicas` runs, which are kept in `counts`. `p`, `eta`, `seed` and
-    `engine` are those of `nca.simulate`.
+    The primed rule sends the block of all −1 to +1. It starts from all −1, and each step updates a
+    site with probability α. At α_c half of the runs end with a positive magnetization.
+
+    Args:
+        rule: One table of two symbols. It is primed here.
+        sizes: Two or more sides of the lattices, in sites.
+        p: The strength of independent noise, as a fraction.
+        eta: The bias of the noise, from −1 to 1.
+        patience: A run lasts this many steps for each site of the lattice's side.
+        replicas: The runs for each point of the fit, rounded up to a multiple of 64.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the samples, so that a later call resumes or adds to them.
+        progress: Is called with the share of the work that is done.
+
+    Returns:
+        α_c with its error, and the shares of takeovers that it rests on.
     """
     table = primed(rule)
     sizes = checked_sizes(sizes, least=2)
@@ -179,7 +199,7 @@ def primed(rule: AnyRule) -> Rule:
     if not isinstance(rule, Rule) or rule.symbols > 2:
         raise InputError(
             f"only one table that stores a bit can be primed, and this rule is {kind_of(rule)}; "
-            "give a table of two symbols and at most three channels"
+            "give a table of two symbols, on at most 25 cells or with at most three channels"
         )
     return rule.primed()
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from nca import Perturbation
 from nca.engines.dynamics import DYNAMICS_VERSION, MAX_SEED
 from nca.engines.selection import choose_engine
 from nca.errors import require_integer
@@ -32,8 +33,19 @@ class Problem:
     text: str
 
     @staticmethod
-    def of(measurement: str, rule: AnyRule, *, engine: str = "cpu", **settings: object) -> Problem:
+    def of(
+        measurement: str,
+        rule: AnyRule,
+        *,
+        engine: str = "cpu",
+        perturbation: Perturbation | None = None,
+        **settings: object,
+    ) -> Problem:
         """The problem of `measurement` on `rule`. Engines never share their counts."""
+        if perturbation is not None:  # without one, the key stays as it was released
+            from nca.runs.perturbations import identity_of  # it loads Hydra
+
+            settings["perturbation"] = json.dumps(identity_of(perturbation), sort_keys=True)
         origin = {"engine": choose_engine(engine).name, "dynamics": DYNAMICS_VERSION}
         named = {"measurement": measurement, "rule": rule.digest}
         return Problem.from_fields(named | origin | settings)
@@ -87,9 +99,17 @@ def summed(tallies: Iterable[Tally]) -> dict[str, float]:
 
 
 class Counts:
-    """The batches that are known. `on_new` hears of each that is added, to keep it somewhere.
+    """Monte Carlo samples that have been drawn, so that no measurement draws them again.
 
-    `pooled_seeds` has the seeds of all the batches that have gone into a total.
+    `Counts()` keeps them in memory, and `open_counts` in a folder. Pass it to a measurement as
+    `counts=`.
+
+    Args:
+        known: The batches of samples that are there already, each with its sums.
+        on_new: Is called with each batch that is added, to store it.
+
+    Attributes:
+        pooled_seeds: The seeds of all the batches that have gone into a total.
     """
 
     def __init__(
@@ -104,17 +124,36 @@ class Counts:
             self._tallies.setdefault(batch.problem, {}).setdefault(batch, tally)
 
     def get(self, batch: Batch) -> Tally | None:
-        """The batch's tally, if it is known."""
+        """Look up one batch of samples.
+
+        Args:
+            batch: The problem, the seed and the batch's number.
+
+        Returns:
+            Its sums by name, or None if it has not been drawn.
+        """
         return self._tallies.get(batch.problem, {}).get(batch)
 
     def add(self, batch: Batch, tally: Tally) -> None:
-        """Keep a new batch."""
+        """Keep a new batch of samples.
+
+        Args:
+            batch: The problem, the seed and the batch's number.
+            tally: Its sums by name.
+        """
         self._tallies.setdefault(batch.problem, {})[batch] = tally
         if self._on_new:
             self._on_new(batch, tally)
 
     def total(self, problem: Problem) -> Tally:
-        """The sum over every seed, in an order that does not depend on how they arrived."""
+        """Add up all the batches of a problem, in an order that does not depend on their arrival.
+
+        Args:
+            problem: What was sampled.
+
+        Returns:
+            The sums by name, over every seed.
+        """
         tallies = self._tallies.get(problem, {})
         self.pooled_seeds.update(batch.seed for batch in tallies)
         return summed(tallies[key] for key in sorted(tallies, key=lambda b: (b.seed, b.index)))

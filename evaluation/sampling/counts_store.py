@@ -2,6 +2,9 @@
 
 The folder stands for the union of all the files in it and below it: to merge the shards of
 several machines, copy them there.
+
+Counts under a perturbation go to files of their own, in format 2. Their names begin with another
+digest than the rule's, so that a release which reads only format 1 passes over them.
 """
 
 import hashlib
@@ -18,7 +21,7 @@ from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from nca.atomic import write_text
 from nca.errors import InputError
 from nca.rules import AnyRule
-from nca.rules.formats.storage import FORMAT, require_format
+from nca.rules.formats.storage import FORMAT, LATEST_FORMAT, require_format
 
 SUFFIX = ".counts.json"
 _SECONDS_BETWEEN_WRITES = 2.0
@@ -27,9 +30,16 @@ _NAMED_FOR_A_RULE = re.compile(r"[0-9a-f]{16}-[0-9a-f]{12}\.")
 
 @contextmanager
 def open_counts(folder: Path | None, rule: AnyRule) -> Iterator[Counts]:
-    """The counts of a rule in `folder`, where new ones are kept too; with None, in memory only.
+    """Keep the Monte Carlo samples of a rule in a folder, for the length of a `with` block.
 
-    New batches are written every few seconds and on leaving, for whatever reason.
+    New samples are written every few seconds, and on leaving the block for whatever reason.
+
+    Args:
+        folder: Where the files are; it is made if need be. With None, samples stay in memory.
+        rule: The rule that is measured.
+
+    Yields:
+        The `Counts` to pass to measurements. They hold all that the folder has of this rule.
     """
     if folder is None:
         yield Counts()
@@ -43,18 +53,30 @@ def open_counts(folder: Path | None, rule: AnyRule) -> Iterator[Counts]:
         if _may_concern(path.name, rule)
         for entry in read_counts(path)
     ]
-    shard = _Shard(folder / f"{rule.digest}-{uuid.uuid4().hex[:12]}{SUFFIX}")
+    writer = uuid.uuid4().hex[:12]
+    plain = _Shard(folder / f"{rule.digest}-{writer}{SUFFIX}", FORMAT)
+    perturbed = _Shard(folder / f"{_perturbed_digest(rule)}-{writer}{SUFFIX}", LATEST_FORMAT)
+
+    def keep(batch: Batch, tally: Tally) -> None:
+        (perturbed if "perturbation" in batch.problem.fields else plain).add(batch, tally)
+
     try:
-        yield Counts(known, shard.add)
+        yield Counts(known, keep)
     finally:
-        shard.write()
+        plain.write()
+        perturbed.write()
+
+
+def _perturbed_digest(rule: AnyRule) -> str:
+    return hashlib.sha256(f"{rule.digest} under a perturbation".encode()).hexdigest()[:16]
 
 
 def _may_concern(name: str, rule: AnyRule) -> bool:
     """Names save reading the files of a thousand other rules; a renamed file is always read."""
     if name.startswith("."):  # such as the ._ files that macOS adds to archives
         return False
-    return name.startswith(rule.digest) or not _NAMED_FOR_A_RULE.match(name)
+    own = rule.digest, _perturbed_digest(rule)
+    return name.startswith(own) or not _NAMED_FOR_A_RULE.match(name)
 
 
 def read_counts(path: Path) -> list[tuple[Batch, Tally]]:
@@ -89,8 +111,8 @@ def _checksum(problems: Any) -> str:
 class _Shard:
     """The batches of one writer, and their file."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, format_number: int) -> None:
+        self._path, self._format = path, format_number
         self._batches: dict[Problem, list[dict[str, Any]]] = {}
         self._unwritten = False
         self._next_write = 0.0  # the first is at once: a bad folder shows before any long work
@@ -110,7 +132,7 @@ class _Shard:
         problems = [
             {"problem": problem.fields, "batches": rows} for problem, rows in self._batches.items()
         ]
-        stored = {"format": FORMAT, "checksum": _checksum(problems), "problems": problems}
+        stored = {"format": self._format, "checksum": _checksum(problems), "problems": problems}
         try:
             write_text(self._path, json.dumps(stored, allow_nan=False) + "\n")
         except OSError as error:

@@ -1,7 +1,7 @@
 """The magnetization of a stored bit, and the symmetries that make its two values alike."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, permutations, product
@@ -15,9 +15,10 @@ from nca.engines import Simulation
 from nca.errors import InputError
 from nca.rules import AnyRule, Rule
 from nca.rules.composite import LocalRule, flip_symmetric, schedule_of
-from nca.rules.neighbourhood import OFFSETS
+from nca.rules.neighbourhood import MAX_RADIUS, OFFSETS, Offset
 
-_MOST_STATES = 4  # larger tables, and networks, are only tried under the plain spin flip
+_MOST_STATES = 4  # on the 3×3 block, larger tables and networks get only the plain spin flip
+_PROBES = 2**15  # the random blocks on which rules with other neighbourhoods are compared
 # In the order of `Rule.symmetries`.
 _MOVES = (
     *("", "a quarter turn", "a half turn", "a quarter turn"),
@@ -83,7 +84,7 @@ class OrderParameter:
         """The vectors between sites whose values meet in one update."""
         scheme, links = self.stored.scheme, set()
         for turn in schedule_of(self.stored.rule):
-            read = {cell for part in turn for cell in (part.support() if _small(part) else OFFSETS)}
+            read = {cell for part in turn for cell in _cells_read(part)}
             if scheme.update == "async" or scheme.alpha < 1:
                 read.add((0, 0))  # a site may keep its value
             links |= {(x - u, y - v) for (x, y), (u, v) in combinations(read, 2)}
@@ -110,21 +111,33 @@ def binder_cumulant(second: Moment, fourth: Moment) -> Moment:
 
 @lru_cache(maxsize=8)
 def _invariances(rule: AnyRule, span: int) -> tuple[Symmetry, ...]:
-    """Every map that leaves the noiseless rule as it is, the simplest first."""
+    """Every map that leaves the noiseless rule as it is, the simplest first.
+
+    Tables on the 3×3 block are compared entry by entry. Rules on other neighbourhoods may be too
+    large for that, and are compared by their outputs on random blocks.
+    """
     turns = schedule_of(rule)
+    parts = {part for turn in turns for part in turn}
+    images_of = _images if all(part.offsets == OFFSETS for part in parts) else _probed_images
+    originals = {part: images_of(part, None)[0] for part in parts}
     found = []
     for renamed in (None, *_exchanges(rule)):
-        images = {part: _images(part, renamed) for turn in turns for part in turn}
+        images = {part: images_of(part, renamed) for part in parts}
         for delay, move in product(range(span), range(len(_MOVES))):
             if all(
-                {images[part][move] for part in turn} == set(turns[(step + delay) % len(turns)])
+                {images[part][move] for part in turn}
+                == {originals[part] for part in turns[(step + delay) % len(turns)]}
                 for step, turn in enumerate(turns)
             ):
                 found.append(Symmetry(renamed is not None, _MOVES[move], delay))
     return tuple(sorted(found, key=lambda one: (one.delay, bool(one.move))))
 
 
-def _small(part: LocalRule) -> TypeGuard[Rule]:
+def _cells_read(part: LocalRule) -> tuple[Offset, ...]:
+    return part.support() if _is_small_table(part) else part.offsets
+
+
+def _is_small_table(part: LocalRule) -> TypeGuard[Rule]:
     return isinstance(part, Rule) and part.states <= _MOST_STATES
 
 
@@ -139,12 +152,32 @@ def _exchanges(rule: AnyRule) -> Iterator[tuple[int, ...]]:
             yield renamed
 
 
-def _images(part: LocalRule, renamed: tuple[int, ...] | None) -> tuple[LocalRule | None, ...]:
+def _images(part: LocalRule, renamed: tuple[int, ...] | None) -> tuple[Hashable, ...]:
     """The part with its states renamed, under each move; None where that is not known."""
-    if not _small(part):
+    if not _is_small_table(part):
         flips = renamed == tuple(reversed(range(part.states))) and flip_symmetric(part)
         return (part if renamed is None or flips else None, *[None] * (len(_MOVES) - 1))
     if renamed is None:
         return part.symmetries()
     by_cell = part.table.reshape((part.states,) * 9)[np.ix_(*[np.argsort(renamed)] * 9)]
     return part.with_table(np.array(renamed, dtype=np.uint8)[by_cell].ravel()).symmetries()
+
+
+def _probed_images(part: LocalRule, renamed: tuple[int, ...] | None) -> tuple[Hashable, ...]:
+    """What `_images` gives, with each rule stood in for by its outputs on the same random blocks.
+
+    The blocks range from uniform ones, on which a single entry decides a phase, to disordered ones.
+    """
+    random, side = np.random.default_rng(0), 2 * MAX_RADIUS + 1
+    backgrounds = random.integers(part.states, size=(_PROBES, 1, 1), dtype=np.uint8)
+    others = random.integers(part.states, size=(_PROBES, side, side), dtype=np.uint8)
+    blocks = np.where(
+        random.random(others.shape) < random.random((_PROBES, 1, 1)), others, backgrounds
+    )
+    names = np.array(renamed or range(part.states), dtype=np.uint8)
+    blocks = np.argsort(names).astype(np.uint8)[blocks]
+    x, y = np.transpose(part.offsets) + MAX_RADIUS
+    moved = (
+        np.rot90(one, turns, (1, 2)) for one in (blocks, blocks[:, ::-1]) for turns in range(4)
+    )
+    return tuple(names[part.next_states(one[:, x, y])].tobytes() for one in moved)

@@ -76,7 +76,7 @@ class Population:
         self._arrive(cells)
 
     def step(self) -> None:
-        """Take one step, or one sweep. A network takes it whole, and with the true noise."""
+        """Take one step, or one sweep. A rule without a table takes it whole, with no tilt."""
         turn = self._from_now(schedule_of(self._runs.rule))[0]
         tables = [part for part in turn if isinstance(part, Rule)]
         self._arrive(self._in_portions(tables) if len(tables) == len(turn) else self._at_once())

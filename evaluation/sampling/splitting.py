@@ -16,22 +16,31 @@ from evaluation.sampling.intervals import Interval, skewed_interval
 from evaluation.sampling.moments import moment_sums
 from evaluation.sampling.population import COORDINATES, Population
 from evaluation.sampling.uniform_runs import UniformRuns, for_start, of_start
+from nca.engines.perturbations import Perturbation, require_independent_noise
 from nca.errors import InputError, require_choice, require_integer
 from nca.progress import Progress
 
 SAMPLINGS = ("auto", "plain", "splitting")
 FEW_FAILURES = 25  # with fewer, "auto" turns to splitting
+NOT_SPLIT = "all points come from plain runs, as splitting assumes independent noise"
 
 Point = TypeVar("Point")
 
 
 @dataclass(frozen=True)
 class Splitting:
-    """`sampling` is "plain", "splitting", or "auto": splitting where plain runs seldom fail.
+    """How to sample failures that are too rare to wait for.
 
-    A point takes `populations` independent populations of `population` replicas, which are copied
-    and thinned out `portions` times a round. `coordinate` ranks them by their progress to failure:
-    "extent", "survival" or "share".
+    Splitting copies the runs that come closest to failure, thins out the others, and weights all so
+    that means stay as they were. It needs independent noise.
+
+    Args:
+        sampling: "plain", "splitting", or "auto", which splits only where plain runs seldom fail.
+        population: The number of replicas in one population.
+        populations: The number of independent populations for each point. Their scatter gives the
+            error.
+        portions: How often in a round the replicas are copied and thinned out.
+        coordinate: What measures a replica's progress to failure: "extent", "survival" or "share".
     """
 
     sampling: str = "auto"
@@ -50,13 +59,38 @@ class Splitting:
             if getattr(self, field.name) != field.default:
                 raise InputError(f"{field.name} does nothing under sampling=plain; leave one out")
 
+    def under(self, perturbation: Perturbation | None) -> "Splitting":
+        """Say what sampling is possible under a perturbation.
+
+        Splitting copies lattices in mid-run and weights them by the chances of single errors, so it
+        holds only for independent noise. Asking for it under any other is refused.
+
+        Args:
+            perturbation: The perturbation, or None for independent noise.
+
+        Returns:
+            These settings, or plain sampling in place of "auto" under a perturbation.
+        """
+        if self not in (PLAIN, Splitting()):
+            require_independent_noise(perturbation, "Splitting", "use sampling=plain")
+        return self if perturbation is None else PLAIN
+
     def estimate(
         self,
         plain: Callable[[], Point],
         enough: Callable[[Point], bool],
         split: Callable[[], Point | None],
     ) -> Point:
-        """The `plain` estimate if it has seen `enough`, or else the `split` one if there is any."""
+        """Measure one point by the sampling that these settings ask for.
+
+        Args:
+            plain: Measures the point by plain runs.
+            enough: Says whether a plain estimate has seen enough failures.
+            split: Measures the point by splitting; None if it sees no failure.
+
+        Returns:
+            The plain estimate if it has seen enough, and otherwise the split one if there is any.
+        """
         if self.sampling == "splitting":
             return split() or plain()
         found = plain()
@@ -73,9 +107,19 @@ class Splitting:
         pilot: bool = False,
         **settings: Any,
     ) -> list[Tally]:
-        """For each of `runs.signs`, the `moment_sums` of what `watch` finds in each population.
+        """Run the populations of one point.
 
-        A `pilot` is a single population, with counts of its own.
+        Args:
+            runs: The rule, the noise, the update scheme and the counts.
+            measurement: The name under which the counts are kept.
+            point: The lattice's side and the noise strength.
+            watch: Steps one population to its end, and gives what it saw by name.
+            progress: Is called with the share of the work that is done.
+            pilot: Whether to run a single population, with counts of its own.
+            **settings: What else the samples depend on, for the key of the counts.
+
+        Returns:
+            For each of `runs.signs`, the `moment_sums` of what `watch` found in each population.
         """
         symbols, goal = runs.rule.symbols, 1 if pilot else self.populations
         shape: dict[str, Any] = {

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from nca import Rule, Scheme
 from nca.engines.cpu.caching import cached_kernel
-from nca.rules.neighbourhood import OFFSETS
 
 _HARM_ON_THE_RIM = 0.2  # the least chance of harm to a tilted site
 FEW_HITS = 0.04  # the least mean number of hits that a portion gives a tilted, sound lattice
@@ -26,8 +25,9 @@ class _Step(NamedTuple):
 
     before: NDArray[np.uint8]
     outputs: NDArray[np.uint8]
-    neighbours: NDArray[np.uint32]  # (sites, 9), from the highest digit of an index to the lowest
-    heads: NDArray[np.uint8]  # the table, or the first of a mix
+    neighbours: NDArray[np.uint32]  # (sites, cells): the cells that either table reads
+    place_values: NDArray[np.int64]  # (2, cells): of each cell in the index of either table
+    heads: NDArray[np.uint8]  # the table, or the first of a mix; of two states, as packed bits
     tails: NDArray[np.uint8]
     harms: NDArray[np.float64]  # the chance that noise writes one of the wrong states up to each
     repair: float  # the chance that it writes the right one, given that it writes no wrong one
@@ -54,15 +54,22 @@ class TiltedStep:
         own: int,
     ) -> None:
         numbers = np.arange(before[0].size, dtype=np.uint32).reshape(before.shape[1:])
-        around = [np.roll(numbers, (-x, -y), axis=(0, 1)).ravel() for x, y in reversed(OFFSETS)]
+        offsets = sorted({*turn[0].offsets, *turn[-1].offsets})
+        around = [np.roll(numbers, (-x, -y), axis=(0, 1)).ravel() for x, y in offsets]
+        place_values = [
+            [rule.states ** rule.offsets.index(at) if at in rule.offsets else 0 for at in offsets]
+            for rule in (turn[0], turn[-1])
+        ]
+        heads, tails = (one.bits if one.states == 2 else one.table for one in (turn[0], turn[-1]))
         harms = np.cumsum(np.where(np.arange(len(writes)) == own, 0.0, writes))
         self._mixed, self._origins = len(turn) > 1, np.arange(len(before))
         self._step = _Step(
             before.reshape(len(before), -1),
             outputs.reshape(len(before), -1),
             np.stack(around, axis=1),
-            turn[0].table,
-            turn[-1].table,
+            np.array(place_values, dtype=np.int64),
+            heads,
+            tails,
             harms,
             float(writes[own] / (1 - harms[-1])) if harms[-1] < 1 else 0.0,
             own,
@@ -113,7 +120,8 @@ def _update(
     places: NDArray[np.float64],
     coins: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    before, outputs, neighbours, heads, tails, harms, repair, own, asynchronous, alpha = step
+    before, outputs, neighbours, place_values, heads, tails = step[:6]
+    harms, repair, own, asynchronous, alpha = step[6:]
     states, harm, factors = len(harms), harms[-1], np.ones(len(cells))
     for replica in range(len(cells)):
         new, guide = cells[replica], outputs[origins[replica]]
@@ -133,10 +141,14 @@ def _update(
                 new[at] = old[at]
                 continue
             index, rim = 0, not damaged
-            for position in range(9):
-                index = index * states + old[neighbours[at, position]]
+            tossed = 1 if coins.size and coins[replica, number] < 0.5 else 0
+            for position in range(neighbours.shape[1]):
+                index += place_values[tossed, position] * old[neighbours[at, position]]
                 rim |= guide[neighbours[at, position]] != own
-            state = tails[index] if coins.size and coins[replica, number] < 0.5 else heads[index]
+            entry = index >> 3 if states == 2 else index
+            state = tails[entry] if tossed else heads[entry]
+            if states == 2:
+                state = state >> (index & 7) & 1
             rim &= state == own
             chance, fate = on_rim if rim else harm, fates[replica, number]
             hits += rim & (fate < chance)

@@ -14,17 +14,19 @@ import numpy as np
 from evaluation.sampling.counts import Batch, Counts, Problem, Tally, collect
 from evaluation.sampling.lists import listed
 from evaluation.sampling.stored_symbols import NOISES, StoredSymbols, Written
-from nca.engines import ENGINES, Noise, Simulation
+from nca import Perturbation
+from nca.engines import Noise, Simulation
 from nca.engines.dynamics import MAX_SEED, ORDER_GROUP, Scheme
+from nca.engines.selection import require_engine_name
 from nca.errors import InputError, require_choice, require_integer, require_number, shown
 from nca.progress import Progress
 from nca.rules import AnyRule
-from nca.rules.composite import flip_symmetric, schedule_of
-from nca.rules.neighbourhood import uniform_index
+from nca.rules.composite import binary_base, schedule_of
 
 # Of the estimators that watch uniform starts. Version 1 gave a cycle no more time than a table.
 UNIFORM_RUNS_VERSION = 2
 MAX_SIZE = 1024
+_SMALL_GROUP = 64
 STARTS = {1: "plus", -1: "minus"}
 BLINKS = "blinks: without noise the uniform states keep changing, and cannot be told apart"
 
@@ -48,13 +50,14 @@ class UniformRuns:
     noise: str = "paper"
     written: Written = ()
     only: int | None = None
+    perturbation: Perturbation | None = None
 
     def __post_init__(self) -> None:
         schedule_of(self.rule)  # refuses what is no rule
         require_number("eta", self.eta, -1, 1)
         require_integer("group", self.group, 1, ORDER_GROUP)
         require_integer("seed", self.seed, 0, MAX_SEED)
-        require_choice("engine", self.engine, ENGINES)
+        require_engine_name(self.engine)
         require_choice("noise", self.noise, NOISES)
         if self.noise == "worst" and self.eta:
             raise InputError("eta belongs to the paper's noise; drop it, or drop noise=worst")
@@ -68,7 +71,7 @@ class UniformRuns:
     @cached_property
     def stored(self) -> StoredSymbols:
         """How the rule holds its symbols under this scheme."""
-        return StoredSymbols(self.rule, self.scheme)
+        return StoredSymbols(self.rule, self.scheme, self.perturbation)
 
     @cached_property
     def cases(self) -> tuple["UniformRuns", ...]:
@@ -85,26 +88,34 @@ class UniformRuns:
     def symmetric(self) -> bool:
         """Whether rule and noise treat +1 and −1 alike."""
         unbiased = self.eta == 0 and self.noise == "paper"
-        return unbiased and self.rule.symbols == 2 and flip_symmetric(self.rule)
+        return unbiased and self.rule.symbols == 2 and self.stored.flip_symmetric
 
     @cached_property
     def signs(self) -> tuple[int, ...]:
-        """The starts worth running: not a mirror image, nor one that can never change."""
+        """The starts worth running: not a mirror image, nor one that can never change.
+
+        Of levels and clocks, they are the few symbols whose seas the erasure test tries.
+        """
         if self.only is not None:
             return (self.only,)
         if self.symmetric:
             return (1,)
-        starts = STARTS if self.rule.symbols == 2 else range(self.rule.symbols)
+        starts = STARTS if self.rule.symbols == 2 else self.stored.seas(self.noise_at(1))
         return tuple(start for start in starts if not self._absorbing(symbol_of(start)))
 
     def _absorbing(self, symbol: int) -> bool:
         """Whether, step after step, the noise is sure to write what the rule gives anyway."""
+        if self.perturbation is not None:  # it may write anything
+            return False
         chances, turns = self.noise_at(1).chances(self.rule.states), schedule_of(self.rule)
         orbit = [states[symbol] for states in self.stored.orbit.states]
         for time in range(math.lcm(len(chances), len(turns), len(orbit))):
-            index = uniform_index(orbit[time % len(orbit)], self.rule.states)
+            state = orbit[time % len(orbit)]
             after = orbit[(time + 1) % len(orbit)]
-            outputs = {int(part.outputs(np.array([index]))[0]) for part in turns[time % len(turns)]}
+            outputs = {
+                int(part.next_states(np.full((1, len(part.offsets)), state, dtype=np.uint8))[0])
+                for part in turns[time % len(turns)]
+            }
             if outputs != {after} or chances[time % len(chances), after] < 1:
                 return False
         return orbit[0] == self.rule.codewords[symbol]
@@ -146,7 +157,8 @@ class UniformRuns:
     ) -> list[Tally]:
         """The total tally at each (size, p)."""
         noise = self.noise_at(0)
-        settings |= {key: getattr(self, key) for key in ("update", "alpha", "group", "engine")}
+        own = "update", "alpha", "group", "engine", "perturbation"
+        settings |= {key: getattr(self, key) for key in own}
         settings |= {"written": self.written} if noise.writes else {}
         settings |= {} if self.only is None else {"only": self.only}
         problems = [
@@ -154,6 +166,25 @@ class UniformRuns:
             for size, p in points
         ]
         return collect(problems, draw, done, seed=self.seed, counts=self.counts, progress=progress)
+
+
+def in_words(perturbation: Perturbation | None) -> str:
+    """A perturbation as a result names it, such as "2×2 bursts"; empty for independent noise."""
+    return "" if perturbation is None else str(perturbation)
+
+
+def default_group(rule: AnyRule) -> int:
+    """How many replicas run together, unless the caller says otherwise.
+
+    The engines run 512 replicas of a 3×3 table as the bits of one vector. Wide rules, levels and
+    clocks get no such discount, so their batches are smaller.
+    """
+    return _SMALL_GROUP if rule.radius > 1 or binary_base(rule) is not None else ORDER_GROUP
+
+
+def scaled_sizes(sizes: Sequence[int], rule: AnyRule) -> tuple[int, ...]:
+    """Sides that suit a 3×3 rule, made 1.5 times as large for radius 2 and twice for radius 3."""
+    return tuple(size * (rule.radius + 1) // 2 for size in sizes)
 
 
 def symbol_of(start: int) -> int:

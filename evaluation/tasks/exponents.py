@@ -6,8 +6,8 @@ from dataclasses import asdict
 
 from evaluation.report.figures.exponents import exponents_figure
 from evaluation.sampling.counts_store import open_counts
-from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import scheme_in_words, with_pooled_seeds
 from evaluation.thresholds.critical.exponents import CriticalPoint, critical_exponents
 from evaluation.thresholds.critical.scaling import Estimate
 from nca.rules import NamedRule
@@ -63,11 +63,12 @@ def measure(
 
 def _lines(found: CriticalPoint) -> Iterator[str]:
     bias = "η tuned" if found.eta is None else f"η={found.eta:g}"
-    setting = f"{found.update}, {bias}, L={', '.join(map(str, found.sizes))}"
+    sizes = ", ".join(map(str, found.sizes))
+    setting = f"{scheme_in_words(found.update, found.alpha)}, {bias}, L={sizes}"
     if not found.estimates:
         yield f"No exponents ({setting}): {'; '.join(found.notes)}."
         return
-    yield f"Continuous transition ({setting}): {_listed(found.estimates)}"
+    yield f"The transition is continuous, with {_listed(found.estimates)} ({setting})."
     for method, estimates in found.by_method.items():
         yield f"By {method.replace('_', ' ')} alone: {_listed(estimates)}"
     if found.symmetry:

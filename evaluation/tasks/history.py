@@ -20,7 +20,10 @@ from evaluation.report.figures.history import (
     permanent_islands_figure,
     strip_figure,
 )
+from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import in_percent, scheme_in_words
+from evaluation.thresholds.erasure_trial import ROOM
 from evaluation.verdict.permanent_islands import MAX_SIDE, permanent_islands
 from nca.errors import require_integer
 from nca.progress import part
@@ -31,11 +34,12 @@ from nca.runs.results import plus_minus
 _ISLANDS_SHOWN = 6
 
 
+@accepts_perturbation
 def measure(
     named: NamedRule,
     context: Context,
     *,
-    size: int,
+    size: int | None,
     shape: str,
     sign: int,
     p: float,
@@ -48,6 +52,7 @@ def measure(
     replicas: int,
     noise: str = "paper",
     symbols: Sequence[int] | None = None,
+    side: int | None = None,
 ) -> Findings:
     """The findings on one rule; `island_history` and `erasure_times` explain the keys."""
     require_integer("frames", frames, 2, 24)
@@ -64,25 +69,29 @@ def measure(
         "patience": patience,
         "seed": context.seed,
         "engine": context.engine,
+        "perturbation": context.perturbation,
     }
     first, second = (part(context.progress, index, 2) for index in range(2))
-    history = island_history(named.rule, size=size, sign=sign, progress=first, **shared)
+    history = island_history(named.rule, size=size, side=side, sign=sign, progress=first, **shared)
     times = erasure_times(named.rule, sides=sides, replicas=replicas, progress=second, **shared)
 
     rows = [asdict(row) for row in times]
     numbers: dict[str, Any] = {"erased": history.erased, "steps": history.steps, "times": rows}
-    numbers["conditions"] = conditions = _conditions(p, eta, noise, update, alpha)
+    numbers["conditions"] = conditions = _conditions(
+        p, eta, noise, update, alpha, history.perturbation
+    )
     pairs = by_symbols(times)
     numbers["exponents"] = [
         {"sign": own[0].sign, "symbols": pair, "z": fit[0], "error": fit[1]}
         for pair, own in pairs.items()
         if (fit := erasure_exponent(own, own[0].sign))
     ]
-    count = named.rule.symbols
+    count, size = named.rule.symbols, len(history.frames[0])
     fate = "is erased in" if history.erased else "is not erased after"
     lines = [
-        f"A {shape} island of {_kind(history, count)} on {size}×{size} {fate} "
-        f"{history.steps} steps (p={p:g}, {_noise(history)}, {update}).",
+        f"A {shape.replace('_', ' ')} island of {_kind(history, count)} and side "
+        f"{side or size / ROOM:g} {fate} {history.steps} steps on {size}×{size} "
+        f"({_noise(history)}, {scheme_in_words(update, alpha)}).",
         *(_scaling(own, count) for own in pairs.values()),
     ]
     if history.period > 1:
@@ -91,7 +100,7 @@ def measure(
         "history": strip_figure({named.name: history}, frames=frames),
         "erasure_time": erasure_time_figure(named.name, times, count, conditions),
     }
-    if is_binary_table(named.rule):
+    if is_binary_table(named.rule) and context.perturbation is None:
         islands = permanent_islands(named.rule, engine=context.engine)
         smallest = islands[:_ISLANDS_SHOWN]
         numbers["permanent_islands"] = {
@@ -109,11 +118,14 @@ def measure(
     return Findings({"history": numbers}, lines, {"erasure_time": rows}, figures, files)
 
 
-def _conditions(p: float, eta: float | None, noise: str, update: str, alpha: float) -> str:
+def _conditions(
+    p: float, eta: float | None, noise: str, update: str, alpha: float, perturbation: str
+) -> str:
     """The noise and the scheme under which all the islands were timed."""
     bias = "η favours each island" if eta is None else f"η = {eta:+g}"
     strength = f"p = {100 * p:g}%, {'worst noise' if noise == 'worst' else bias}"
-    return f"{strength if p else 'no noise'}, {update}{f', α = {alpha:g}' if alpha != 1 else ''}"
+    parts = strength if p else "no noise", perturbation, update, f"α = {alpha:g}" * (alpha != 1)
+    return ", ".join(filter(None, parts))
 
 
 def _kind(island: History | ErasureTime, symbols: int) -> str:
@@ -121,9 +133,10 @@ def _kind(island: History | ErasureTime, symbols: int) -> str:
 
 
 def _noise(history: History) -> str:
-    if not history.written:
-        return f"η={history.eta:+g}"
-    return f"the worst noise, which writes state {' then '.join(map(str, history.written))}"
+    states = " then ".join(map(str, history.written))
+    kind = f"the worst noise, which writes state {states}" if states else f"η={history.eta:+g}"
+    noise = f"p={in_percent(history.p)}, {kind}" if history.p else "no noise"
+    return ", ".join(filter(None, [noise, history.perturbation]))
 
 
 def _scaling(rows: Sequence[ErasureTime], symbols: int) -> str:

@@ -6,13 +6,21 @@ from dataclasses import asdict
 from evaluation.report.figures.lifetime import lifetime_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.splitting import Splitting
-from evaluation.tasks.counted import with_pooled_seeds
+from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
-from evaluation.tasks.uniform_starts import conditions, other_noise_lines, splitting_lines
+from evaluation.tasks.remarks import (
+    as_sentence,
+    conditions,
+    in_percent,
+    other_noise_lines,
+    splitting_lines,
+    with_pooled_seeds,
+)
 from evaluation.thresholds.lifetime import Lifetime, lifetimes
 from nca.rules import NamedRule
 
 
+@accepts_perturbation
 def measure(
     named: NamedRule,
     context: Context,
@@ -20,7 +28,7 @@ def measure(
     eta: float,
     update: str,
     alpha: float,
-    sizes: Sequence[int],
+    sizes: Sequence[int] | None,
     p: Sequence[float] | None,
     horizon: int,
     runs: int,
@@ -48,21 +56,29 @@ def measure(
             progress=context.progress,
             noise=noise,
             splitting=Splitting(sampling, population, populations, portions, coordinate),
+            perturbation=context.perturbation,
         )
     numbers = {"lifetime": asdict(found)}
     if not found.points:
         return Findings(numbers, [f"No lifetimes: {found.note}."])
     unit = "sweeps" if update == "async" else "steps"
-    lines = [f"Mean lifetime in {unit} ({conditions(found)}), with its 95% interval:"]
+    longest = max(found.points, key=lambda at: at.mean or at.low)
+    life = f"{longest.mean:.3g}" if longest.mean else f"over {longest.low:.3g}"
+    lines = [
+        f"The longest mean lifetime is {life} {unit}, at L={longest.size} and "
+        f"p={in_percent(longest.p)} ({conditions(found)}).",
+        f"Mean lifetimes in {unit}, with their 95% intervals:",
+    ]
     for strength in sorted({at.p for at in found.points}):
         curve = [at for at in found.points if at.p == strength]
         ends = dict.fromkeys([curve[0], curve[-1]])
-        lines.append(f"p={strength:.3g}: {'; '.join(map(_described, ends))}")
+        lines.append(f"  p={in_percent(strength)}: {'; '.join(map(_described, ends))}")
     if unsteady := sum(at.steady is False for at in found.points):
         lines.append(
             f"At {unsteady} points the horizon is too short for losses to come at a steady rate, "
             "so that the lifetime reads high; raise task.horizon."
         )
+    lines += as_sentence(found.note)
     lines += splitting_lines(named.rule, found) + other_noise_lines(named.rule, found)
     tables = {"lifetime": [asdict(at) for at in found.points]}
     findings = Findings(numbers, lines, tables, {"lifetime": lifetime_figure(named.name, found)})
@@ -71,6 +87,6 @@ def measure(
 
 def _described(at: Lifetime) -> str:
     mean = f"{at.mean:.3g} ({at.low:.3g} to {at.high:.3g})" if at.mean else f"over {at.low:.3g}"
-    censored = f", {at.censored} of {at.runs} runs censored" if at.censored else ""
+    censored = f", {at.censored} of {at.runs} runs outlasted the horizon" if at.censored else ""
     remark = ", by splitting" if at.sampling == "splitting" else censored
     return f"{mean} at L={at.size}{remark}"

@@ -11,9 +11,11 @@ from evaluation.sampling.counts import Batch, Counts, Problem, Tally
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.lists import listed
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import in_percent
 from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from nca.engines import UPDATES
 from nca.rules import NamedRule
+from nca.runs.results import percent
 
 MAX_CURVES = 12
 
@@ -57,13 +59,18 @@ def measure(named: NamedRule, context: Context, *, p: Sequence[float], eta: floa
         {"p": noise, "eta": eta, **asdict(point)} for noise, points in fixed for point in points
     ]
     lines = [
-        f"A_MF(m) = {theory}",
-        f"P_match = {theory.p_match} = {float(theory.p_match):.4f}",
-        *(_phase(theory, bias) for bias in (1, 0, -1)),
+        f"Mean field is ordered {', '.join(_phase(theory, bias) for bias in (0, 1, -1))}.",
+        f"The mean output on independent spins is A_MF(m) = {theory}.",
+        f"A cell agrees with the output with the chance P_match = {float(theory.p_match):.4f}.",
     ]
+    if theory.sampled:
+        lines.append(
+            f"There are too many blocks of {theory.cells} cells to count, so they were sampled. "
+            f"At η=0 that gives p_c = {percent(theory.p_c or 0, theory.p_c_error)}."
+        )
     for noise, points in fixed:
         places = ", ".join(f"{at.m:+.4f}{'' if at.stable else ' (unstable)'}" for at in points)
-        lines.append(f"Fixed points at p={noise:g}, η={eta:g}: {places or 'every m'}.")
+        lines.append(f"Fixed points at p={in_percent(noise)}, η={eta:g}: {places or 'every m'}.")
     if not diagram:
         lines.append("task=phase_diagram simulates the phase, to be drawn under this boundary.")
     tables = {
@@ -94,5 +101,8 @@ def _simulated(named: NamedRule, context: Context) -> PhaseDiagram | None:
 
 
 def _phase(theory: MeanField, eta: int) -> str:
-    ranges = " and ".join(f"from p={low:.4g} to {high:.4g}" for low, high in theory.ordered(eta))
-    return f"At η={eta}, mean field is ordered {ranges or 'at no p'}."
+    ranges = " and ".join(
+        f"{f'from p={percent(low)} to ' if low else 'up to p='}{percent(high)}"
+        for low, high in theory.ordered(eta)
+    )
+    return f"{ranges or 'nowhere'} at η={eta}"

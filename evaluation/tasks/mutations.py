@@ -6,13 +6,19 @@ from dataclasses import asdict
 from evaluation.analysis.mutations import mutations
 from evaluation.report.figures.landscape import mutations_figure
 from evaluation.sampling.counts_store import open_counts
-from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import with_pooled_seeds
 from nca.rules import NamedRule
 
 
 def measure(
-    named: NamedRule, context: Context, *, flips: Sequence[int], mutants: int, size: int, steps: int
+    named: NamedRule,
+    context: Context,
+    *,
+    flips: Sequence[int] | None,
+    mutants: int | None,
+    size: int,
+    steps: int,
 ) -> Findings:
     """The findings on one rule; `mutations` explains the keys."""
     with open_counts(context.counts, named.rule) as counts:
@@ -27,9 +33,10 @@ def measure(
             size=size,
             steps=steps,
         )
-    lines = [f"{found}."]
+    lines = [f"{found}; it is the share of mutants that still shrink islands, without noise."]
+    width = len(f"{found.points[-1].flips:,}")
     lines += [
-        f"{at.flips:3} flips: {at.p_mem:.3f} (95%: {at.low:.3f} to {at.high:.3f}), "
+        f"{at.flips:{width},} flips: {at.p_mem:.3f} (95%: {at.low:.3f} to {at.high:.3f}), "
         f"{at.passed:,} of {at.mutants:,} mutants"
         for at in found.points
     ]

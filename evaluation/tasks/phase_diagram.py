@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.analysis.mean_field import mean_field
+from evaluation.analysis.mean_field import has_mean_field, mean_field
 from evaluation.report.figures.phase_diagram import phase_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.both_scores import with_other_score
-from evaluation.tasks.counted import with_pooled_seeds
+from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import in_percent, scheme_in_words, with_pooled_seeds
 from evaluation.thresholds.erasure_trial import MIN_SIZE
 from evaluation.thresholds.phase_diagram import PhaseDiagram, phase_diagram
 from evaluation.verdict.decision import decide
 from nca import Scheme
 from nca.rules import NamedRule
-from nca.rules.composite import is_binary_table
 from nca.runs.results import percent
 
 
+@accepts_perturbation
 def measure(
     named: NamedRule,
     context: Context,
@@ -30,7 +31,7 @@ def measure(
     size: int,
     shapes: Sequence[str],
     replicas: int,
-    p_max: float,
+    p_max: float | None,
     p_step: float,
     eta_step: float,
     trials: int = 3,
@@ -52,9 +53,10 @@ def measure(
             counts=counts,
             progress=context.progress,
             trials=trials,
+            perturbation=context.perturbation,
         )
-    has_mean_field = is_binary_table(named.rule)
-    boundary = mean_field(named.rule).boundary() if has_mean_field else []
+    with_theory = has_mean_field(named.rule) and context.perturbation is None
+    boundary = mean_field(named.rule).boundary() if with_theory else []
     tip, windows = diagram.tip(), list(map(asdict, diagram.boundary))
     numbers = {
         "update": update,
@@ -65,6 +67,7 @@ def measure(
         "tip": {"p": tip[0], "eta": tip[1]} if tip and not diagram.cut_off else None,
         "reaches_p_max": diagram.cut_off,
         "windows": windows,
+        "perturbation": diagram.perturbation,
     }
     points = [
         {"eta": diagram.biases[i], "p": diagram.noises[j], "erased": diagram.memory[i, j]}
@@ -76,14 +79,16 @@ def measure(
         "phase_mean_field": _rows(boundary),
     }
     lines = [
-        f"Islands on {size}×{size} ({update}), tried at {len(points):,} points of a grid with "
-        f"steps of {p_step:g} in p and {eta_step:g} in η.",
         *_extent(diagram),
+        f"They were tried at {len(points):,} points of a grid with steps of {in_percent(p_step)} "
+        f"in p and {eta_step:g} in η.",
     ]
+    if has_mean_field(named.rule) and not with_theory:
+        lines.append("Mean field assumes independent noise, so its boundary is not drawn.")
     if tip:
-        verdict = decide(
-            named.rule, update=update, alpha=alpha, seed=context.seed, engine=context.engine
-        )
+        shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
+        shared["perturbation"] = context.perturbation
+        verdict = decide(named.rule, update=update, alpha=alpha, **shared)
         if verdict.memory is False:
             lines.append(f"That is no memory phase, as the rule is no memory. {verdict.reason}")
     findings = Findings(
@@ -106,11 +111,16 @@ def _rows(ranges: Sequence[tuple[float, float, float]]) -> list[dict[str, Any]]:
 
 def _extent(diagram: PhaseDiagram) -> list[str]:
     tip = diagram.tip()
+    parts = scheme_in_words(diagram.update, diagram.alpha), f"L={diagram.size}"
+    setting = ", ".join(filter(None, [*parts, diagram.perturbation]))
     if tip is None:
-        return ["They are erased nowhere: there is no memory phase."]
-    spans = {eta: f"from p={low:g} to {high:g}" for eta, low, high in diagram.windows()}
-    listed = "; ".join(f"η={eta}: {spans.get(eta, 'nowhere')}" for eta in (1, 0, -1))
-    lines = [f"They are erased at {listed}."]
+        return [f"There is no memory phase: islands are erased nowhere ({setting})."]
+    spans = {
+        eta: f"{f'from p={in_percent(low)} to ' if low else 'up to p='}{in_percent(high)}"
+        for eta, low, high in diagram.windows()
+    }
+    listed = ", ".join(f"{spans.get(eta, 'nowhere')} at η={eta}" for eta in (1, 0, -1))
+    lines = [f"Islands are erased {listed} ({setting})."]
     edges = [
         f"{percent(window.upper_edge, window.upper_edge_error)} at η={window.eta:g}"
         for window in diagram.boundary[::-1]
@@ -119,5 +129,5 @@ def _extent(diagram: PhaseDiagram) -> list[str]:
     if edges:
         lines.append(f"At this size the upper edge is {', '.join(edges)}.")
     if diagram.cut_off:
-        return [*lines, "The phase goes on past the scan; raise p_max."]
-    return [*lines, f"The tip is at p={tip[0]:g}, η={tip[1]:.3g}."]
+        return [*lines, "The phase goes on past the scan; raise task.p_max."]
+    return [*lines, f"The phase reaches farthest at p={in_percent(tip[0])}, η={tip[1]:.3g}."]

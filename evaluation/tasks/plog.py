@@ -7,10 +7,17 @@ from evaluation.report.figures.plog import failure_figure
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.splitting import Splitting
 from evaluation.sampling.stored_symbols import StoredSymbols
-from evaluation.tasks.counted import with_pooled_seeds
+from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
-from evaluation.tasks.uniform_starts import conditions, other_noise_lines, splitting_lines
-from evaluation.thresholds.plog import failure_curves
+from evaluation.tasks.remarks import (
+    as_sentence,
+    conditions,
+    in_percent,
+    other_noise_lines,
+    splitting_lines,
+    with_pooled_seeds,
+)
+from evaluation.thresholds.plog import FailureRate, failure_curves
 from evaluation.thresholds.plog_fit import (
     LEAST_FAILURES,
     LEAST_SPLIT_FAILURES,
@@ -23,7 +30,10 @@ from nca import Scheme
 from nca.rules import NamedRule
 from nca.runs.results import percent, plus_minus
 
+_NO_LAW = "The law (p/p_c)^(λL) assumes independent noise, so it is not fitted."
 
+
+@accepts_perturbation
 def measure(
     named: NamedRule,
     context: Context,
@@ -31,7 +41,7 @@ def measure(
     eta: float,
     update: str,
     alpha: float,
-    sizes: Sequence[int],
+    sizes: Sequence[int] | None,
     p: Sequence[float] | None,
     c: int,
     failures: int,
@@ -63,8 +73,9 @@ def measure(
             progress=context.progress,
             noise=noise,
             splitting=Splitting(sampling, population, populations, portions, coordinate),
+            perturbation=context.perturbation,
         )
-    fit = fit_scaling(curves.points, below=fit_below)
+    fit = None if curves.perturbation else fit_scaling(curves.points, below=fit_below)
     numbers = {"plog": asdict(curves) | {"fit": asdict(fit) if fit else None}}
     if not curves.points:
         return Findings(numbers, [f"No failure rates: {curves.note}."])
@@ -72,21 +83,28 @@ def measure(
     unseen = sum(not at.failures for at in curves.points)
     steps = StoredSymbols(named.rule, Scheme()).cycle_length
     unit = "sweeps" if steps == 1 else f"cycles of {steps} sweeps"
+    bounds = f"; {unseen} saw no failure, and are only upper bounds" if unseen else ""
     lines = [
-        f"p_log after {c}L {unit} ({conditions(curves)}), p from {min(noises):.3g} to "
-        f"{max(noises):.3g}: {len(noises)} points, {unseen} of them only upper bounds.",
-        *_fit_lines(fit, fit_below),
+        f"{_smallest_rate(curves.points)} ({conditions(curves)}).",
+        f"The symbol was read after {c}L {unit}, at {len(noises)} points from "
+        f"p={in_percent(min(noises))} to {in_percent(max(noises))}{bounds}.",
+        *([_NO_LAW] if curves.perturbation else _fit_lines(fit, fit_below)),
+        *as_sentence(curves.note),
     ]
-    if seen := [at for at in curves.points if at.failures]:
-        least = min(seen, key=lambda at: at.p_log)
-        lines.append(
-            f"The smallest rate is {least.p_log:.2g} (95% interval {least.low:.2g} to "
-            f"{least.high:.2g}), at L={least.size} and p={least.p:.3g}."
-        )
     lines += splitting_lines(named.rule, curves) + other_noise_lines(named.rule, curves)
     tables = {"plog": [asdict(at) for at in curves.points]}
     findings = Findings(numbers, lines, tables, {"plog": failure_figure(named.name, curves, fit)})
     return with_pooled_seeds(findings, counts.pooled_seeds)
+
+
+def _smallest_rate(points: Sequence[FailureRate]) -> str:
+    if not (seen := [at for at in points if at.failures]):
+        return f"No run failed, so every failure rate is below {max(at.high for at in points):.2g}"
+    least = min(seen, key=lambda at: at.p_log)
+    return (
+        f"The smallest failure rate is {least.p_log:.2g} (95% interval {least.low:.2g} to "
+        f"{least.high:.2g}), at L={least.size} and p={in_percent(least.p)}"
+    )
 
 
 def _fit_lines(fit: ScalingFit | None, below: float) -> list[str]:

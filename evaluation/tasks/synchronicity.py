@@ -7,8 +7,8 @@ from typing import Any
 from evaluation.analysis.synchronicity import patterns, primed, require_patterns, synchronicity
 from evaluation.report.figures.synchronicity import patterns_figure, takeover_figure
 from evaluation.sampling.counts_store import open_counts
-from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import with_pooled_seeds
 from nca.rules import NamedRule
 from nca.runs.results import plus_minus
 
@@ -43,7 +43,9 @@ def measure(
     panels = patterns(rule, found.pattern_rates(), size=pattern_size, steps=pattern_steps, **shared)
     numbers = {key: value for key, value in asdict(found).items() if key != "points"}
     numbers["conditions"] = noise = f"p = {100 * p:g}%, η = {eta:g}" if p else "no noise"
-    lines = [f"{name}, quenched from all −1 at p={p:g}, η={eta:g}: {found}."]
+    lines = [f"{found} for {name}, started from all −1 ({noise})."]
+    if found.alpha_c is None:
+        lines = [f"{name}, started from all −1 ({noise}), has {found}."]
     lines += [
         f"L={at.size}: +1 takes over in half of the runs at "
         f"α = {plus_minus(at.alpha, at.error, decimals=4)}."

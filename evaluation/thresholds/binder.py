@@ -15,14 +15,19 @@ from evaluation.sampling.crossing import Crossing, crossings
 from evaluation.sampling.ladder import first_rung
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.order_parameter import OrderParameter, binder_cumulant
-from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
+from evaluation.sampling.uniform_runs import (
+    UniformRuns,
+    checked_sizes,
+    default_group,
+    scaled_sizes,
+)
 from evaluation.thresholds.crossing_threshold import crossing_threshold
 from evaluation.thresholds.threshold import Threshold
-from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import InputError, require_integer, require_number
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
+SIZES = (8, 16, 32)  # for a rule on the 3×3 block
 MAX_REPLICAS = 10**8
 ORDERED = 2 / 3
 NEAR_CRITICAL = 0.61  # U at the Ising transition; it only tells the search where to begin
@@ -45,7 +50,13 @@ class Cumulant:
 
 @dataclass(frozen=True)
 class BinderEstimate(Plottable):
-    """The threshold, the crossing of each size with the next, and the cumulants measured."""
+    """A threshold from the crossing of Binder cumulants, with its evidence.
+
+    Attributes:
+        threshold: The crossing of the two largest sizes, or the reason why there is none.
+        crossings: The crossing of each size with the next.
+        points: The cumulants that were measured.
+    """
 
     threshold: Threshold
     crossings: tuple[Crossing, ...] = ()
@@ -58,24 +69,44 @@ def binder_threshold(
     eta: float = 0.0,
     update: str = "sync",
     alpha: float = 1.0,
-    sizes: Sequence[int] = (8, 16, 32),
+    sizes: Sequence[int] | None = None,
     settle: float = 2.0,
-    replicas: int = 4096,
-    group: int = ORDER_GROUP,
+    replicas: int | None = None,
+    group: int | None = None,
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> BinderEstimate:
-    """The p at which the Binder cumulants of lattices of these `sizes` cross.
+    """Find the noise strength at which the Binder cumulants of different sizes cross.
 
-    At each p, `replicas` runs wait `settle`·L² rounds from a uniform start, and are then watched
-    twice as long. `group` of them share their order of asynchronous updates. Samples are kept in
-    `counts`. `eta`, `update`, `alpha`, `seed` and `engine` are those of `nca.simulate`.
+    The noise is independent, and a symmetry must make the rule's two symbols alike under it.
+
+    Args:
+        rule: A rule of two symbols.
+        eta: The bias of the noise. Only a rule that blinks can be symmetric at any but 0.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        sizes: The sides of the lattices, in sites; at least three. By default 8, 16 and 32, times
+            1.5 for a rule of radius 2 and times 2 for radius 3.
+        settle: A run waits `settle`·(L/r)² rounds from a uniform start, where r is the rule's
+            radius. It is then watched twice as long.
+        replicas: The least number of runs at each point. By default 4096, and 512 for a wide rule.
+        group: How many replicas run together, and share their order of asynchronous updates. By
+            default 512, and 64 for wide rules, levels and clocks.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the samples, so that a later call resumes or adds to them.
+        progress: Is called with the share of the work that is done.
+
+    Returns:
+        The threshold as a fraction, with the crossings and the cumulants that it rests on.
     """
+    group = default_group(rule) if group is None else group
     runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts())
-    sizes = checked_sizes(sizes, least=3)
+    sizes = checked_sizes(scaled_sizes(SIZES, rule) if sizes is None else sizes, least=3)
     require_number("settle", settle, 0, 1000, above_low=True)
+    replicas = _GROUPS * default_group(rule) if replicas is None else replicas
     require_integer("replicas", replicas, 1, MAX_REPLICAS)
     order = OrderParameter(runs.stored)
     if not order.symmetry(eta):
@@ -99,8 +130,8 @@ def binder_threshold(
         return cumulant(runs, sizes[-2], p, settle, 1).cumulant < NEAR_CRITICAL
 
     def search() -> tuple[Crossing, ...]:
-        # U changes over a range of p that narrows as 1/L, and so do the steps of the search.
-        stride = 2.0 ** round(math.log2(32 / sizes[-1]))
+        # U changes over a range of p that narrows as r/L, and so do the steps of the search.
+        stride = 2.0 ** round(math.log2(32 * rule.radius / sizes[-1]))
         return crossings(disorder, sizes, first_rung(reached), stride, progress)
 
     threshold, found = crossing_threshold("binder", runs, sizes, search)
@@ -111,7 +142,7 @@ def binder_threshold(
 
 def cumulant(runs: UniformRuns, size: int, p: float, settle: float, replicas: int) -> Cumulant:
     """U at one size and p; `binder_threshold` explains `settle` and `replicas`."""
-    every = runs.stored.steps(2 * settle * size**2 / _RECORDS)
+    every = runs.stored.steps(2 * settle * (size / runs.rule.radius) ** 2 / _RECORDS)
 
     def draw(batch: Batch) -> Tally:
         simulation = runs.simulation(batch, _GROUPS // len(runs.signs))

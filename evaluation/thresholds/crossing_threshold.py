@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from evaluation.sampling.crossing import Crossing
-from evaluation.sampling.uniform_runs import BLINKS, UNIFORM_RUNS_VERSION, UniformRuns
+from evaluation.sampling.uniform_runs import BLINKS, UNIFORM_RUNS_VERSION, UniformRuns, in_words
 from evaluation.thresholds.erasure import erasure_threshold
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
@@ -28,12 +28,12 @@ def crossing_threshold(
     `search` is not called for a rule that is no memory.
     """
     blank = Threshold(method, runs.update, float(runs.eta), None, None, runs.alpha, sizes)
-    blank = replace(blank, version=UNIFORM_RUNS_VERSION)
+    blank = replace(blank, version=UNIFORM_RUNS_VERSION, perturbation=in_words(runs.perturbation))
     if runs.noise == "worst":
         blank = replace(blank, eta=None, noise=runs.noise)
     if runs.illegible():
         return replace(blank, note=BLINKS), ()
-    seeded: dict[str, Any] = {"seed": runs.seed, "engine": runs.engine}
+    shared = {key: getattr(runs, key) for key in ("seed", "engine", "perturbation")}
     found: list[Crossing] = []
 
     def estimate() -> Threshold:
@@ -47,12 +47,13 @@ def crossing_threshold(
         threshold = replace(threshold, p_low=islands.p_low, p_low_error=islands.p_low_error)
         return threshold.noted("the lower edge is that of the erasure test")
 
-    return if_memory(runs.rule, blank, estimate, **seeded), tuple(found)
+    return if_memory(runs.rule, blank, estimate, **shared), tuple(found)
 
 
 def _erasure(runs: UniformRuns) -> Threshold:
     """A rough erasure threshold: of the cases, one that has none, or the highest lower edge."""
-    setting = {key: getattr(runs, key) for key in ("update", "alpha", "seed", "engine", "counts")}
+    own = "update", "alpha", "seed", "engine", "counts", "perturbation"
+    setting = {key: getattr(runs, key) for key in own}
     found = []
     for case in runs.cases:
         noise: dict[str, Any] = {"written": case.written} if case.written else {"eta": case.eta}

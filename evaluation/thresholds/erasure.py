@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import hypot
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +12,18 @@ from evaluation.sampling.counts import Batch, Counts
 from evaluation.sampling.island_trials import require_shapes, stream_of
 from evaluation.sampling.ladder import grid_for_cycle
 from evaluation.sampling.stored_symbols import OUT_OF_SIGHT
+from evaluation.sampling.uniform_runs import in_words
 from evaluation.thresholds.edges import edge_at, extrapolated, find_edges, on_line
 from evaluation.thresholds.erasure_trial import (
     ERASURE_VERSION,
     MAX_SIZE,
     MIN_SIZE,
+    ROOM,
     SHAPES,
     ErasureTest,
 )
 from evaluation.thresholds.threshold import EdgeAtSize, Threshold
-from nca import Noise, Scheme
+from nca import Noise, Perturbation, Scheme
 from nca.engines.dynamics import MAX_SEED
 from nca.errors import InputError, require_integer, require_number, shown
 from nca.progress import Progress, silent
@@ -31,6 +34,10 @@ NOT_FOUND = "no memory found: "  # how the note of a threshold without a figure 
 _COARSE = (0.002, 0.015, 0.04, 0.07, 0.1, 0.13, 0.17, 0.22, 0.28, 0.34, 0.42)
 _FINE = tuple(p / 100 for p in range(1, 37))  # a noise-stabilized window can be this narrow
 _WEAK = (0.000125, 0.00025, 0.0005, 0.001)  # for memories too weak for the other grids
+# Rules that read beyond their nearest neighbours stand more noise, so their grids go on.
+_COARSE_IF_WIDE = (*_COARSE, 0.5, 0.58, 0.66, 0.74)
+_FINE_IF_WIDE = (*_FINE, *(p / 100 for p in range(38, 76, 2)))
+_LEAST_RADII = 4  # across an island; a wide rule erases a smaller one in its first few steps
 _LEAST_LOWER_EDGE = 0.01  # a lower edge may tend to 0, so its steps never scale with a smaller one
 _STEP = 12  # over the lattice's side: a search's first step as a share of p, about 4 of its scatter
 _UNSETTLED = 0.01  # a finite-size error that is worth a remark
@@ -56,7 +63,8 @@ class _Search:
 
     def window(self, test: ErasureTest) -> tuple[float | None, float] | None:
         """Guesses of the lower edge (None at zero noise) and of the upper one."""
-        for noises in (_COARSE, _FINE, _WEAK):
+        grids = (_COARSE, _FINE) if test.rule.radius == 1 else (_COARSE_IF_WIDE, _FINE_IF_WIDE)
+        for noises in (*grids, _WEAK):
             grid = grid_for_cycle(noises, test.trials.stored.cycle_length)
             passing = np.flatnonzero(self.passes(test, grid, [0] * len(grid)))
             if passing.size:
@@ -119,11 +127,14 @@ def require_sizes(sizes: Sequence[int], name: str = "sizes") -> None:
         require_integer(name, size, MIN_SIZE, MAX_SIZE)
 
 
-def blank_threshold(scheme: Scheme, eta: float, sizes: Sequence[int] = ()) -> Threshold:
+def blank_threshold(
+    scheme: Scheme, eta: float, sizes: Sequence[int] = (), perturbation: Perturbation | None = None
+) -> Threshold:
     """An erasure threshold that has no figure yet."""
     require_number("eta", eta, -1, 1)
     setting = "erasure", scheme.update, float(eta) + 0.0, None, None, scheme.alpha
-    return Threshold(*setting, tuple(sorted(set(sizes))), version=ERASURE_VERSION)
+    blank = Threshold(*setting, tuple(sorted(set(sizes))), version=ERASURE_VERSION)
+    return replace(blank, perturbation=in_words(perturbation))
 
 
 def _next_guess(edges: Sequence[EdgeAtSize], size: int, first: float) -> float:
@@ -144,16 +155,39 @@ def erasure_threshold(
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
+    perturbation: Perturbation | None = None,
 ) -> Threshold:
-    """The range of p in which islands of any size and either sign shrink, at the bias `eta`.
+    """Find the largest noise strength at which islands of any size and any symbol still shrink.
 
-    In place of `eta`, `written` gives the states that the noise is sure to write, in turn.
-    The edges of the erasure test are found on lattices of each side in `sizes`, for the worst of
-    the island `shapes`, and extrapolated in 1/L. `groups` independent searches on the largest
-    lattice give the sampling error. A search that was broken off resumes from `counts`. `update`,
-    `alpha`, `seed` and `engine` are those of `nca.simulate`.
+    The noise at which they stop shrinking is found on lattices of several sides L, and extrapolated
+    in 1/L. Unbiased noise lets curvature alone erase islands, so a threshold at `eta=0` does not
+    show that the rule is a memory; `classify` does.
 
-    Without bias curvature erases islands too, so only `classify` says that the rule is a memory.
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        eta: The bias of the noise, from −1 to 1. Give either this or `written`.
+        written: The states that the noise is sure to write, one step after the other.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        sizes: The sides of the lattices, in sites; the islands are a quarter as wide. By default
+            three sides, up to 256 for a 3×3 table and up to 192 for a wider rule.
+        shapes: The shapes of the islands, which must all shrink, as "square", "disc" and "diamond".
+        groups: The number of independent searches on the largest lattice. Their scatter gives the
+            sampling error.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the trials, so that a search that was broken off resumes.
+        progress: Is called with the share of the work that is done.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        The threshold and its error, as fractions. Its `p_c` is None if islands shrink at no noise.
+
+    Example:
+        >>> from nca import Rule
+        >>> found = erasure_threshold(Rule.parse("toom"), eta=1, sizes=[32, 64])
+        >>> round(found.p_c, 2)
+        0.05
     """
     require_integer("seed", seed, 0, MAX_SEED)
     require_search(sizes, shapes, groups)
@@ -162,11 +196,13 @@ def erasure_threshold(
         raise InputError("a threshold is that of one noise; give either eta or written")
     noise = Noise(0, eta) if eta is not None else Noise.writing(0, written, rule.states)
     sizes = sizes or sizes_for(rule, update)
-    blank = blank_threshold(scheme, noise.eta, sizes)
+    blank = blank_threshold(scheme, noise.eta, sizes, perturbation)
     if written:
         bias = None if noise.writes else blank.eta
         blank = replace(blank, eta=bias, noise="worst", written=tuple(map(int, written)))
-    tests = [ErasureTest(rule, scheme, size, shapes, 1, engine) for size in blank.sizes]
+    tests = [
+        ErasureTest(rule, scheme, size, shapes, 1, engine, perturbation) for size in blank.sizes
+    ]
     search = _Search(replace(noise, eta=noise.eta + 0.0), int(seed), counts or Counts())
     found = _threshold(blank, search, tests, groups, progress)
     progress(1.0)
@@ -209,16 +245,30 @@ def _threshold(
         found = replace(found, p_low=max(0.0, p_low), p_low_error=hypot(sampling, 2 * (size or 0)))
     if (found.p_c or 0) <= max(found.p_low or 0, uppers[-1].p / 2):
         return blank.noted(f"{NOT_FOUND}the range of p closes as the islands grow")
+    radius = tests[0].rule.radius
+    if radius > 1 and tests[-1].size < _LEAST_RADII * ROOM * radius:
+        found = found.noted(f"these islands are small for a rule of radius {radius}; raise sizes")
     if found.size_error is None:
         return found.noted("one lattice size, so the figure is not extrapolated")
     unsettled = found.size_error > max(_UNSETTLED, found.sampling_error or 0)
     return found.noted("the edge still moves with L; larger sizes would narrow it" * unsettled)
 
 
-def quick_thresholds(rule: AnyRule, *, seed: int = 0, engine: str = "auto") -> list[Threshold]:
-    """The synchronous erasure thresholds at η = +1 and −1 from small lattices, to rank rules."""
-    sizes = default_sizes(channels=rule.channels)[:2]
-    return [
-        erasure_threshold(rule, eta=eta, sizes=sizes, groups=QUICK_GROUPS, seed=seed, engine=engine)
-        for eta in (1.0, -1.0)
-    ]
+def quick_thresholds(
+    rule: AnyRule, *, seed: int = 0, engine: str = "auto", perturbation: Perturbation | None = None
+) -> list[Threshold]:
+    """Estimate the synchronous thresholds at full bias on small lattices, in order to rank rules.
+
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        The erasure thresholds at η = +1 and at η = −1.
+    """
+    shared: dict[str, Any] = {"sizes": quick_sizes(rule), "groups": QUICK_GROUPS}
+    shared |= {"seed": seed, "engine": engine, "perturbation": perturbation}
+    shared["counts"] = Counts()  # a rule that treats +1 and −1 alike has the same trials for both
+    return [erasure_threshold(rule, eta=eta, **shared) for eta in (1.0, -1.0)]

@@ -6,11 +6,12 @@ from functools import cached_property
 
 from evaluation.sampling.counts import Batch, Counts
 from evaluation.sampling.intervals import binomial_interval
+from evaluation.sampling.uniform_runs import in_words
 from evaluation.thresholds.erasure_trial import SHAPES, ErasureTest
 from evaluation.thresholds.threshold import Threshold
-from nca import Noise, Scheme
+from nca import Noise, Perturbation, Scheme
 from nca.engines.dynamics import MAX_SEED
-from nca.errors import require_integer
+from nca.errors import InputError, require_integer
 from nca.rules import AnyRule
 
 _TRIALS = 8
@@ -42,12 +43,14 @@ class CountedErasure:
     seed: int
     engine: str
     counts: Counts
+    perturbation: Perturbation | None = None
 
     @cached_property
     def _test(self) -> ErasureTest:
         require_integer("seed", self.seed, 0, MAX_SEED)
         scheme = Scheme(self.update, self.alpha)
-        return ErasureTest(self.rule, scheme, self.size, self.shapes, self.replicas, self.engine)
+        islands = self.size, self.shapes, self.replicas
+        return ErasureTest(self.rule, scheme, *islands, self.engine, self.perturbation)
 
     def outcomes(
         self, points: Sequence[tuple[float, float] | Noise], trials: int
@@ -76,11 +79,15 @@ def erasure_curves(
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
+    perturbation: Perturbation | None = None,
 ) -> tuple[PassRate, ...]:
     """Fresh trials on both sides of each edge of `threshold`, at each of its sizes.
 
     The trials are kept in `counts`; the other arguments are those of `erases`.
     """
+    if in_words(perturbation) != threshold.perturbation:
+        under = threshold.perturbation or "independent noise"
+        raise InputError(f"this threshold was measured under {under}; give the same perturbation")
     edges = [(threshold.p_low, threshold.p_low_error), (threshold.p_c, threshold.error)]
     around = [
         edge + steps * max(error or 0, 0.001 + 0.01 * edge)
@@ -95,7 +102,9 @@ def erasure_curves(
         kind = Noise.writing(0, threshold.written, rule.states)
     rates = []
     for size in threshold.sizes:
-        test = CountedErasure(rule, *scheme, size, shapes, replicas, seed, engine, counts)
+        test = CountedErasure(
+            rule, *scheme, size, shapes, replicas, seed, engine, counts, perturbation
+        )
         outcomes = test.outcomes([replace(kind, p=p) for p in noises], _TRIALS)
         rates += [
             PassRate(size, p, passes / trials, *binomial_interval(passes, trials), trials)

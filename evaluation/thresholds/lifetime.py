@@ -26,7 +26,7 @@ from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.population import Population
 from evaluation.sampling.scan import Quantity, scan
 from evaluation.sampling.seas import debris_of
-from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, split_interval
+from evaluation.sampling.splitting import FEW_FAILURES, NOT_SPLIT, PLAIN, Splitting, split_interval
 from evaluation.sampling.stored_symbols import StoredSymbols, Written, is_lost
 from evaluation.sampling.uniform_runs import (
     BLINKS,
@@ -34,16 +34,20 @@ from evaluation.sampling.uniform_runs import (
     UniformRuns,
     checked_noises,
     checked_sizes,
+    default_group,
     for_start,
+    in_words,
     of_start,
+    scaled_sizes,
 )
 from evaluation.thresholds.plog import STRIDE, knee_rung
+from nca import Perturbation
 from nca.engines import Simulation
-from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import require_integer
 from nca.progress import Progress, silent
 from nca.rules import AnyRule
 
+SIZES = (4, 6, 8, 12, 16)  # for a rule on the 3×3 block
 MAX_HORIZON = 10**9
 MAX_RUNS = 10**8
 _GROUPS = 4
@@ -51,6 +55,10 @@ _STEPS_AT_ONCE = 64
 _FIRST_ROUNDS_PER_SIZE = 8  # for which a population is watched
 _TRANSITS = 4  # mean ways from the bulk to a loss in the time watched; the rate is then 6% short
 _SETTLING_HITS = 4  # by the noise, of one site, before the debris of a rule has piled up
+_STEADY_RATE_ASSUMED = (
+    "runs that outlast the horizon are extrapolated at a steady rate of losses, which a "
+    "perturbation need not have (double the horizon to check)"
+)
 
 
 @dataclass(frozen=True)
@@ -80,10 +88,19 @@ class Lifetime:
 
 @dataclass(frozen=True)
 class Lifetimes(Plottable):
-    """The lifetime at each size and p, or no points and the reason in `note`.
+    """The mean lifetime of a stored symbol, against the lattice's size and the noise strength.
 
-    A `period` over 1 is that of the blinking through which the symbols are read. `horizon` is in
-    steps, and `version` is that of the estimator.
+    Attributes:
+        eta: The bias of the noise, from −1 to 1.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        horizon: The steps after which a run was stopped.
+        points: A `Lifetime` for each size and noise strength, by rising size and then rising p.
+        note: Why there are no points, or what to know about them.
+        noise: "paper" or "worst".
+        period: The period in steps of the blinking through which symbols are read; 1 without any.
+        version: The version of the estimator.
+        perturbation: The perturbation in words; empty for independent noise.
     """
 
     eta: float
@@ -95,6 +112,7 @@ class Lifetimes(Plottable):
     noise: str = "paper"
     period: int = 1
     version: int = UNIFORM_RUNS_VERSION
+    perturbation: str = ""
 
 
 def lifetimes(
@@ -103,30 +121,66 @@ def lifetimes(
     eta: float = 0.0,
     update: str = "sync",
     alpha: float = 1.0,
-    sizes: Sequence[int] = (4, 6, 8, 12, 16),
+    sizes: Sequence[int] | None = None,
     p: Sequence[float] | None = None,
     horizon: int = 4000,
     runs: int = 2048,
-    group: int = ORDER_GROUP,
+    group: int | None = None,
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
     noise: str = "paper",
     splitting: Splitting = PLAIN,
+    perturbation: Perturbation | None = None,
 ) -> Lifetimes:
-    """The mean time until a symbol is lost, from `runs` runs of up to `horizon` rounds a point.
+    """Measure the mean time until a lattice loses the symbol that it began in.
 
-    Without `p`, the scan goes down from where the largest lattice often fails within 5L rounds. The
-    other arguments are those of `failure_curves`.
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        eta: The bias of the noise, from −1 to 1.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        sizes: The sides of the lattices, in sites. By default 4, 6, 8, 12 and 16, times 1.5 for a
+            rule of radius 2 and times 2 for radius 3.
+        p: The noise strengths, as fractions. By default five, down from where the largest lattice
+            often fails within 5L rounds.
+        horizon: A run that still holds its symbol after this many rounds is stopped, or censored.
+        runs: The least number of runs from each start, at each point.
+        group: How many replicas run together, and share their order of asynchronous updates. By
+            default 512, and 64 for wide rules, levels and clocks.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the samples, so that a later call resumes or adds to them.
+        progress: Is called with the share of the work that is done.
+        noise: "paper" for the paper's noise of bias `eta`, or "worst" for the noise that writes
+            whichever state harms the stored symbol most.
+        splitting: How rare failures are sampled. `Splitting()` reaches rates far too small for
+            plain runs, but only under independent noise.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        The mean lifetime of the worst stored symbol, in steps or asynchronous sweeps, with its 95%
+        interval at each size and noise strength.
+
+    Example:
+        >>> from nca import Rule
+        >>> small, large = lifetimes(Rule.parse("toom"), sizes=[4, 8], p=[0.2]).points
+        >>> large.mean > small.mean
+        True
     """
-    setting = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
-    sizes = checked_sizes(sizes)
+    group = default_group(rule) if group is None else group
+    shared = rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise
+    setting = UniformRuns(*shared, perturbation=perturbation)
+    wanted, splitting = splitting, splitting.under(perturbation)
+    sizes = checked_sizes(scaled_sizes(SIZES, rule) if sizes is None else sizes)
     noises = None if p is None else checked_noises(p)
     require_integer("horizon", horizon, 2, MAX_HORIZON)
     require_integer("runs", runs, 1, MAX_RUNS)
     steps = setting.stored.steps(horizon)
     blank = Lifetimes(eta, update, alpha, steps, (), "", noise, setting.stored.period)
+    note = "" if splitting == wanted else NOT_SPLIT
+    blank = replace(blank, note=note, perturbation=in_words(perturbation))
     if setting.illegible():
         return replace(blank, note=BLINKS)
     if noises is None:
@@ -135,6 +189,8 @@ def lifetimes(
     found = scan(
         _Lifetimes(steps, runs), setting, sizes, dict.fromkeys(noises, splitting), progress
     )
+    if perturbation is not None and any(at.censored for at in found):
+        blank = replace(blank, note="; ".join(filter(None, [note, _STEADY_RATE_ASSUMED])))
     return replace(blank, points=tuple(found))
 
 

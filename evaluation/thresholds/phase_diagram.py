@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
+from evaluation.sampling.uniform_runs import in_words
 from evaluation.thresholds.erasure_curves import CountedErasure
 from evaluation.thresholds.erasure_trial import SHAPES
+from nca import Perturbation
 from nca.errors import InputError, require_integer, require_number
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
@@ -26,6 +28,7 @@ from nca.rules import AnyRule
 MIN_STEP = 0.001
 MAX_TRIALS = 1000
 _COARSE_P, _COARSE_ETA = 0.02, 0.4  # the widest spacing of the points that are always measured
+_P_MAX, _P_MAX_IF_WIDE = 0.5, 0.8
 _UNKNOWN = -1
 
 Node = tuple[int, int]
@@ -53,10 +56,19 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class PhaseDiagram(Plottable):
-    """`memory[i, j]` belongs to `biases[i]` and `noises[j]`.
+    """The noise strengths and biases at which a rule erases islands, on one size of lattice.
 
-    A point that is not `measured` takes the phase of the measured ones that surround it.
-    `boundary` has the edges with their errors, at each bias that has any point in the phase.
+    Attributes:
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        size: The side of the lattice, in sites.
+        biases: The values of η on the grid, rising from −1 to 1.
+        noises: The values of p on the grid, as fractions, rising from 0.
+        memory: Whether islands are erased, of shape (biases, noises). A point that was not measured
+            takes the value of the nearest one that was.
+        measured: Which points were measured, of the same shape.
+        boundary: The edges in p with their errors, at each bias that has a point in the phase.
+        perturbation: The perturbation in words; empty for independent noise.
     """
 
     update: str
@@ -67,6 +79,7 @@ class PhaseDiagram(Plottable):
     memory: NDArray[np.bool_]
     measured: NDArray[np.bool_]
     boundary: tuple[Window, ...] = ()
+    perturbation: str = ""
 
     @property
     def cut_off(self) -> bool:
@@ -97,7 +110,7 @@ def phase_diagram(
     size: int = 96,
     shapes: Sequence[str] = SHAPES,
     replicas: int = 1,
-    p_max: float = 0.5,
+    p_max: float | None = None,
     p_step: float = 0.005,
     eta_step: float = 0.025,
     seed: int = 0,
@@ -105,31 +118,44 @@ def phase_diagram(
     counts: Counts | None = None,
     progress: Progress = silent,
     trials: int = 3,
+    perturbation: Perturbation | None = None,
 ) -> PhaseDiagram:
-    """The erasure test over the (p, η) plane.
+    """Map the memory phase: run the erasure test over the plane of noise strength and bias.
 
     Args:
-        rule: The rule. `update`, `alpha`, `size`, `shapes`, `replicas`, `seed` and `engine` are
-            as for `erases`.
-        p_max: The largest noise strength, as a fraction.
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        size: The side of the lattice, in sites. The islands are a quarter as wide.
+        shapes: The shapes of the islands, which must all shrink, as "square", "disc" and "diamond".
+        replicas: The runs of each island in one trial, whose median decides.
+        p_max: The largest noise strength, as a fraction. By default 0.5, and 0.8 for a rule that
+            reads beyond the 3×3 block.
         p_step: The step of the grid in p.
         eta_step: The step of the grid in η; it must divide 1.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
         counts: Keeps the outcomes. Where a point has several trials, most must pass.
-        progress: Is told the share of the work that is done.
+        progress: Is called with the share of the work that is done.
         trials: How often each point beside the boundary is tried. With 1 the boundary has no
             errors, and the diagram takes less than half the time.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
 
     Returns:
         The phase on the grid, and its boundary.
     """
     require_integer("trials", trials, 1, MAX_TRIALS)
+    if p_max is None:
+        p_max = _P_MAX if rule.radius == 1 else _P_MAX_IF_WIDE
     require_number("p_max", p_max, 2 * MIN_STEP, 1)
     require_number("p_step", p_step, MIN_STEP, p_max / 2)
     require_number("eta_step", eta_step, MIN_STEP, 1)
     if abs(round(1 / eta_step) * eta_step - 1) > 1e-6:
         raise InputError(f"eta_step={eta_step:g} does not divide 1; give one such as 0.1 or 0.025")
     counts = counts or Counts()
-    test = CountedErasure(rule, update, alpha, size, shapes, replicas, seed, engine, counts)
+    test = CountedErasure(
+        rule, update, alpha, size, shapes, replicas, seed, engine, counts, perturbation
+    )
     biases = np.linspace(-1, 1, 2 * round(1 / eta_step) + 1).round(12) + 0.0
     noises = (p_step * np.arange(int(p_max / p_step + 1e-9) + 1, dtype=np.float64)).round(12)
 
@@ -166,9 +192,8 @@ def phase_diagram(
             break
         tried[:] = False
     progress(1.0)
-    return PhaseDiagram(
-        update, alpha, size, biases, noises, memory, measured | tried, tuple(boundary)
-    )
+    grid = biases, noises, memory, measured | tried
+    return PhaseDiagram(update, alpha, size, *grid, tuple(boundary), in_words(perturbation))
 
 
 def edge(

@@ -19,7 +19,7 @@ from evaluation.sampling.ladder import OCTAVE, first_rung, noise_at
 from evaluation.sampling.moments import Scatter, moment_sums
 from evaluation.sampling.population import Population
 from evaluation.sampling.scan import Quantity, scan
-from evaluation.sampling.splitting import FEW_FAILURES, PLAIN, Splitting, split_interval
+from evaluation.sampling.splitting import FEW_FAILURES, NOT_SPLIT, PLAIN, Splitting, split_interval
 from evaluation.sampling.stored_symbols import Written, misread
 from evaluation.sampling.uniform_runs import (
     BLINKS,
@@ -27,15 +27,19 @@ from evaluation.sampling.uniform_runs import (
     UniformRuns,
     checked_noises,
     checked_sizes,
+    default_group,
     for_start,
+    in_words,
     of_start,
+    scaled_sizes,
     symbol_of,
 )
-from nca.engines.dynamics import ORDER_GROUP
+from nca import Perturbation
 from nca.errors import require_integer
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
 
+SIZES = (8, 16, 32)  # for a rule on the 3×3 block
 MAX_SHOTS = 10**10
 MAX_SWEEPS_PER_SIZE = 1000
 KNEE = 0.25  # the rate by which scans find their place: half of that of a coin
@@ -68,10 +72,19 @@ class FailureRate:
 
 @dataclass(frozen=True)
 class FailureCurves(Plottable):
-    """p_log at each size and p, or no points and the reason in `note`.
+    """The logical failure rate p_log against the noise strength, for several sizes of lattice.
 
-    A `period` over 1 is that of the blinking through which the symbols are read. `version` is that
-    of the estimator.
+    Attributes:
+        eta: The bias of the noise, from −1 to 1.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        c: The symbol was read after `c`·L rounds.
+        points: A `FailureRate` for each size and noise strength, by rising size and then rising p.
+        note: Why there are no points, or what to know about them.
+        noise: "paper" or "worst".
+        period: The period in steps of the blinking through which symbols are read; 1 without any.
+        version: The version of the estimator.
+        perturbation: The perturbation in words; empty for independent noise.
     """
 
     eta: float
@@ -83,6 +96,7 @@ class FailureCurves(Plottable):
     noise: str = "paper"
     period: int = 1
     version: int = UNIFORM_RUNS_VERSION
+    perturbation: str = ""
 
 
 def failure_curves(
@@ -91,32 +105,65 @@ def failure_curves(
     eta: float = 0.0,
     update: str = "sync",
     alpha: float = 1.0,
-    sizes: Sequence[int] = (8, 16, 32),
+    sizes: Sequence[int] | None = None,
     p: Sequence[float] | None = None,
     c: int = 5,
     failures: int = 200,
     shots: int = 100_000,
-    group: int = ORDER_GROUP,
+    group: int | None = None,
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
     noise: str = "paper",
     splitting: Splitting = PLAIN,
+    perturbation: Perturbation | None = None,
 ) -> FailureCurves:
-    """p_log after `c`·L rounds, on lattices of these `sizes` and at each noise strength in `p`.
+    """Measure p_log, the chance that a lattice no longer reads as the symbol that it began in.
 
-    Without `p`, the scan covers the fall of the largest lattice's curve. A point is sampled until
-    it has `failures` failures or `shots` runs from each start; `group` runs share their order of
-    asynchronous updates. Samples are kept in `counts`. `eta`, `update`, `alpha`, `seed` and
-    `engine` are those of `nca.simulate`. The `noise` "worst" takes the place of `eta`: it writes
-    whichever state harms the stored symbol most. `Splitting()` reaches rates too small for `shots`.
+    Args:
+        rule: A rule of any kind, as `Rule.parse` gives it.
+        eta: The bias of the noise, from −1 to 1.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        sizes: The sides of the lattices, in sites. By default 8, 16 and 32, times 1.5 for a rule of
+            radius 2 and times 2 for radius 3.
+        p: The noise strengths, as fractions. By default they cover the fall of the largest
+            lattice's curve.
+        c: The symbol is read after `c`·L rounds, where L is the lattice's side.
+        failures: A point is sampled until it has this many failures.
+        shots: Sampling also stops at this many runs from each start.
+        group: How many replicas run together, and share their order of asynchronous updates. By
+            default 512, and 64 for wide rules, levels and clocks.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the samples, so that a later call resumes or adds to them.
+        progress: Is called with the share of the work that is done.
+        noise: "paper" for the paper's noise of bias `eta`, or "worst" for the noise that writes
+            whichever state harms the stored symbol most.
+        splitting: How rare failures are sampled. `Splitting()` reaches rates far too small for
+            plain runs, but only under independent noise.
+        perturbation: Bursts, stuck sites or another `nca.Perturbation`; None is independent noise.
+
+    Returns:
+        p_log with its 95% interval at each size and noise strength, for the worst stored symbol.
+
+    Example:
+        >>> from nca import Rule
+        >>> small, large = failure_curves(Rule.parse("toom"), sizes=[4, 8], p=[0.12]).points
+        >>> large.p_log < small.p_log
+        True
     """
-    runs = UniformRuns(rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise)
-    sizes = checked_sizes(sizes)
+    group = default_group(rule) if group is None else group
+    shared = rule, eta, update, alpha, group, seed, engine, counts or Counts(), noise
+    runs = UniformRuns(*shared, perturbation=perturbation)
+    wanted, splitting = splitting, splitting.under(perturbation)
+    sizes = checked_sizes(scaled_sizes(SIZES, rule) if sizes is None else sizes)
     noises = None if p is None else checked_noises(p)
     require_effort(c, failures, shots)
     blank = FailureCurves(eta, update, alpha, c, (), "", noise, runs.stored.period)
+    note = "" if splitting == wanted else NOT_SPLIT
+    blank = replace(blank, note=note, perturbation=in_words(perturbation))
     if runs.illegible():
         return replace(blank, note=BLINKS)
     sparse = noises is None and splitting.sampling == "auto"
@@ -182,6 +229,8 @@ class _FailureRates(Quantity[FailureRate]):
         def draw(batch: Batch) -> Tally:
             # Each batch doubles the sample, up to a size that takes about a second.
             most = max(_FIRST_GROUPS, 2**16 // size**2)
+            if runs.stored.ordering:  # each replica has a share of every symbol
+                most = max(_FIRST_GROUPS, most // runs.rule.symbols)
             return _shots(runs, batch, min(most, _FIRST_GROUPS << max(0, batch.index - 1)))
 
         def done(tally: Tally) -> float:

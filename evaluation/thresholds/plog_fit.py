@@ -27,9 +27,21 @@ class Slope:
 
 @dataclass(frozen=True)
 class ScalingFit:
-    """λ is `exponent`. Errors are widened by √(χ²/dof) where that is above 1.
+    """The fitted law p_log = `prefactor`·(p/`p_c`)^(`exponent`·L).
 
-    The fitted lines of all sizes meet at `p_c`, where p_log is `prefactor`.
+    Errors are standard errors, widened by √(χ²/dof) where that is above 1.
+
+    Attributes:
+        exponent: λ, per site of the lattice's side.
+        exponent_error: Its error.
+        p_c: The noise strength at which the lines of all sizes meet, as a fraction.
+        p_c_error: Its error.
+        prefactor: p_log where they meet.
+        chi_square: The χ² of the fit.
+        degrees_of_freedom: The number of rates that were fitted, less three.
+        p_value: The chance of so large a χ² if the law held.
+        below: Only rates under this entered the fit.
+        slopes: λ of each size alone.
     """
 
     exponent: float
@@ -44,7 +56,15 @@ class ScalingFit:
     slopes: tuple[Slope, ...]
 
     def rate(self, size: int, p: NDArray) -> NDArray:
-        """The fitted p_log at one size and at each of `p`."""
+        """Evaluate the fitted law.
+
+        Args:
+            size: The side of the lattice, in sites.
+            p: Noise strengths, as fractions.
+
+        Returns:
+            p_log, shaped like `p`.
+        """
         return self.prefactor * (p / self.p_c) ** (self.exponent * size)
 
 
@@ -61,10 +81,17 @@ def fitted_points(points: Sequence[FailureRate], below: float) -> list[FailureRa
 
 
 def fit_scaling(points: Sequence[FailureRate], *, below: float = 0.05) -> ScalingFit | None:
-    """The paper's law, by weighted least squares on the logarithms of the `points` under `below`.
+    """Fit the paper's law p_log = a·(p/p_c)^(λL), by weighted least squares on the logarithms.
 
-    It is None unless two sizes have two such rates each, and where the fitted lines do not rise
-    to meet at a possible p.
+    The law counts independent errors, so it is not meant for rates under a perturbation.
+
+    Args:
+        points: The `points` of `failure_curves`.
+        below: Only rates under this enter the fit.
+
+    Returns:
+        The fit. It is None unless two sizes have two usable rates each, and None if the fitted
+        lines do not rise to meet at a p below 1.
     """
     from scipy.special import chdtrc
 

@@ -24,15 +24,33 @@ class EdgeAtSize:
 
 @dataclass(frozen=True)
 class Threshold(Displayed, Plottable):
-    """The upper edge `p_c` of the memory phase at one bias, or None with the reason in `note`.
+    """The largest noise strength at which a rule is a memory, under one kind of noise.
 
-    `error` joins `sampling_error` and `size_error` in quadrature, and `low`..`high` is the 95%
-    interval. `size_error` is None with one lattice size. A re-entrant rule also has a lower edge
-    `p_low`, under which it is no memory. `by_size` and `low_by_size` show how the two edges
-    converge. `version` is that of the estimator.
+    Noise strengths and their errors are fractions, not percent. Print it to see the figure, and
+    call `plot` to draw it.
 
-    `noise` is "paper" or "worst". The worst noise writes the states `written` in turn, and has an
-    `eta` only where that is the paper's noise. `worst_bias` says that `eta` is the worst of a scan.
+    Attributes:
+        method: The estimator: "erasure", "walls", "binder" or "plog".
+        update: "sync" or "async".
+        eta: The bias of the noise. The worst noise has one only where it equals the paper's.
+        p_c: The threshold; None if there is none, and then `note` says why.
+        error: One standard error of `p_c`: `sampling_error` and `size_error` in quadrature.
+        alpha: The chance that a synchronous step updates a site.
+        sizes: The sides of the lattices, in sites.
+        p_low: For a rule that needs noise to be a memory, the least noise at which it is one.
+        p_low_error: One standard error of `p_low`.
+        note: Why there is no figure, or what casts doubt on it.
+        version: The version of the estimator.
+        sampling_error: The part of `error` that more samples would shrink.
+        size_error: The part that larger lattices would shrink; None with one lattice size.
+        low: The lower end of the 95% interval of `p_c`.
+        high: Its upper end.
+        by_size: The threshold as each lattice size shows it, before extrapolation.
+        low_by_size: The same for `p_low`.
+        noise: "paper" for the paper's noise of bias `eta`, or "worst".
+        written: The states that the worst noise writes, one step after the other.
+        worst_bias: Whether `eta` is the worst of a scan over the bias.
+        perturbation: The perturbation in words; empty for independent noise.
     """
 
     method: str
@@ -55,10 +73,15 @@ class Threshold(Displayed, Plottable):
     noise: str = "paper"
     written: tuple[int, ...] = ()
     worst_bias: bool = False
+    perturbation: str = ""
 
     @property
     def under(self) -> str:
-        """The noise in a few words."""
+        """The noise, and any perturbation, in a few words."""
+        return ", ".join(filter(None, [self._noise_in_words, self.perturbation]))
+
+    @property
+    def _noise_in_words(self) -> str:
         if self.eta is None and not self.written:
             return "the worst noise" if self.noise == "worst" else "the worst η"
         words = described(self.eta, self.written)
@@ -81,14 +104,30 @@ class Threshold(Displayed, Plottable):
         return found | ({"note": self.note} if self.note and self.p_c is not None else {})
 
     def at(self, p_c: float, sampling_error: float, size_error: float | None) -> "Threshold":
-        """This threshold with an upper edge, its two errors, and the interval that they give."""
+        """Give this threshold a figure.
+
+        Args:
+            p_c: The threshold, as a fraction.
+            sampling_error: Its standard error from sampling.
+            size_error: Its error from the finite sizes; None if that is not known.
+
+        Returns:
+            A copy with `p_c`, its errors and the 95% interval that they give.
+        """
         error = math.hypot(sampling_error, size_error or 0)
         low, high = max(0.0, p_c - Z * error), min(1.0, p_c + Z * error)
         errors = {"error": error, "sampling_error": sampling_error, "size_error": size_error}
         return replace(self, p_c=p_c, low=low, high=high, **errors)  # type: ignore[arg-type]
 
     def noted(self, note: str) -> "Threshold":
-        """This threshold with one more remark."""
+        """Add a remark.
+
+        Args:
+            note: The remark; an empty one changes nothing.
+
+        Returns:
+            A copy whose `note` ends with it.
+        """
         return replace(self, note="; ".join(filter(None, [self.note, note])))
 
     def in_full(self) -> str:

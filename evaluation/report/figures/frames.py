@@ -2,6 +2,7 @@
 
 from io import BytesIO
 
+import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
 from evaluation.analysis.history import History
@@ -9,34 +10,44 @@ from evaluation.report.figures.palette import SPIN_COLOURS, state_colours
 
 _GAP, _CAPTION = 6, 16
 _MAX_GIF_FRAMES = 150
+_MOST_SHADES = 254  # a palette has 256 colours, and two are paper and ink
 
 
 def history_noise(history: History) -> str:
     """The noise and the scheme under which a history was taken, in a few words."""
     bias = "worst noise" if history.eta is None or history.written else f"η = {history.eta:+g}"
     noise = f"p = {100 * history.p:g}%, {bias}" if history.p else "no noise"
-    return f"{noise}, {history.update}"
+    return ", ".join(filter(None, [noise, history.perturbation, history.update]))
 
 
 def _with_footer(picture: Image.Image, history: History, start: str) -> Image.Image:
     """The picture above a line that begins with `start` and names the noise."""
-    paper = len(history.code.readout)
+    paper = _shades(history)
+    text = start + history_noise(history)
+    text = text.replace("η", "eta").replace("×", "x")  # Pillow's own font has neither
     framed = Image.new("P", (picture.width, picture.height + _CAPTION), paper)
     framed.putpalette(_palette(history))
     framed.paste(picture)
-    text = start + history_noise(history).replace("η", "eta")  # Pillow's own font has no Greek
     ImageDraw.Draw(framed).text((0, picture.height + 2), text, fill=paper + 1)
     return framed
 
 
+def _shades(history: History) -> int:
+    """How many colours the states get. Neighbouring ones share a colour if there are too many."""
+    return min(len(history.code.readout), _MOST_SHADES)
+
+
 def _palette(history: History) -> list[int]:
-    """A colour for each state, then those of paper and ink."""
-    colours = (*state_colours(history.code), "white", SPIN_COLOURS[1])
+    """The colours of the states, then those of paper and ink."""
+    of_state, shades = state_colours(history.code, history.ordering), _shades(history)
+    colours = [of_state[shade * len(of_state) // shades] for shade in range(shades)]
+    colours += ["white", SPIN_COLOURS[1]]
     return [part for colour in colours for part in ImageColor.getrgb(colour)]
 
 
 def _picture(history: History, time: int, pixels: int) -> Image.Image:
-    cells = history.cells(time)
+    states = history.cells(time).astype(int)
+    cells = (states * _shades(history) // len(history.code.readout)).astype(np.uint8)
     scale = max(1, pixels // len(cells))
     picture = Image.fromarray(cells.T[::-1].repeat(scale, axis=0).repeat(scale, axis=1))
     picture.putpalette(_palette(history))
@@ -47,7 +58,7 @@ def strip_png(history: History, *, frames: int = 6) -> bytes:
     """Frames side by side from the first to the last, each with its time."""
     times = history.times(frames)
     pictures = [_picture(history, time, 128) for time in times]
-    side, paper = pictures[0].width, len(history.code.readout)
+    side, paper = pictures[0].width, _shades(history)
     strip = Image.new("P", (frames * (side + _GAP) - _GAP, side + _CAPTION), paper)
     strip.putpalette(_palette(history))
     pen = ImageDraw.Draw(strip)

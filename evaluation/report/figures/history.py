@@ -1,6 +1,7 @@
 """Figures of islands: strips of frames, erasure time against size, and those that never go."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from evaluation.report.figures.curves import (
     start_at_origin,
 )
 from evaluation.report.figures.frames import history_noise
-from evaluation.report.figures.palette import state_colours, state_labels
+from evaluation.report.figures.palette import legend_states, state_colours, state_labels
 from evaluation.report.figures.style import SPINS, literal, new_figure
 from evaluation.verdict.permanent_islands import PermanentIsland
 
@@ -49,7 +50,7 @@ def draw_strip(axis: Axes, history: History, **style: Any) -> None:
 
     Given a colour or a label, the frames are outlined in it, and of two states +1 takes it.
     """
-    pen, colours = Pen(axis, **style), list(state_colours(history.code))
+    pen, colours = Pen(axis, **style), list(state_colours(history.code, history.ordering))
     if pen.one_colour and len(colours) == 2:
         colours[1] = pen.colour
     bottom = -1.4 * (len(axis.images) // _FRAMES)
@@ -69,19 +70,22 @@ def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure
     """A row of frames for each name, as in the paper's Fig. 1a."""
     figure, axes = new_figure(len(histories), frames, panel=(1.35, 1.5))
     for row, (name, history) in zip(axes, histories.items(), strict=True):
+        colours = ListedColormap(state_colours(history.code, history.ordering))
         for axis, time in zip(row, history.times(frames), strict=True):
-            draw_states(axis, history.cells(time), ListedColormap(state_colours(history.code)))
+            draw_states(axis, history.cells(time), colours)
             axis.set_title(f"$t$ = {time}", fontsize=9)
-        noise, _, update = history_noise(history).rpartition(", ")
+        noise, _, update = history_noise(replace(history, perturbation="")).rpartition(", ")
+        noise += f"\n{literal(history.perturbation)}" if history.perturbation else ""
         blinks = f"\nseen every {history.period} steps" if history.period > 1 else ""
         row[0].set_ylabel(f"{literal(name)}\n{noise}\n{update}{blinks}", fontsize=8)
         if not history.erased:
             row[-1].set_title(f"$t$ = {history.steps}, the limit:\nnot erased", fontsize=8)
-    code, *others = {history.code for history in histories.values()}
-    if not others and 2 < len(code.readout) <= _MOST_STATES_IN_A_LEGEND:
-        keys = zip(state_colours(code), state_labels(code), strict=True)
-        patches = [Patch(fc=colour, ec="0.6", label=label) for colour, label in keys]
-        figure.legend(handles=patches, loc="outside lower center", ncols=6, frameon=False)
+    (code, ordering), *others = {(one.code, one.ordering) for one in histories.values()}
+    listed = legend_states(code, ordering)
+    if not others and len(code.readout) > 2 and len(listed) <= _MOST_STATES_IN_A_LEGEND:
+        fills, labels = state_colours(code, ordering), state_labels(code)
+        patches = [Patch(fc=fills[state], ec="0.6", label=labels[state]) for state in listed]
+        figure.legend(handles=patches, loc="outside lower center", ncols=8, frameon=False)
     return figure
 
 

@@ -9,7 +9,12 @@ import numpy as np
 from evaluation.plottable import Plottable
 from evaluation.sampling.counts import Counts
 from evaluation.sampling.order_parameter import OrderParameter
-from evaluation.sampling.uniform_runs import UniformRuns, checked_sizes
+from evaluation.sampling.uniform_runs import (
+    UniformRuns,
+    checked_sizes,
+    default_group,
+    scaled_sizes,
+)
 from evaluation.thresholds.critical.continuity import (
     CONTINUOUS,
     FIRST_ORDER,
@@ -22,7 +27,6 @@ from evaluation.thresholds.critical.plan import Plan, make_plan
 from evaluation.thresholds.critical.runs import CriticalRuns, NoCriticalPointError
 from evaluation.thresholds.critical.sampling import Equilibration, sample
 from evaluation.thresholds.critical.scaling import Estimate, fit_exponents
-from nca.engines.dynamics import ORDER_GROUP
 from nca.errors import InputError, require_integer, require_number, shown
 from nca.progress import Progress, part, silent
 from nca.rules import AnyRule
@@ -45,12 +49,23 @@ class Reading:
 
 @dataclass(frozen=True)
 class CriticalPoint(Plottable):
-    """What is known of a transition, which is "continuous", "first-order" or "undecided".
+    """What is known of the transition at which a rule loses its order.
 
-    Only a continuous one has `estimates`: p_c, nu, beta, beta_over_nu, z, the critical cumulant
-    binder, and eta_c where the bias was tuned. `eta` is then None. `by_method` has those of
-    finite-size scaling and of relaxation alone, and `misfit` is the joint fit's χ² per freedom.
-    `notes` say why there are no estimates, or what speaks against them.
+    Attributes:
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        eta: The bias of the noise; None if it was tuned.
+        symmetry: What makes the two symbols alike, in words; None if nothing does.
+        sizes: The sides of the lattices, in sites.
+        transition: "continuous", "first-order" or "undecided".
+        notes: Why there are no estimates, or what speaks against them.
+        continuity: The figures that decided the kind of transition.
+        estimates: For a continuous transition: "p_c" as a fraction, "nu", "beta", "beta_over_nu",
+            "z", the critical cumulant "binder", and "eta_c" if the bias was tuned.
+        by_method: The same from finite-size scaling alone, and from relaxation alone.
+        misfit: The χ² of the joint fit per degree of freedom.
+        equilibration: How well the runs of each size had settled.
+        readings: The points of the curves that were fitted.
     """
 
     update: str
@@ -77,20 +92,40 @@ def critical_exponents(
     sizes: Sequence[int] | None = None,
     groups: int = 8,
     settle: float = 8.0,
-    group: int = ORDER_GROUP,
+    group: int | None = None,
     seed: int = 0,
     engine: str = "auto",
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> CriticalPoint:
-    """Where and how a rule of two symbols loses its order under the paper's noise.
+    """Find the critical point at which a rule loses its order, and the exponents there.
 
-    With `eta` None the bias is 0 if a symmetry makes the symbols alike, and is tuned otherwise.
-    Each noise gets `groups` independent groups of `group` replicas at the largest of the `sizes`,
-    and up to four times as many elsewhere. They wait `settle` autocorrelation times. Samples are
-    kept in `counts`. `update`, `alpha`, `seed` and `engine` are those of `nca.simulate`.
+    The noise is the paper's, independent from site to site. This takes minutes.
+
+    Args:
+        rule: A rule of two symbols. It need not be a memory.
+        eta: The bias of the noise. With None it is 0 if a symmetry makes the two symbols alike, and
+            is otherwise tuned until they coexist.
+        update: "sync" or "async".
+        alpha: The chance that a synchronous step updates a site.
+        sizes: Four or more sides of the lattices, in sites, up to 256. The default depends on the
+            rule.
+        groups: The number of independent groups of replicas at each noise of the largest lattice.
+            Smaller lattices get up to four times as many.
+        settle: A run waits this many autocorrelation times, and is watched three times as long.
+        group: How many replicas run together, and share their order of asynchronous updates. By
+            default 512, and 64 for wide rules, levels and clocks.
+        seed: The seed of all random numbers.
+        engine: The engine that runs the lattices, as in `nca.simulate`.
+        counts: Keeps the samples, so that a later call resumes or adds to them.
+        progress: Is called with the share of the work that is done.
+
+    Returns:
+        The kind of transition and, if it is continuous, p_c, ν, β, z and the critical Binder
+        cumulant with their errors.
     """
     bias = 0.0 if eta is None else eta
+    group = default_group(rule) if group is None else group
     setting = UniformRuns(rule, bias, update, alpha, group, seed, engine, counts or Counts())
     order = OrderParameter(setting.stored)
     symmetry = order.symmetry(bias)
@@ -122,9 +157,9 @@ def critical_exponents(
 
 
 def default_sizes(rule: AnyRule, symmetric: bool) -> tuple[int, ...]:
-    """The sizes that minutes allow. Tuning the bias costs time, and so do further states."""
-    if rule.states > 2:
-        return 8, 12, 16, 24
+    """The sizes that minutes allow. Tuning the bias costs time, and so do more states or cells."""
+    if rule.states > 2 or rule.radius > 1:
+        return scaled_sizes((8, 12, 16, 24), rule)
     return (12, 16, 24, 32, 48) if symmetric else (8, 12, 16, 24, 32)
 
 

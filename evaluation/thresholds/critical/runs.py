@@ -52,8 +52,8 @@ class CriticalRuns:
         return self.order.span * max(1, math.ceil(least / self.order.span))
 
     def diffusion_time(self, size: int) -> float:
-        """The steps of L² rounds: the scale of all critical times."""
-        return self.order.stored.steps(size**2)
+        """The steps of (L/r)² rounds, for a rule of radius r: the scale of all critical times."""
+        return self.order.stored.steps((size / self.order.stored.rule.radius) ** 2)
 
     def trace(self, simulation: Simulation, records: int, every: int) -> NDArray[np.float64]:
         """m as (records, noises, replicas, start); the last index is the symbol of the start."""

@@ -31,6 +31,7 @@ class StoredThreshold(TypedDict, total=False):
     noise: str
     written: list[int]
     worst_bias: bool
+    perturbation: str
 
 
 class Provenance(TypedDict, total=False):

@@ -10,6 +10,7 @@ from evaluation.report.figures.palette import SPIN_COLOURS, state_colours
 from evaluation.verdict.permanent_islands import permanent_islands
 from nca import InputError, Rule, simulate
 from nca.rules import Code
+from nca.rules.neighbourhood import index_states
 from tests.nca.rules.strategies import network, on_two_rails
 
 TOOM = Rule.parse("toom")
@@ -17,7 +18,7 @@ TOOM = Rule.parse("toom")
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_toom_takes_one_diagonal_of_a_square_each_step(sign):
-    history = island_history(TOOM, size=16, sign=sign)
+    history = island_history(TOOM, size=32, sign=sign)
     assert (history.erased, history.steps) == (True, 2 * 8 - 1)
     assert (history.frames[-1] == -sign).all()
     assert (history.frames[3] == simulate(TOOM, history.frames[0], 3, engine="reference")).all()
@@ -27,6 +28,30 @@ def test_erasure_time_is_linear_in_the_side():
     times = erasure_times(TOOM, sides=[16, 8, 32])
     assert [(row.mean, row.error) for row in times] == [(15, 0), (31, 0), (63, 0)] * 2
     assert erasure_exponent(times, 1)[0] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("share", "erased"), [(0.9, True), (1.1, False)])
+def test_the_island_fares_as_the_threshold_says(share, erased):
+    """C's islands grow before they shrink, so one of half the lattice would meet itself."""
+    assert island_history(Rule.parse("C"), size=128, p=share * 0.0932).erased == erased
+
+
+def test_the_sea_has_settled_before_the_island_is_placed():
+    """Toom's rule, beside a hidden spin that only the noise ever changes."""
+    centre, above, right = np.moveaxis(index_states(np.arange(4**3), 4, 3), -1, 0)
+    votes = centre % 2 + above % 2 + right % 2
+    rule = Rule((votes > 1) + (centre & 2), offsets=[(0, 0), (0, 1), (1, 0)])
+    hidden_up = island_history(rule, size=32, p=0.02, eta=0.0).cells(0) >= 2
+    assert hidden_up.mean() == pytest.approx(0.5, abs=4 * 0.5 / 32)
+
+
+def test_256_symbols_fit_a_picture():
+    history = island_history(Rule.parse("clock(toom,256)"), size=16)
+    strip = Image.open(BytesIO(strip_png(history))).convert("RGB")
+    shown = np.array([strip.getpixel(at) for at in ((64, 64), (5, 5))])
+    hues = [ImageColor.getrgb(state_colours(history.code, "clock")[k]) for k in history.symbols]
+    assert np.abs(shown - hues).max() < 16
+    assert Image.open(BytesIO(animation_gif(history))).n_frames == history.steps + 1
 
 
 def test_adverse_noise_slows_erasure():
@@ -78,7 +103,7 @@ def test_a_rule_with_hidden_channels_has_a_history():
 
 
 def test_a_lower_update_rate_is_given_more_time():
-    history = island_history(TOOM, size=16, alpha=0.05)
+    history = island_history(TOOM, size=16, side=8, alpha=0.05)
     assert history.erased and history.steps > 8 * 16
 
 
@@ -90,7 +115,7 @@ def test_each_of_three_symbols_is_timed_in_each_other():
 
 def test_a_picture_has_a_colour_for_each_state():
     rule = Rule.parse("toom3")
-    history = island_history(rule, size=8, symbols=(1, 2), engine="reference")
+    history = island_history(rule, size=8, side=4, symbols=(1, 2), engine="reference")
     assert (history.steps, history.frames[0, 4, 4], history.frames[0, 0, 0]) == (7, 1, 2)
     strip = Image.open(BytesIO(strip_png(history))).convert("RGB")
     colours = list(map(ImageColor.getrgb, state_colours(rule.code)))
@@ -101,7 +126,7 @@ def test_a_picture_has_a_colour_for_each_state():
 
 def test_a_blinking_rule_under_the_worst_noise_is_its_steady_twin():
     blinking = Rule(1 - TOOM.table)
-    history = island_history(blinking, size=16, noise="worst")
+    history = island_history(blinking, size=32, noise="worst")
     assert (history.erased, history.steps, history.written) == (True, 16, (0, 1))
     assert history.times(5) == [0, 4, 8, 12, 16]
     shared = {"sides": [6], "p": 0.03, "replicas": 64, "engine": "reference"}
@@ -115,7 +140,7 @@ def test_a_blinking_rule_under_the_worst_noise_is_its_steady_twin():
 def test_the_worst_noise_may_write_a_state_that_is_no_codeword():
     table = on_two_rails(TOOM).table.copy()
     table[np.arange(4**9) // 4**4 % 4 == 3] = 3  # a site in state 3 stays there
-    shared = {"size": 8, "p": 0.01, "patience": 2, "noise": "worst", "engine": "reference"}
+    shared = {"size": 8, "p": 0.01, "patience": 2, "noise": "worst"}
     assert island_history(Rule(table, (2, 1)), **shared).written == (3,)
 
 
@@ -133,6 +158,7 @@ def test_a_mix_is_random_without_noise():
         {"symbols": [1, 0], "sign": -1},
         {"noise": "worst", "eta": 1.0},
         {"noise": "bad"},
+        {"side": 33},
     ],
 )
 def test_an_island_that_cannot_be_is_refused(keys):

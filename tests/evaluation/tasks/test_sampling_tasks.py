@@ -78,7 +78,7 @@ def test_the_default_grid_is_that_of_the_function_so_that_their_counts_meet():
 def test_a_phase_that_is_cut_off_has_no_tip():
     findings = run("phase_diagram", "toom", p_max=0.08, **COARSE)
     assert findings.numbers["phase_diagram"]["tip"] is None
-    assert "raise p_max" in findings.lines[-1]
+    assert "raise task.p_max" in " ".join(findings.lines)
 
 
 @pytest.mark.parametrize("task", ["plog", "lifetime"])
@@ -137,4 +137,4 @@ def test_splitting_says_where_it_is_known_to_read_low(rule, alpha, warned):
 def test_a_single_failure_rate_is_printed():
     findings = run("plog", "toom", sizes=[4], p=[0.2], sampling="plain")
     (point,) = findings.numbers["plog"]["points"]
-    assert f"The smallest rate is {point['p_log']:.2g} " in " ".join(findings.lines)
+    assert f"The smallest failure rate is {point['p_log']:.2g} " in " ".join(findings.lines)

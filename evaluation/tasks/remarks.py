@@ -1,20 +1,40 @@
-"""What task=plog and task=lifetime both say of their noise and their sampling."""
+"""What the Monte Carlo tasks say beside their figures: the noise, the sampling and the seeds."""
+
+from collections.abc import Collection
+from dataclasses import replace
 
 from evaluation.sampling.stored_symbols import StoredSymbols, described
+from evaluation.tasks.findings import Findings
 from evaluation.thresholds.lifetime import Lifetimes
 from evaluation.thresholds.plog import FailureCurves
 from nca import Scheme
 from nca.rules import AnyRule
 from nca.rules.composite import schedule_of
 
-_ROUGH = 10
+_ROUGH = 10  # the factor between the ends of an interval that is worth a warning
+
+
+def scheme_in_words(update: str, alpha: float = 1.0) -> str:
+    """The update scheme, as "sync" or "sync at α=0.5"."""
+    return update if alpha == 1 else f"{update} at α={alpha:g}"
+
+
+def in_percent(p: float) -> str:
+    """A noise strength that was chosen and not measured, as "12.5%"."""
+    return f"{100 * p:.3g}%"
+
+
+def as_sentence(note: str) -> list[str]:
+    """A result's note as a line of its own; no line if it is empty."""
+    return [f"{note[0].upper()}{note[1:]}."] if note else []
 
 
 def conditions(found: FailureCurves | Lifetimes) -> str:
     """The scheme, the noise and the blinking, in a few words."""
     noise = "the worst noise" if found.noise == "worst" else f"η={found.eta:g}"
     blinking = f", read through a blinking of period {found.period}" if found.period > 1 else ""
-    return f"{found.update}, {noise}{blinking}"
+    parts = scheme_in_words(found.update, found.alpha), noise, found.perturbation
+    return ", ".join(filter(None, parts)) + blinking
 
 
 def splitting_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str]:
@@ -52,3 +72,14 @@ def other_noise_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[s
         else "The paper's noise can do less harm; task.noise=paper gives that figure."
     )
     return [f"Of the noises tried, the worst: {harms}. {other}"]
+
+
+def with_pooled_seeds(findings: Findings, seeds: Collection[int]) -> Findings:
+    """The findings, saying whose samples they rest on; `seeds` is `Counts.pooled_seeds`."""
+    if not seeds:
+        return findings
+    listed = sorted(seeds)
+    shown = ", ".join(map(str, listed[:10])) + ", …" * (len(listed) > 10)
+    line = f"Samples of {len(listed)} seeds are pooled ({shown}); counts=null pools none."
+    lines = [*findings.lines, *[line] * (len(listed) > 1)]
+    return replace(findings, numbers={**findings.numbers, "pooled_seeds": listed}, lines=lines)

@@ -8,6 +8,7 @@ from hydra.experimental.callback import Callback
 
 from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import judge, outdated
+from nca.runs.perturbations import perturbation_from
 
 
 class RevisionCallback(Callback):
@@ -18,4 +19,5 @@ class RevisionCallback(Callback):
         if not any(map(outdated, result["rules"])):
             return None
         thresholds = result["config"]["callbacks"]["verdict"].get("thresholds", True)
-        return partial(judge, seed=result["seed"], thresholds=thresholds)
+        perturbation = perturbation_from(result["config"].get("perturbation"))
+        return partial(judge, seed=result["seed"], thresholds=thresholds, perturbation=perturbation)

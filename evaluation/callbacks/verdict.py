@@ -16,9 +16,9 @@ from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import judge
 from evaluation.thresholds.erasure_trial import erases
 from evaluation.verdict.decision import decide
-from nca import Scheme
-from nca.rules import AnyRule
-from nca.rules.composite import is_binary_table, tabulated
+from nca import Perturbation, Scheme
+from nca.rules import AnyRule, Rule
+from nca.rules.composite import tabulated
 from nca.training import loop
 from nca.training.module import MemoryTraining
 from nca.training.settings import BinaryLoss
@@ -26,12 +26,19 @@ from nca.training.settings import BinaryLoss
 MIN_EPOCHS_BETWEEN_CHECKS = loop.MIN_EPOCHS_BETWEEN_CHECKS
 _PICTURE_NOISE = 0.02
 _MOST_TABULATED_STATES = 4
-_CHECK_SIZE = 32  # the side of the lattices of a check's threshold and picture
+_CHECK_SIZE = 32  # the lattice's side in a check's threshold and picture, times the rule's radius
 _COARSE_NOISES = (0.01, 0.05, 0.09, 0.13, 0.17, 0.25, 0.33, 0.5)
 _FINE_STEPS = 8  # between two of the coarse noises
 
 
-def _threshold_at_check(rule: AnyRule, memory: bool | None, *, seed: int, engine: str) -> float:
+def _threshold_at_check(
+    rule: AnyRule,
+    memory: bool | None,
+    *,
+    seed: int,
+    engine: str,
+    perturbation: Perturbation | None = None,
+) -> float:
     """A cheap threshold under the worst noise, to follow a training by. It is not one to quote.
 
     It is the highest p, on a grid of half a percent up to 17%, below which one small square island
@@ -40,7 +47,9 @@ def _threshold_at_check(rule: AnyRule, memory: bool | None, *, seed: int, engine
     """
     if memory is False:
         return 0.0
-    stored = StoredSymbols(rule, Scheme())
+    stored = StoredSymbols(rule, Scheme(), perturbation)
+    options: dict[str, Any] = {"size": _CHECK_SIZE * rule.radius, "shapes": ["square"]}
+    options |= {"replicas": 1, "seed": seed, "engine": engine, "perturbation": perturbation}
 
     def passed(noises: Any) -> int:
         """How many of these ascending strengths pass, up to the first that fails."""
@@ -48,9 +57,7 @@ def _threshold_at_check(rule: AnyRule, memory: bool | None, *, seed: int, engine
         for written in stored.distinct_harms:
             points = [stored.noise(float(p), written) for p in noises[:count]]
             if points:
-                options: dict[str, Any] = {"shapes": ["square"], "replicas": 1, "engine": engine}
-                outcomes = erases(rule, points, size=_CHECK_SIZE, seed=seed, **options)
-                count = int(outcomes.cumprod().sum())
+                count = int(erases(rule, points, **options).cumprod().sum())
         return count
 
     coarse = passed(_COARSE_NOISES)
@@ -120,7 +127,7 @@ class VerdictCallback(Callback):
     ) -> dict[str, float]:
         """Judge the `rule` that `module` had after so many epochs; log the values and give them."""
         rule = _quick_to_run(rule)
-        shared: dict[str, Any] = {"seed": module.settings.seed, "engine": self._engine}
+        shared = self._conditions(module)
         if epoch == trainer.max_steps:
             memory = self._judge_in_full(rule, module)
         else:
@@ -131,9 +138,8 @@ class VerdictCallback(Callback):
         for logger in trainer.loggers:
             logger.log_metrics(values, epoch - 1)  # the step of the last loss before the check
             if isinstance(logger, WandbLogger | TensorBoardLogger):
-                history = island_history(
-                    rule, size=_CHECK_SIZE, patience=2, p=_PICTURE_NOISE, **shared
-                )
+                size = _CHECK_SIZE * rule.radius
+                history = island_history(rule, size=size, patience=2, p=_PICTURE_NOISE, **shared)
                 _log_picture(logger, "val/island", strip_png(history), epoch - 1)
         return values
 
@@ -143,10 +149,15 @@ class VerdictCallback(Callback):
         memory = self._judge_in_full(_quick_to_run(module.network_rule()), module)
         self._record(trainer, module, self.rule, memory, trainer.global_step)
 
+    def _conditions(self, module: MemoryTraining) -> dict[str, Any]:
+        """The arguments of every measurement: a run is judged under its own perturbation."""
+        perturbation = getattr(module.settings, "perturbation", None)
+        return {"seed": module.settings.seed, "engine": self._engine, "perturbation": perturbation}
+
     def _judge_in_full(self, rule: AnyRule, module: MemoryTraining) -> bool | None:
         """Set `rule` and `findings`, unless the last check has; give the synchronous verdict."""
         if (rule, module.settings.seed) != self._judged:
-            shared: dict[str, Any] = {"seed": module.settings.seed, "engine": self._engine}
+            shared = self._conditions(module)
             findings = judge(rule, thresholds=self._thresholds, **shared)
             picture = strip_png(island_history(rule, p=_PICTURE_NOISE, **shared))
             self.rule, self.findings = rule, replace(findings, files={"history.png": picture})
@@ -165,7 +176,7 @@ class VerdictCallback(Callback):
         values = {"train/undecided": memory is None}
         if isinstance(module.settings.loss, BinaryLoss):  # the paper's loss has a term of this name
             values["train/memory"] = memory is True
-        if is_binary_table(rule):
+        if isinstance(rule, Rule) and rule.states == 2:
             values["train/monotone"] = rule.monotone
         for logger in trainer.loggers:
             logger.log_metrics({key: int(on) for key, on in values.items()}, epoch)

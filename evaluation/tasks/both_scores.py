@@ -6,11 +6,11 @@ from functools import partial
 
 from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.findings import Context, Findings
-from evaluation.thresholds.erasure import QUICK_GROUPS, default_sizes
+from evaluation.thresholds.erasure import QUICK_GROUPS, quick_sizes
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.threshold import Threshold
 from evaluation.thresholds.worst_case import erasure_estimator
-from nca import Scheme
+from nca import Perturbation, Scheme
 from nca.rules import AnyRule
 
 
@@ -27,23 +27,29 @@ def with_other_score(
     *,
     shown: str,
     sizes: Sequence[int] | None = None,
+    perturbation: Perturbation | None = None,
 ) -> Findings:
     """The `findings` under the noise `shown`, with the other noise's threshold if that may differ.
 
-    It comes from the two smallest of `sizes`.
+    It comes from the two smallest of `sizes`, under `perturbation` or else that of the `context`.
+    Levels and clocks are scored by the worst noise alone.
     """
-    if StoredSymbols(rule, scheme).paper_is_worst:
+    stored, perturbation = StoredSymbols(rule, scheme), perturbation or context.perturbation
+    if stored.paper_is_worst or (stored.ordering and shown == "worst"):
         return findings
-    blank, estimate = erasure_estimator(scheme, "worst", "paper" if shown == "worst" else "worst")
+    other_noise = "paper" if shown == "worst" else "worst"
+    blank, estimate = erasure_estimator(scheme, "worst", other_noise, perturbation=perturbation)
     measure = partial(
         estimate,
         rule,
-        sizes=sorted(sizes or default_sizes(update=scheme.update, channels=rule.channels))[:2],
+        sizes=sorted(sizes)[:2] if sizes else quick_sizes(rule, scheme.update),
         groups=QUICK_GROUPS,
         seed=context.seed,
         engine=context.engine,
     )
-    other = if_memory(rule, blank, measure, seed=context.seed, engine=context.engine)
+    other = if_memory(
+        rule, blank, measure, seed=context.seed, engine=context.engine, perturbation=perturbation
+    )
     thresholds = [*findings.numbers.get("thresholds", ()), asdict(other)]
     noise = "the paper's noise" if shown == "worst" else "the noise that the verdict rests on"
     lines = [*findings.lines, f"Under {noise} (erasure, quick estimate):", score_line(other)]

@@ -6,18 +6,27 @@ from evaluation.thresholds.erasure_trial import ERASURE_VERSION
 from evaluation.thresholds.memory_gate import reconciled
 from evaluation.thresholds.worst_case import quick_scores
 from evaluation.verdict.decision import VERDICT_VERSION, classify
+from nca import Perturbation
 from nca.rules import AnyRule
 from nca.runs.results import Entry
 from nca.runs.results.ranking import erasure_version
 
 
-def judge(rule: AnyRule, *, seed: int, engine: str, thresholds: bool = True) -> Findings:
+def judge(
+    rule: AnyRule,
+    *,
+    seed: int,
+    engine: str,
+    thresholds: bool = True,
+    perturbation: Perturbation | None = None,
+) -> Findings:
     """The verdict on `rule`; with `thresholds`, also the `quick_scores` of a memory."""
-    verdict = classify(rule, seed=seed, engine=engine)
+    verdict = classify(rule, seed=seed, engine=engine, perturbation=perturbation)
     findings = verdict_findings(rule, verdict)
     if not (thresholds and verdict.sync.memory):
         return findings
-    found = [reconciled(one, verdict.sync) for one in quick_scores(rule, seed=seed, engine=engine)]
+    scores = quick_scores(rule, seed=seed, engine=engine, perturbation=perturbation)
+    found = [reconciled(score, verdict.sync) for score in scores]
     edges = [f"  {edge.under}: {edge.in_full()}" for edge in found]
     return Findings(
         {**findings.numbers, "thresholds": found},

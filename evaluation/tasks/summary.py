@@ -14,20 +14,23 @@ from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.tasks.both_scores import score_line
 from evaluation.tasks.classify import verdict_findings
+from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.erasure import require_search
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.worst_case import erasure_estimator
 from evaluation.verdict.decision import classify
 from nca import Scheme
+from nca.engines import UPDATES
 from nca.progress import part
-from nca.rules import NamedRule
+from nca.rules import AnyRule, NamedRule
 from nca.rules.composite import is_binary_table
 
 BIASES = (1.0, 0.0, -1.0)
 _PICTURED_NOISE = (0.02, 1.0)
 
 
+@accepts_perturbation
 def measure(
     named: NamedRule,
     context: Context,
@@ -39,23 +42,16 @@ def measure(
     """The findings on one rule; `erasure_threshold` explains the keys."""
     require_search(sizes, shapes, groups)
     rule, seed, engine = named.rule, context.seed, context.engine
-    verdict = classify(rule, seed=seed, engine=engine)
+    perturbation = context.perturbation
+    verdict = classify(rule, seed=seed, engine=engine, perturbation=perturbation)
     decisions = {"sync": verdict.sync, "async": verdict.asynchronous}
     with open_counts(context.counts, rule) as counts:
         shared: dict[str, Any] = {"sizes": sizes, "shapes": shapes, "groups": groups}
         shared |= {"seed": seed, "engine": engine, "counts": counts}
-        # The schemes take turns, so that the progress bar moves evenly.
-        wanted: list[tuple[str, float | str, str]] = [
-            (update, eta, "paper") for eta, update in product(BIASES, decisions)
-        ]
-        wanted += [
-            (update, "worst", noise)
-            for noise, update in product(("worst", "paper"), decisions)
-            if not StoredSymbols(rule, Scheme(update)).paper_is_worst
-        ]
+        wanted = _wanted_thresholds(rule)
         thresholds = []
         for index, (update, eta, noise) in enumerate(wanted):
-            blank, estimate = erasure_estimator(Scheme(update), eta, noise)
+            blank, estimate = erasure_estimator(Scheme(update), eta, noise, (), perturbation)
             progress = part(context.progress, index, len(wanted))
             measure = partial(estimate, rule, progress=progress, **shared)
             decision = decisions[update]
@@ -66,7 +62,7 @@ def measure(
     found = verdict_findings(rule, verdict)
     rows = [asdict(threshold) for threshold in thresholds]
     numbers = {**found.numbers, "thresholds": rows}
-    if is_binary_table(rule):
+    if is_binary_table(rule) and perturbation is None:  # mean field assumes independent noise
         numbers["mean_field"] = mean_field(rule).numbers()
     lines = [
         *found.lines,
@@ -76,10 +72,28 @@ def measure(
 
     update = "async" if decisions["async"].memory and not decisions["sync"].memory else "sync"
     p, eta = decisions[update].window or _PICTURED_NOISE
-    history = island_history(rule, p=p, eta=eta, update=update, seed=seed, engine=engine)
+    history = island_history(
+        rule, p=p, eta=eta, update=update, seed=seed, engine=engine, perturbation=perturbation
+    )
     tables = {"thresholds": [{k: v for k, v in row.items() if "by_size" not in k} for row in rows]}
     figures = {}
     if measured := [threshold for threshold in thresholds if threshold.by_size]:
         tables["convergence"] = convergence_rows(measured)
         figures["convergence"] = convergence_figure(named.name, measured)
     return Findings(numbers, lines, tables, figures, {"history.png": strip_png(history)})
+
+
+def _wanted_thresholds(rule: AnyRule) -> list[tuple[str, float | str, str]]:
+    """The update scheme, η and kind of noise of each threshold.
+
+    The schemes take turns, so that the progress bar moves evenly.
+    """
+    if StoredSymbols(rule, Scheme()).ordering:  # the paper's noise is made for spins
+        return [(update, "worst", "worst") for update in UPDATES]
+    biased = [(update, eta, "paper") for eta, update in product(BIASES, UPDATES)]
+    worst = [
+        (update, "worst", noise)
+        for noise, update in product(("worst", "paper"), UPDATES)
+        if not StoredSymbols(rule, Scheme(update)).paper_is_worst
+    ]
+    return [*biased, *worst]

@@ -6,13 +6,17 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from evaluation.report import wording
+from nca.rules.neighbourhood import OFFSETS
 from nca.runs.results import Entry, StoredThreshold, percent
 from nca.runs.results.columns import blinking_period
 from nca.runs.results.notation import spelt, threshold_text
 from nca.runs.results.ranking import (
+    INDEPENDENT_NOISE,
     VERDICT_RANKS,
     Setting,
     by_setting,
+    perturbation_of,
+    perturbations_in,
     ranked,
     ranking_settings,
     scored_by_full_bias,
@@ -68,10 +72,15 @@ def leaderboard(rules: Sequence[Entry]) -> Leaderboard:
     scores, biases = _threshold_columns(rules)
     thresholds = scores[:MAX_THRESHOLD_COLUMNS] + biases[:MAX_THRESHOLD_COLUMNS]
     candidates = [
+        *[Column("Measured under", "", _perturbation)] * any(map(perturbation_of, rules)),
         *thresholds,
         Column("Memory", "sync", partial(_memory, "sync")),
         Column("Memory", "async", partial(_memory, "async")),
         Column("Verdict by", "sync", _verdict_method),
+        Column("Mechanism", "islands of +1", partial(_mechanism, "plus")),
+        Column("Mechanism", "islands of −1", partial(_mechanism, "minus")),
+        *[Column("Cells read", "", _cells_read)] * any("offsets" in entry for entry in rules),
+        *[Column("Symbols", "", _symbols)] * any("ordering" in entry for entry in rules),
         Column("Mean field", "threshold", _mean_field),
         Column("Monotone", "", partial(_flag, "monotone")),
         Column("Symmetric", "", partial(_flag, "self_dual")),
@@ -94,25 +103,51 @@ def _threshold_columns(rules: Sequence[Entry]) -> tuple[list[Column], list[Colum
     """The columns of the scores, and those of single biases, in the order in which they rank."""
     settings = ranking_settings(rules)
     scored = [setting for setting in settings if setting.eta is None]
+    detail = partial(_detail, any(perturbations_in(rules)))
     biases = [
-        Column(f"η = {wording.signed(one.eta)}", _detail(one), partial(_threshold, one))
+        Column(f"η = {wording.signed(one.eta)}", detail(one), partial(_threshold, one))
         for one in settings
         if one.eta is not None
     ]
     if all(map(scored_by_full_bias, rules)):
+        leading: dict[str, Setting] = {}
+        for setting in scored:
+            leading.setdefault(setting.perturbation, setting)
         return [
-            Column("Worse bias", _detail(one), partial(_worst, one)) for one in scored[:1]
+            Column("Worse bias", detail(one), partial(_worst, one)) for one in leading.values()
         ], biases
     return [
-        Column(title, _detail(setting), partial(cell, setting))
+        Column(title, detail(setting), partial(cell, setting))
         for setting in scored
         for title, cell in (("Worst noise", _worst), ("Paper’s, worst η", _paper))
     ], biases
 
 
-def _detail(setting: Setting) -> str:
-    synchronicity = "" if setting.alpha == 1 else f", α = {setting.alpha:g}"
-    return f"{wording.estimator(setting.method, setting.version)}, {setting.update}{synchronicity}"
+def _detail(names_perturbation: bool, setting: Setting) -> str:
+    parts = [wording.estimator(setting.method, setting.version), setting.update]
+    if setting.alpha != 1:
+        parts.append(f"α = {setting.alpha:g}")
+    if names_perturbation:
+        parts.append(setting.perturbation or INDEPENDENT_NOISE)
+    return ", ".join(parts)
+
+
+def _perturbation(entry: Entry) -> Cell:
+    return Cell(perturbation_of(entry) or INDEPENDENT_NOISE)
+
+
+def _mechanism(sign: str, entry: Entry) -> Cell:
+    return Cell(wording.mechanism_name(entry, sign))
+
+
+def _cells_read(entry: Entry) -> Cell:
+    cells = len(entry.get("offsets", OFFSETS))
+    return Cell(str(cells), cells)
+
+
+def _symbols(entry: Entry) -> Cell:
+    count = len(entry.get("codewords", ())) or (entry["states"] if "ordering" in entry else 2)
+    return Cell(f"{count} {wording.SYMBOL_NAMES.get(entry.get('ordering', ''), '')}".strip(), count)
 
 
 def _threshold(setting: Setting, entry: Entry) -> Cell:

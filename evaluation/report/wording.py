@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
+from nca.rules.neighbourhood import describe_offsets
 from nca.runs.results import Entry, Result, StoredThreshold, percent
 from nca.runs.results.provenance import code_label
 from nca.runs.results.ranking import lacks_worst_noise as lacks_worst_noise
 from nca.runs.results.ranking import searched
 
 UPDATE_NAMES = {"sync": "synchronous", "async": "asynchronous"}
+SYMBOL_NAMES = {"levels": "levels", "clock": "angles"}
 _RUN_COUNTS = {
     "runs": "runs",
     "memories": "memories",
@@ -122,7 +124,11 @@ def properties(entry: Entry) -> list[str]:
     hidden = entry.get("channels", 1) - 1
     if "digest" in entry:
         found.append("a cycle" if str(entry.get("rule")).startswith("cycle") else "a mix")
-    if words := entry.get("codewords"):
+    if offsets := entry.get("offsets"):
+        found.append(f"reads {describe_offsets([(x, y) for x, y in offsets])}")
+    if entry.get("ordering") in SYMBOL_NAMES:
+        found.append(f"{entry.get('states')} {SYMBOL_NAMES[entry['ordering']]}")
+    elif words := entry.get("codewords"):
         found.append(f"{len(words)} symbols in {entry.get('states')} states, codewords {words}")
     elif hidden:
         found.append(f"{hidden} hidden channel{'' if hidden == 1 else 's'}")
@@ -132,6 +138,17 @@ def properties(entry: Entry) -> list[str]:
     if mean_field is not None:
         found.append(f"mean-field threshold {percent(mean_field)}")
     return found
+
+
+def mechanism_name(entry: Entry, sign: str) -> str:
+    """How islands of the `sign` "plus" or "minus" shrink, in a word or two; "" if not measured."""
+    return str(((entry.get("walls") or {}).get("mechanism") or {}).get(sign) or "")
+
+
+def mechanisms(entry: Entry) -> list[str]:
+    """For islands of each sign, the sentence that says how the rule removes them."""
+    sentences = (entry.get("walls") or {}).get("sentence") or {}
+    return [str(sentences[sign]) for sign in ("plus", "minus") if sentences.get(sign)]
 
 
 def mean_field_threshold(entry: Entry) -> float | None:

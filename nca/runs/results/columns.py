@@ -1,11 +1,18 @@
 """A result's single figures as columns, under the names that the CSV files and wandb share."""
 
 import json
+import re
 from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from nca.runs.results.provenance import code_label
-from nca.runs.results.ranking import erasure_version, scores, searched
+from nca.runs.results.ranking import (
+    INDEPENDENT_NOISE,
+    erasure_version,
+    perturbation_of,
+    scores,
+    searched,
+)
 from nca.runs.results.schema import Entry, StoredThreshold
 from nca.runs.results.storage import flatten
 
@@ -23,6 +30,7 @@ _NOT_FLATTENED = {
     "digest",
     "swept",
     "provenance",
+    "perturbation",
 }
 _OWN_COLUMNS = ("name", "rule", "error", "settings", "code")
 _LONGEST_WORD = 24
@@ -38,6 +46,8 @@ def overview_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
         A row for each: its name, the value of each swept key, its `headline`, and the rule itself.
     """
     figures = [headline(entry) for entry in entries]
+    if any("perturbation" in row for row in figures):
+        figures = [{"perturbation": INDEPENDENT_NOISE} | row for row in figures]
     taken = {key for row in figures for key in row}
     swept = [swept_columns(entry.get("swept", {}), taken) for entry in entries]
     columns = dict.fromkeys(["name", *(key for row in [*swept, *figures] for key in row)])
@@ -73,15 +83,16 @@ def headline(entry: Entry) -> dict[str, Any]:
 
     Returns:
         The values that are known, with `/` between the parts of a name. Each threshold is followed
-        by its standard error, under the same name with `_error` at its end.
+        by its standard error, under the same name with `_error` at its end. `perturbation` names
+        the one that they were measured under, if there was one.
     """
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = {"perturbation": perturbation_of(entry) or None}
     for update, memory in entry.get("memory", {}).items():
         found |= {f"memory/{update}": memory, f"verdict/{update}": verdict_words(entry, update)}
     for kind, threshold in scores(entry)._asdict().items():
         found |= _edges(f"threshold/{kind}", threshold)
     for threshold in entry.get("thresholds", ()):
-        name = threshold_name(threshold)
+        name = threshold_name(threshold, entry)
         found |= _edges(name, threshold)
         found[f"{name}_at"] = threshold.get("eta") if searched(threshold) == "paper" else None
     found["threshold/version"] = erasure_version(entry)
@@ -120,11 +131,18 @@ def single_values(nested: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def threshold_name(threshold: StoredThreshold) -> str:
-    """As threshold/erasure_sync_minus. Signs and points are spelt out, for wandb's expressions."""
+def threshold_name(threshold: StoredThreshold, entry: Entry | None = None) -> str:
+    """The column of a threshold, as threshold/erasure_sync_minus.
+
+    Signs and points are spelt out, for wandb's expressions. A threshold that was measured under
+    another perturbation than the rest of its `entry` names that too, as …_under_2x2_bursts.
+    """
     eta, alpha = threshold["eta"] or 0, threshold.get("alpha", 1.0)
     bias = {"worst": "worst_noise", "paper": "worst_eta"}.get(searched(threshold))
     bias = bias or {-1.0: "minus", 0.0: "zero", 1.0: "plus"}.get(eta, f"eta_{eta:g}")
     name = f"{threshold['method']}_{threshold['update']}_{bias}"
     name += "" if alpha == 1 else f"_alpha_{alpha:g}"
+    if (words := perturbation_of(entry or {}, threshold)) != perturbation_of(entry or {}):
+        words = (words or INDEPENDENT_NOISE).replace("×", "x").replace("%", " percent")
+        name += "_under_" + re.sub(r"[^\w.-]+", "_", words).strip("_")
     return f"threshold/{name.replace('-', 'm').replace('.', 'p')}"

@@ -20,10 +20,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Findings:
-    """The output of a task, which the command stores, prints and logs.
+    """What a task has found. The command stores it, prints it, and puts it into the report.
 
-    `numbers` go into result.json: into the rule's entry, or the top level for the other two kinds
-    of task. `tables` become name.csv, `figures` name.png and name.pdf; `files` are kept as named.
+    Attributes:
+        numbers: The values for result.json. Those of a task that takes one rule go into that rule's
+            entry, and those of any other task go to the top level. Noise strengths are fractions.
+        lines: The text to print. The first line is the answer, and the others are its evidence.
+        tables: Lists of rows, each of which is written as `name`.csv.
+        figures: Matplotlib figures, each of which is written as `name`.png and `name`.pdf.
+        files: The content of any other files, by their full names.
+
+    Example:
+        >>> Findings({"ones": 256}, ["256 entries give +1."]).lines[0]
+        '256 entries give +1.'
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)

@@ -1,17 +1,19 @@
 """How memories are scored, and the one order in which every table lists rules.
 
 A memory has two scores: its threshold under the worst noise, and under the paper's noise at its
-worst bias. docs/thresholds.md explains why they can differ.
+worst bias. docs/thresholds.md explains why they can differ. Figures that were measured under
+different perturbations are never compared.
 """
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from nca.runs.results.schema import Entry, StoredThreshold
 
 VERDICT_RANKS = {True: 2, None: 1, False: 0}
+INDEPENDENT_NOISE = "independent noise"  # what tables call the absence of a perturbation
 
 
 class Scores(NamedTuple):
@@ -31,13 +33,42 @@ class Scores(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What two thresholds must share to be compared. `eta` is None if it was searched for."""
+    """What two thresholds must share to be compared.
+
+    `eta` is None if it was searched for, and `perturbation` is empty for independent noise.
+    """
 
     method: str
     update: str
     eta: float | None
     alpha: float
     version: int = 1
+    perturbation: str = ""
+
+
+def perturbation_of(entry: Mapping[str, Any], threshold: StoredThreshold | None = None) -> str:
+    """The perturbation under which a rule was measured.
+
+    Args:
+        entry: A rule's entry, or a whole result.
+        threshold: One of the entry's thresholds, which may name a perturbation of its own.
+
+    Returns:
+        Its name in words, such as "2×2 bursts", or "" for independent noise.
+    """
+    if threshold and "perturbation" in threshold:
+        return threshold["perturbation"] or ""
+    return (entry.get("perturbation") or {}).get("words", "")
+
+
+def perturbations_in(entries: Iterable[Entry]) -> list[str]:
+    """Every `perturbation_of` the entries' figures, each once and in the order of first use."""
+    found = (
+        perturbation_of(entry, threshold)
+        for entry in entries
+        for threshold in _thresholds(entry) or [StoredThreshold()]
+    )
+    return list(dict.fromkeys(found))
 
 
 def paper_is_worst(*, states: int, blinks: bool) -> bool:
@@ -68,7 +99,11 @@ def lacks_worst_noise(entry: Entry) -> bool:
 
 
 def scores(
-    entry: Entry, method: str = "erasure", update: str = "sync", alpha: float = 1.0
+    entry: Entry,
+    method: str = "erasure",
+    update: str = "sync",
+    alpha: float = 1.0,
+    perturbation: str | None = None,
 ) -> Scores:
     """Pick a rule's scores from its thresholds.
 
@@ -77,11 +112,15 @@ def scores(
         method: The estimator whose thresholds count.
         update: The update scheme, "sync" or "async".
         alpha: The share of the sites that a synchronous step updates.
+        perturbation: The perturbation whose thresholds count, in words, or "" for independent
+            noise. By default it is the one that the entry was measured under.
 
     Returns:
         The thresholds under the worst noise and under the paper's noise at its worst bias.
     """
-    alike = _alike(_thresholds(entry), method, update, alpha)
+    wanted = perturbation_of(entry) if perturbation is None else perturbation
+    exposed = [one for one in _thresholds(entry) if perturbation_of(entry, one) == wanted]
+    alike = _alike(exposed, method, update, alpha)
     found = {searched(threshold): threshold for threshold in alike}
     worst, paper = found.get("worst", {}), found.get("paper", {})
     lower = worse_bias(alike, method, update, alpha)
@@ -113,7 +152,8 @@ def ranked(entries: Sequence[Entry]) -> list[Entry]:
 
     Memories come first, then rules that are undecided or were not judged, then the others, and last
     those that the task refused. Within each group the thresholds decide, in the order of
-    `ranking_settings`. Rules that tie keep their order.
+    `ranking_settings`. Rules that tie keep their order. Rules that were measured under different
+    perturbations are ranked apart, with those under independent noise first.
 
     Args:
         entries: The rules' entries in a result.
@@ -124,12 +164,15 @@ def ranked(entries: Sequence[Entry]) -> list[Entry]:
     settings = ranking_settings(entries)
     scored = [setting for setting in settings if setting.eta is None]
 
+    groups = list(dict.fromkeys(["", *map(perturbation_of, entries)]))
+
     def merit(entry: Entry) -> list[float]:
         figures = [figure for one in scored for figure in scores_under(one, entry).merit()]
         measured = by_setting(entry)
         figures += [_height(measured.get(one, {})) for one in settings[len(scored) :]]
         verdict = (entry.get("memory") or {}).get("sync")
-        return ["error" not in entry, VERDICT_RANKS[verdict], *figures]
+        group = groups.index(perturbation_of(entry))
+        return ["error" not in entry, -group, VERDICT_RANKS[verdict], *figures]
 
     return sorted(entries, key=merit, reverse=True)
 
@@ -137,11 +180,16 @@ def ranked(entries: Sequence[Entry]) -> list[Entry]:
 def ranking_settings(entries: Sequence[Entry]) -> list[Setting]:
     """The settings under which these rules were measured, with the one that ranks them first.
 
-    Those that give scores, whose `eta` is None, come before the single biases. Among either, the
-    newest estimator comes first, then synchronous updates, then the setting that most rules have.
+    Those that give scores, whose `eta` is None, come before the single biases. Among either,
+    independent noise comes first, then the newest estimator, then synchronous updates, then the
+    setting that most rules have.
     """
     counts = Counter(setting for entry in entries for setting in by_setting(entry))
-    settings = sorted(counts, key=lambda one: (-one.version, one.update != "sync", -counts[one]))
+
+    def precedence(one: Setting) -> tuple[int, ...]:
+        return bool(one.perturbation), -one.version, one.update != "sync", -counts[one]
+
+    settings = sorted(counts, key=precedence)
     schemes = dict.fromkeys(setting._replace(eta=None) for setting in settings)
     scored = [one for one in schemes if any(any(scores_under(one, entry)) for entry in entries)]
     return scored + [setting for setting in settings if setting.eta is not None]
@@ -156,6 +204,7 @@ def by_setting(entry: Entry) -> dict[Setting, StoredThreshold]:
             None if searched(found) else found.get("eta", 0.0),
             found.get("alpha", 1.0),
             found.get("version", 1),
+            perturbation_of(entry, found),
         ): found
         for found in _thresholds(entry)
     }
@@ -164,7 +213,8 @@ def by_setting(entry: Entry) -> dict[Setting, StoredThreshold]:
 def scores_under(setting: Setting, entry: Entry) -> Scores:
     """An entry's `scores`, from the one version of the estimator that `setting` names."""
     alike = [one for one in _thresholds(entry) if one.get("version", 1) == setting.version]
-    return scores(entry | {"thresholds": alike}, setting.method, setting.update, setting.alpha)
+    scheme = setting.update, setting.alpha
+    return scores(entry | {"thresholds": alike}, setting.method, *scheme, setting.perturbation)
 
 
 def erasure_version(entry: Entry) -> int | None:

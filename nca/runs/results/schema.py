@@ -50,6 +50,19 @@ class Provenance(TypedDict, total=False):
     trained_by: "Provenance"
 
 
+class StoredPerturbation(TypedDict, total=False):
+    """The perturbation under which figures were measured. Independent noise has none.
+
+    `words` name it, as "2×2 bursts". `target` is its class and `settings` are that class's
+    arguments. Only a user's own class has `source`, a digest of its code.
+    """
+
+    words: str
+    target: str
+    settings: dict[str, Any]
+    source: str
+
+
 class Training(TypedDict, total=False):
     """The run that found a rule. `loss` and `verdicts` are lists of [epoch, value]."""
 
@@ -79,6 +92,7 @@ class Entry(TypedDict, total=False):
     ordering: str  # "levels" or "clock", for such a rule
     monotone: bool | None
     self_dual: bool | None
+    perturbation: StoredPerturbation
     memory: dict[str, bool | None]
     evidence: dict[str, dict[str, Any]]
     verdict_version: int
@@ -88,6 +102,7 @@ class Entry(TypedDict, total=False):
     period: int
     thresholds: list[StoredThreshold]
     mean_field: dict[str, Any]
+    walls: dict[str, Any]
     training: Training
     summary: list[str]
     files: list[str]
@@ -117,6 +132,7 @@ class Result(TypedDict, total=False):
     error: str
     seed: int
     config: dict[str, Any]
+    perturbation: StoredPerturbation
     provenance: Provenance
     devices: dict[str, Any]
     caveats: list[str]

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 from evaluation.report.leaderboard import leaderboard
 from evaluation.tasks.standings import standings
-from nca import Rule
+from nca import Bursts, Rule
+from nca.runs.perturbations import description_of
 from nca.runs.results import ranked
+from nca.runs.results.columns import overview_rows
 from nca.runs.results.overview import closing_lines
 from nca.runs.sweeps.gathering import Gathered
 from tests.evaluation.report.samples import entry, measured_entry, threshold
@@ -33,7 +35,7 @@ def test_every_table_has_the_same_order_with_memories_first(rules):
     entries = [judged(f"r{number}", *rule) for number, rule in enumerate(rules)]
     page = [row.entry["name"] for row in leaderboard(entries).rows]
     assert page == [row["name"] for row in standings(Gathered(entries)).tables["leaderboard"]]
-    printed = closing_lines({"rules": entries}, Path("out"))[1:]
+    printed = closing_lines({"rules": entries}, Path("out"))[2:]
     assert page == [line.split()[0] for line in printed[: len(page)]]
     order = [rules[int(name[1:])] for name in page]
     merits = [
@@ -58,6 +60,43 @@ def test_a_window_has_its_lower_edge_and_an_open_question_is_not_none():
     }
     board = leaderboard([entry(name, TOOM3, thresholds=[one]) for name, one in found.items()])
     assert cells(board, "η = +1") == ["from 3.00 ± 0.40% to 9.00 ± 0.20%", "undecided"]
+
+
+def test_rules_under_different_perturbations_are_ranked_apart():
+    bursts = {"perturbation": description_of(Bursts())}
+    entries = [
+        judged("low", True, 0.1, 0.1, **bursts),
+        judged("high", True, 0.2, 0.2, **bursts),
+        judged("plain", False, 0.02, 0.02),
+    ]
+    board, noises = leaderboard(entries), ["independent noise", "2×2 bursts", "2×2 bursts"]
+    assert [row.entry["name"] for row in board.rows] == ["plain", "high", "low"]
+    assert cells(board, "Measured under") == noises
+    assert [column.detail.split(", ")[-1] for column in board.columns[1:3]] == noises[:2]
+    figures = [[cell.order for cell in row.cells[1:3]] for row in board.rows]
+    assert figures == [[0.02, None], [None, 0.2], [None, 0.1]]
+    assert [row["perturbation"] for row in overview_rows(ranked(entries))] == noises
+    answer, _, _, second, *rest = closing_lines({"rules": entries}, Path("out"))
+    assert "ranked apart" in answer and second.split()[:3] == ["high", "2×2", "bursts"]
+    assert "Noise:  2×2 bursts; independent noise" in rest
+
+
+def test_a_threshold_under_a_perturbation_is_no_score_under_independent_noise():
+    fragile, sturdy = judged("fragile", True, 0.1, 0.1), judged("sturdy", True, 0.09, 0.09)
+    for found, p_c in ((fragile, 0.01), (sturdy, 0.08)):
+        found["thresholds"] += [threshold(p_c, eta, perturbation="2×2 bursts") for eta in (1, -1)]
+    first, _ = overview_rows(ranked([sturdy, fragile]))
+    assert (first["name"], first["threshold/worst"]) == ("fragile", 0.1)
+    assert first["threshold/erasure_sync_plus"] == 0.1
+    assert first["threshold/erasure_sync_plus_under_2x2_bursts"] == 0.01
+
+
+def test_the_terminal_leads_with_the_count_of_memories_and_the_best_rule():
+    entries = [judged("open", None), judged("good", True, 0.1, 0.05), judged("not", False)]
+    assert closing_lines({"rules": entries}, Path("out"))[0] == (
+        "Memories under synchronous updates: 1 of 3, and 1 undecided. "
+        "good ranks first, with a threshold of 5.00 ± 0.20% (sync, η=−1)."
+    )
 
 
 def test_a_refused_rule_comes_last():

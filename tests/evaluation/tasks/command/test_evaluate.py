@@ -28,8 +28,8 @@ def listing(*names):
 def test_a_run_says_what_it_found_and_where():
     outcome = evaluate("rule=C", "seed=5", "engine=cpu", "hydra.run.dir=mes résultats")
     assert outcome.out.splitlines() == [
-        "Rule C",
-        f"  {str(C).count('1')} ones",
+        f"Rule C: {str(C).count('1')} ones",
+        "Noise:  independent noise",
         "Result: mes résultats/result.json",
         "Report: mes résultats/report.html",
         "Engine: cpu (as asked)",
@@ -95,8 +95,9 @@ def test_a_slip_gets_one_line_and_leaves_nothing(arguments, cure, tmp_path):
 
 def test_a_batch_has_one_table_which_reads_back_as_its_rules():
     outcome = evaluate(listing("A", "toom", "life"), "task.refuse=[toom]")
-    header, first, _, last, count, *_ = outcome.out.splitlines()
-    assert header.split()[:4] == ["rule", "sync", "async", "sync_minus"]
+    answer, header, first, _, last, count, *_ = outcome.out.splitlines()
+    assert answer.startswith("Memories under synchronous updates: 2 of 2. A ranks first")
+    assert header.split()[:5] == ["rule", "sync", "async", "sync,", "η=−1"]
     assert first.split()[:6] == ["A", "memory", "undecided", "11.00", "±", "0.10%"]
     assert "toom is refused" in last
     assert count == "The task refused 1 of the 3 rules."

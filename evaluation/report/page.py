@@ -14,19 +14,23 @@ from evaluation.report import wording
 from evaluation.report.attachments import Attachments, link
 from evaluation.report.leaderboard import leaderboard
 from evaluation.report.script_data import script_data
+from evaluation.report.script_rules import viewer_controls
 from nca.atomic import write_text
 from nca.runs.ownership import PLAN_NAME
 from nca.runs.results import Entry, Result
 from nca.runs.results.columns import blinking_period
 from nca.runs.results.overview import REPORT_NAME
+from nca.runs.results.ranking import INDEPENDENT_NOISE, perturbation_of, perturbations_in
 
 _DEEPEST_RUN = 4  # folders below its sweep's
 STYLES = ("page", "tables", "viewer")
 # They share one scope, and each uses only those before it.
 SCRIPTS = (
     "dom",
+    "local_rules",
     "automaton",
     "lattice",
+    "perturbations",
     "plot",
     "pane",
     "editor",
@@ -39,7 +43,7 @@ SCRIPTS = (
 
 
 def write_report(folder: Path, result: Result, *, sweep: Path | None = None) -> Path:
-    """Write report.html.
+    """Write report.html, the page that shows a result and plays its rules.
 
     Args:
         folder: Where the page goes, and where the files that `result` lists are.
@@ -76,6 +80,7 @@ def write_report(folder: Path, result: Result, *, sweep: Path | None = None) -> 
         rule_files=[attachments.gather(entry.get("files") or ()) for entry in rules],
         config=json.dumps(result.get("config") or {}, indent=2, ensure_ascii=False, default=str),
         data=data,
+        own_perturbations=_own_perturbations(rules),
         style=_joined("styles", STYLES, "css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -83,6 +88,12 @@ def write_report(folder: Path, result: Result, *, sweep: Path | None = None) -> 
     path = folder / REPORT_NAME
     write_text(path, page)
     return path
+
+
+def _own_perturbations(rules: list[Entry]) -> list[str]:
+    """The names of the users' own perturbations, which the viewer cannot run."""
+    named = ((words, entry) for entry in rules for words in perturbations_in([entry]))
+    return sorted({words for words, entry in named if viewer_controls(words, entry) is None})
 
 
 def _sweep_around(folder: Path) -> Path | None:
@@ -101,7 +112,14 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(
-        wording=wording, link=link, blinking_period=blinking_period, report_name=REPORT_NAME
+        wording=wording,
+        link=link,
+        blinking_period=blinking_period,
+        perturbation_of=perturbation_of,
+        perturbations_in=perturbations_in,
+        viewer_controls=viewer_controls,
+        independent_noise=INDEPENDENT_NOISE,
+        report_name=REPORT_NAME,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -1,4 +1,4 @@
-"""What the page's scripts read: tables to run, loss curves and the points of the landscape."""
+"""What the page's scripts read: rules to run, loss curves and the points of the landscape."""
 
 import json
 import re
@@ -6,27 +6,37 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evaluation.report.script_rules import NO_TABLE, characters, viewed_catalogue, viewed_entry
+from evaluation.report.script_rules import (
+    MAX_RULE_CHARACTERS,
+    NO_TABLE,
+    characters,
+    viewed_catalogue,
+    viewed_entry,
+    viewer_controls,
+)
 from evaluation.report.wording import finite
 from evaluation.thresholds.erasure_trial import ROOM
+from nca.runs.results.ranking import perturbation_of
 
 MAX_HIDDEN_TABLES = 32  # of four states in one page, or as many smaller ones as fill their room
-_TABLE_CHARACTERS = 87_384
+_TABLE_CHARACTERS = 89_000
 _DIGITS = re.compile("[01]{512}")
 
 
 def script_data(
     folder: Path, rules: Sequence[Mapping[str, Any]], landscape: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Each rule has its `digits`, `packed` tables, or why it is `unavailable`."""
+    """Each rule has its `digits`, its `parts`, or why it is `unavailable`."""
     entries = []
-    room = MAX_HIDDEN_TABLES * _TABLE_CHARACTERS
+    room = MAX_RULE_CHARACTERS if len(rules) == 1 else MAX_HIDDEN_TABLES * _TABLE_CHARACTERS
     for entry in rules:
         table = viewed_entry(folder, entry, room)
         room -= characters(table)
         if "digits" not in table and entry.get("rule"):
             table["text"] = str(entry["rule"])
         details = {"loss": _loss_curve(entry), "settings": _settings(entry)}
+        if words := perturbation_of(entry):
+            table["perturbation"] = viewer_controls(words, entry)
         entries.append({"name": str(entry["name"]), **table, **details})
     return {
         "room": ROOM,

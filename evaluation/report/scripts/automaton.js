@@ -1,12 +1,6 @@
-// A rule of any kind, ready to run: its tables, the steps that take them, and its code.
+// A rule of any kind, ready to run: its local rules, the steps that take them, and its code.
 
 const tableOfDigits = (digits) => Uint8Array.from(digits, Number);
-
-// Other tables come as base64, four entries to a byte.
-function tableOfPacked(packed) {
-  const bytes = atob(packed);
-  return new Uint8Array(4 * bytes.length).map((_, n) => (bytes.charCodeAt(n >> 2) >> (2 * (n & 3))) & 3);
-}
 
 // The position in the index of the cell in a row (from the top) and a column (from the left).
 const positionOf = (row, column) => 3 * column + (2 - row);
@@ -34,6 +28,7 @@ function ruleOfText(pasted, known) {
   const refuse = (cause) => {
     throw new RangeError(`${cause} Paste 512 digits 0 and 1, or a MAP string; task=export writes both.`);
   };
+  if (/(table|network|levels|clock)[:(]/.test(text)) refuse("This rule has no text that holds it, and is not one of this report.");
   if (/(cycle|mix)\(/.test(text)) refuse("This cycle or mix is not one of this report.");
   const map = pasted.split(/[,;\t]/).map(cleaned).findLast((cell) => cell.startsWith("MAP"));
   if (map) {
@@ -46,6 +41,9 @@ function ruleOfText(pasted, known) {
   return { name: "the pasted rule", digits: text };
 }
 
+const canRun = (rule) => Boolean(rule?.digits || rule?.parts);
+const countUpTo = (count) => [...Array(count).keys()];
+
 const spinCode = () => ({
   codewords: [0, 1],
   readout: [0, 1],
@@ -53,29 +51,65 @@ const spinCode = () => ({
   labels: ["−1", "+1"],
 });
 
+const MOST_SYMBOLS_IN_PAIRS = 4;
+
 class Automaton {
-  // `rule` is one that script_data.py has written, with `digits` or `packed` tables.
+  // `rule` is one that script_rules.py has written, with its `digits` or its `parts`.
   constructor(rule) {
-    this.tables = rule.digits ? [tableOfDigits(rule.digits)] : rule.packed.map(tableOfPacked);
-    this.schedule = rule.schedule ?? [[0]];
-    this.storedOrbit = rule.orbit;
     Object.assign(this, rule.code ?? spinCode());
+    if (this.ordering) this.codewords = this.readout = countUpTo(this.colours.length);
     this.states = this.readout.length;
     this.symbols = this.codewords.length;
+    this.table = rule.digits ? tableOfDigits(rule.digits) : null; // what the editor changes
+    this.parts = rule.digits ? [new Table(THE_3_BY_3_BLOCK, 2, this.table, 8)] : rule.parts.map((part) => localRule(part, this.states));
+    this.radius = Math.max(1, ...this.parts.flatMap((part) => part.offsets.flat().map(Math.abs)));
+    this.schedule = rule.schedule ?? [[0]];
+    this.storedOrbit = rule.orbit;
+    // The symbol that is least like symbol 0.
+    this.opposite = this.ordering === "clock" ? this.symbols >> 1 : this.symbols - 1;
   }
 
-  // The two tables of a step, for the two sides of its coin; they are one unless it is a mix.
+  // The two local rules of a step, for the two sides of its coin; they are one unless it is a mix.
   turn(time) {
     const numbers = this.schedule[time % this.schedule.length];
-    return [this.tables[numbers[0]], this.tables[numbers.at(-1)]];
+    return [this.parts[numbers[0]], this.parts[numbers.at(-1)]];
+  }
+
+  // Once it has settled, does a uniform lattice still change? Levels and angles never do.
+  flashes() {
+    const { states, schedule, codewords, ordering } = this;
+    const next = (state, time) => this.turn(time)[0].next(new Uint8Array(MOST_CELLS).fill(state), 0, IN_ORDER);
+    const keepsChanging = (state) => {
+      for (let time = 0; time < states * schedule.length; time++) state = next(state, time);
+      return schedule.some((_, time) => next(state, time) !== state);
+    };
+    return !ordering && codewords.some(keepsChanging);
+  }
+
+  // A symbol in the words of a menu.
+  nameOf(symbol) {
+    if (this.ordering) return this.labels[symbol];
+    return this.symbols === 2 ? ["−1", "+1"][symbol] : String(symbol);
+  }
+
+  // The islands that the menu offers, as [island, sea]: every pair of a few symbols, and of many
+  // symbols some islands on symbol 0.
+  pairs() {
+    const { opposite, symbols } = this;
+    const falling = countUpTo(symbols).reverse();
+    const others =
+      symbols <= MOST_SYMBOLS_IN_PAIRS
+        ? falling.flatMap((island) => falling.map((sea) => [island, sea]))
+        : [opposite / 2, opposite / 4, 1].map((island) => [Math.max(1, Math.round(island)), 0]);
+    return [[opposite, 0], [0, opposite], ...others.filter(([island, sea]) => island !== sea)];
   }
 
   // orbit[t][k] is the state that stores symbol k after t steps, as in nca/rules/orbit.py.
   // Sites blink together only if all are updated at once.
   orbit({ update, alpha } = { update: "sync", alpha: 1 }) {
     if (update !== "sync" || alpha < 1) return [this.codewords];
-    if (this.storedOrbit) return this.storedOrbit;
-    const [table] = this.tables; // 512 digits, which the editor may have changed
+    const { table } = this; // 512 digits, which the editor may have changed
+    if (!table) return this.storedOrbit ?? [this.codewords];
     return table[0] === 1 && table[511] === 0 ? [this.codewords, [1, 0]] : [this.codewords];
   }
 
@@ -88,7 +122,7 @@ class Automaton {
 
   // The value and the words of each mark, for a menu.
   marks() {
-    const name = (symbol) => (this.symbols === 2 ? ["−1", "+1"][symbol] : `symbol ${symbol}`);
+    const name = (symbol) => (this.symbols === 2 || this.ordering ? this.nameOf(symbol) : `symbol ${symbol}`);
     const steady = (state) => this.orbit().length === 1 && this.orbit()[0].includes(state);
     return [
       ...this.codewords.map((_, symbol) => [`symbol ${symbol}`, name(symbol)]).reverse(),

@@ -1,5 +1,8 @@
-// A rule on a torus, with the dynamics of nca/engines/dynamics.py and the index of
-// nca/rules/neighbourhood.py. The cell (x, y) is cells[x * size + y]; size is a power of two.
+// A rule on a torus, with the dynamics of nca/engines/dynamics.py.
+// The cell (x, y) is cells[x * size + y]; size is a power of two.
+
+const shiftedSite = (site, dx, dy, size) => (((site & -size) + dx * size) & (size * size - 1)) + ((site + dy) & (size - 1));
+const setBits = (number) => (number ? (number & 1) + setBits(number >> 1) : 0);
 
 // What happens at an update. Fates 0 and 1 are the sides of the coin by which a mix chooses.
 const HIT = 2;
@@ -40,15 +43,24 @@ function paperChances(states, eta) {
     if (!Number.isInteger(channels)) {
       return Math.abs(eta) * (state === (eta > 0 ? states - 1 : 0)) + (1 - Math.abs(eta)) / states;
     }
-    const ups = state.toString(2).replaceAll("0", "").length;
+    const ups = setBits(state);
     return ((1 + eta) / 2) ** ups * ((1 - eta) / 2) ** (channels - ups);
   });
 }
 
-function drawnState(chances, draw) {
-  let state = chances.length - 1;
-  while (state > 0 && (draw -= chances[state]) >= 0) state--;
-  return state;
+// A function that turns a random number from 0 to 1 into a state, each with its chance.
+function stateDrawer(chances) {
+  let sum = 0;
+  const upTo = Float64Array.from(chances, (chance) => (sum += chance));
+  return (draw) => {
+    let low = 0;
+    for (let high = upTo.length - 1; low < high; ) {
+      const middle = (low + high) >> 1;
+      if (draw < upTo[middle]) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  };
 }
 
 // The symbols of a start. An island has the area of a square whose side is `size / room`, as in
@@ -60,6 +72,13 @@ function startingSymbols(size, room, shape, [island, sea], symbols) {
     disc: (x, y) => (Math.PI * (x * x + y * y) < side * side ? island : sea),
     random: () => Math.floor(Math.random() * symbols),
     uniform: () => sea,
+    // As in nca/engines/islands.py: the angle makes one turn on the way across the disc's diameter.
+    vortices: (x, y) => {
+      const [u, v] = [x + 1e-3, y + 2e-3].map((length) => (length * Math.sqrt(Math.PI)) / side);
+      const inside = 1 - u * u - v * v;
+      const turns = inside > 0 ? Math.atan2(-2 * v, inside) / Math.PI + 0.5 : 0;
+      return (sea + Math.round(turns * symbols)) % symbols;
+    },
   }[shape];
   const middle = (size - 1) / 2;
   return new Uint8Array(size * size).map((_, site) => symbolAt(Math.floor(site / size) - middle, (site % size) - middle));
@@ -70,49 +89,31 @@ class Lattice {
     this.automaton = automaton;
     this.size = Math.sqrt(symbols.length);
     this.cells = symbols.map((symbol) => automaton.codewords[symbol]);
-    this.columns = new Uint8Array(symbols.length);
+    this.before = new Uint8Array(symbols.length); // the cells before a synchronous step
+    this.held = new Uint8Array(symbols.length); // 1 where a perturbation keeps a site from updating
+    this.shifts = new Map(automaton.parts.map((part) => [part, this.shiftsOf(part.offsets)]));
+  }
+
+  // For each y, how far along `cells` each offset lies from a site.
+  shiftsOf(offsets) {
+    const { size } = this;
+    const shiftsAt = (_, y) => Int32Array.from(offsets, ([dx, dy]) => dx * size + ((y + dy) & (size - 1)) - y);
+    return Array.from({ length: size }, shiftsAt);
   }
 
   // Step number `time`, in which a site that is hit takes each state with its `chances`.
-  step(noise, time, chances) {
-    const tables = this.automaton.turn(time);
-    if (noise.asynchronous) this.sweep(noise, tables, chances);
-    else this.stepTogether(noise, tables, chances);
-  }
-
-  // A site and its two neighbours in y, as three digits of the index.
-  columnAt(start, y) {
-    const { cells } = this;
-    const { states } = this.automaton;
-    const wrap = this.size - 1;
-    return cells[start + ((y - 1) & wrap)] + states * (cells[start + y] + states * cells[start + ((y + 1) & wrap)]);
-  }
-
-  stepTogether({ fates, draws }, tables, chances) {
-    const { cells, columns, size } = this;
-    const wrap = cells.length - 1;
-    const base = this.automaton.states ** 3;
-    for (let start = 0; start < cells.length; start += size) {
-      for (let y = 0; y < size; y++) columns[start + y] = this.columnAt(start, y);
-    }
-    for (let site = 0; site < cells.length; site++) {
-      const fate = fates[site];
-      const index = columns[(site - size) & wrap] + base * (columns[site] + base * columns[(site + size) & wrap]);
-      if (fate < HIT) cells[site] = tables[fate][index];
-      else if (fate === HIT) cells[site] = drawnState(chances, draws[site]);
-    }
-  }
-
-  sweep({ fates, draws, order }, tables, chances) {
-    const { cells, size } = this;
-    const wrap = cells.length - 1;
-    const base = this.automaton.states ** 3;
-    for (let n = 0; n < order.length; n++) {
-      const y = order[n] & (size - 1);
-      const start = order[n] - y;
-      let index = 0;
-      for (let dx = size; dx >= -size; dx -= size) index = base * index + this.columnAt((start + dx) & wrap, y);
-      cells[order[n]] = fates[n] === HIT ? drawnState(chances, draws[n]) : tables[fates[n]][index];
+  step({ fates, draws, order, asynchronous }, time, chances) {
+    const { cells, held, size } = this;
+    const parts = this.automaton.turn(time);
+    const shifts = parts.map((part) => this.shifts.get(part));
+    const stateFor = stateDrawer(chances);
+    const seen = asynchronous ? cells : this.before;
+    if (!asynchronous) seen.set(cells);
+    for (let n = 0; n < cells.length; n++) {
+      const site = asynchronous ? order[n] : n;
+      const fate = fates[n];
+      if (fate === NOT_CHOSEN || held[site]) continue;
+      cells[site] = fate === HIT ? stateFor(draws[n]) : parts[fate].next(seen, site, shifts[fate][site & (size - 1)]);
     }
   }
 

@@ -24,13 +24,15 @@ function showFindings(rule) {
   for (const part of [leaderboard, losses, landscape]) part?.select(index);
 }
 
-// `noise` may name the p, eta, update and alpha to run at, and the states that are `written`.
+// `noise` may name the p, eta, update, alpha, perturbation and size to run at, and the states that
+// are `written`. Without it, a rule that was measured under a perturbation runs under that.
 function runRule(rule, noise = {}) {
+  if (rule.perturbation) viewer.set(rule.perturbation);
   viewer.load(0, rule);
-  if (noise.p) {
-    const [p, eta, alpha] = [noise.p, noise.eta, noise.alpha ?? 1].map(Number);
+  if (noise.p && canRun(rule)) {
+    const [p, eta, alpha, size] = [noise.p, noise.eta, noise.alpha ?? 1, noise.size ?? 0].map(Number);
     const written = noise.written ? noise.written.split(",").map(Number) : [];
-    viewer.runAt({ p, eta, alpha, update: noise.update, written });
+    viewer.runAt({ p, eta, alpha, size, written, update: noise.update, perturbation: JSON.parse(noise.perturbation) });
   }
   viewer.autoplay();
   bringIntoView(one("#viewer"));
@@ -78,7 +80,9 @@ if (viewer) {
   viewer.load(1, named(first.digits === named("toom").digits ? "C" : "toom"));
   const view = leaderboard && storedView();
   if (view) leaderboard.restore(view);
-  viewer.load(0, data.rules.find((rule) => rule.name === view?.rule) ?? first);
+  const chosen = data.rules.find((rule) => rule.name === view?.rule) ?? first;
+  viewer.set(chosen.perturbation ?? {});
+  viewer.load(0, chosen);
   // After a reload or a step back, the address names an earlier choice than the stored one.
   const hasReturned = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
   if (!view || !hasReturned) openAddressedRule(location.hash);

@@ -75,8 +75,8 @@ class Pane {
     const keyOf = ({ name, digits }) => `${digits} ${name}`;
     if (this.flips()) this.edited.set(keyOf(this.rule), this.automaton);
     this.rule = rule;
-    this.automaton = rule?.digits || rule?.packed ? (this.edited.get(keyOf(rule)) ?? new Automaton(rule)) : null;
-    this.table = rule?.digits ? this.automaton.tables[0] : null; // what the editor changes
+    this.automaton = canRun(rule) ? (this.edited.get(keyOf(rule)) ?? new Automaton(rule)) : null;
+    this.table = this.automaton?.table ?? null;
     const place = this.rules.indexOf(rule);
     this.menu.value = rule === null ? "none" : place < 0 ? "paste" : place;
     one(".paste", this.root).hidden = this.menu.value !== "paste";
@@ -84,16 +84,18 @@ class Pane {
     this.root.classList.toggle("empty", rule === null);
     this.canvas.hidden = !this.automaton;
     this.editButton.disabled = !rule?.digits;
+    one(".no-editing", this.root).hidden = !this.automaton || Boolean(rule.digits);
     this.showColours(this.automaton ?? { colours: [], labels: [] });
     this.describe();
   }
 
-  showColours({ colours, labels }) {
+  // Of many states, the legend names only the `listed` ones.
+  showColours({ colours, labels, listed = countUpTo(colours.length) }) {
     this.pixels = new Uint32Array(Uint8Array.from(colours.flatMap((hex) => [...channelsOf(hex), 255])).buffer);
-    const keys = colours.map((colour, state) => {
+    const keys = listed.map((state) => {
       const [key, swatch] = ["span", "i"].map((tag) => document.createElement(tag));
       swatch.className = "swatch";
-      swatch.style.background = colour;
+      swatch.style.background = colours[state];
       key.append(swatch, ` ${labels[state]}`);
       return key;
     });
@@ -115,27 +117,27 @@ class Pane {
   }
 
   flashes() {
-    if (!this.automaton) return false;
-    const { states, schedule, codewords } = this.automaton;
-    const allAlike = (states ** 9 - 1) / (states - 1);
-    const next = (state, time) => this.automaton.turn(time)[0][state * allAlike];
-    // Once it has settled, does a uniform lattice still change?
-    return codewords.some((state) => {
-      const settled = states * schedule.length;
-      for (let time = 0; time < settled; time++) state = next(state, time);
-      return schedule.some((_, time) => next(state, time) !== state);
-    });
+    return this.automaton?.flashes() ?? false;
   }
 
-  // `pair` is the island's symbol and the sea's. A rule that lacks one takes its last and first.
-  restart(symbols, pair) {
-    const last = (this.automaton?.symbols ?? 2) - 1;
-    const own = Math.max(...pair) <= last ? pair : pair[0] > pair[1] ? [last, 0] : [0, last];
-    this.ownSymbol = (symbol) => own[pair.indexOf(symbol)] ?? Math.min(symbol, last);
-    this.higherAndLower = [Math.max(...own), Math.min(...own)];
-    this.lattice = this.automaton && new Lattice(this.automaton, symbols.map(this.ownSymbol));
-    this.canvas.width = this.canvas.height = Math.sqrt(symbols.length);
+  // `start` holds the symbols 0 to `symbols` − 1, and `pair` is the island's and the sea's. A rule
+  // that lacks one of the pair takes symbol 0 and its opposite, and shares the rest among its own.
+  restart(start, pair, symbols) {
+    const { symbols: count, opposite } = this.automaton ?? { symbols: 2, opposite: 1 };
+    const own = Math.max(...pair) < count ? pair : pair[0] > pair[1] ? [opposite, 0] : [0, opposite];
+    this.ownSymbol = (symbol) => own[pair.indexOf(symbol)] ?? Math.floor((symbol * count) / symbols);
+    this.pair = own;
+    this.lattice = this.automaton && new Lattice(this.automaton, start.map(this.ownSymbol));
+    this.canvas.width = this.canvas.height = Math.sqrt(start.length);
     this.image = new ImageData(this.canvas.width, this.canvas.height);
+  }
+
+  // The stored symbol is the commonest of the start. Stuck sites and edges act on the start too.
+  expose(perturbation, settings) {
+    if (!this.lattice) return;
+    const shares = this.lattice.shares(0, settings);
+    this.stored = shares.indexOf(Math.max(...shares));
+    perturbation.overwrite(this, -1, settings);
   }
 
   // The state that a menu's value, as "symbol 1" or "state 3", means for this rule at `time`.
@@ -145,25 +147,58 @@ class Pane {
     return this.automaton.stateOf(mark, time, scheme);
   }
 
-  step(noise, time, settings) {
-    if (!this.lattice) return;
+  // The chance that the noise writes each state in step number `time`.
+  chances(time, settings) {
     const { states, readout } = this.automaton;
-    const written = settings.noise === "worst" && this.stateOf(settings.writes, time + 1, settings);
-    const chances = written === false ? paperChances(states, settings.eta) : readout.map((_, state) => +(state === written));
-    this.lattice.step(noise, time, chances);
+    if (settings.noise !== "worst") return paperChances(states, settings.eta);
+    const written = this.stateOf(settings.writes, time + 1, settings);
+    return readout.map((_, state) => +(state === written));
   }
 
-  // The magnetization; of more symbols, that between the island's and the sea's.
+  // The state of the wrong symbol after step number `time`. Of several wrong symbols it is the one
+  // that the noise writes most often, or else the next after the stored one.
+  wrongState(time, settings) {
+    const { automaton } = this;
+    const stateAfter = (step, symbol) => automaton.stateOf({ symbol }, step + 1, settings);
+    const chances = automaton.orbit(settings).map((_, step) => this.chances(step, settings));
+    const others = countUpTo(automaton.symbols - 1).map((n) => (this.stored + 1 + n) % automaton.symbols);
+    const favour = others.map((symbol) => chances.reduce((sum, ofStep, step) => sum + ofStep[stateAfter(step, symbol)], 0));
+    return stateAfter(time, others[favour.indexOf(Math.max(...favour))]);
+  }
+
+  step(noise, perturbation, time, settings) {
+    if (!this.lattice) return;
+    this.lattice.step(noise, time, this.chances(time, settings));
+    perturbation.overwrite(this, time, settings);
+  }
+
+  // The magnetization m, from −1 to 1, and a few words on the lattice.
+  reading(shares) {
+    const { ordering, symbols } = this.automaton;
+    const mean = (value) => shares.reduce((sum, share, symbol) => sum + share * value(symbol), 0);
+    if (ordering === "levels") {
+      const level = mean((symbol) => symbol);
+      return { m: (2 * level) / (symbols - 1) - 1, words: `mean level ${level.toFixed(1)}` };
+    }
+    if (ordering === "clock") {
+      const [x, y] = [Math.cos, Math.sin].map((part) => mean((symbol) => part((2 * Math.PI * symbol) / symbols)));
+      const degrees = (Math.round((180 * Math.atan2(y, x)) / Math.PI) + 360) % 360;
+      return { m: Math.hypot(x, y), words: `m = ${Math.hypot(x, y).toFixed(3)} at ${degrees}°` };
+    }
+    const m = shares[Math.max(...this.pair)] - shares[Math.min(...this.pair)];
+    if (symbols === 2) return { m, words: `m = ${withMinus(m.toFixed(3))}` };
+    const named = symbols <= MOST_SYMBOLS_IN_PAIRS ? countUpTo(symbols) : this.pair;
+    return { m, words: named.map((symbol) => `${symbol}: ${(100 * shares[symbol]).toFixed(0)}%`).join(", ") };
+  }
+
   measure(time, scheme) {
-    this.shares = this.lattice?.shares(time, scheme) ?? [];
-    const [higher, lower] = this.higherAndLower;
-    return this.lattice ? this.shares[higher] - this.shares[lower] : null;
+    const { m, words } = this.lattice ? this.reading(this.lattice.shares(time, scheme)) : { m: null, words: "" };
+    this.words = words;
+    return m;
   }
 
-  draw(magnetization) {
-    const shares = this.shares.map((share, symbol) => `${symbol}: ${(100 * share).toFixed(0)}%`).join(", ");
-    const reading = this.shares.length === 2 ? `m = ${withMinus(magnetization.toFixed(3))}` : shares;
-    one(".magnetization", this.root).textContent = reading;
+  draw() {
+    one(".magnetization", this.root).textContent = this.words;
     if (!this.lattice) return;
     const { cells, size } = this.lattice;
     const { pixels } = this;

@@ -1,7 +1,9 @@
 // The controls and the clock of the live viewer.
 
 const FRAME_BUDGET = 10; // milliseconds of stepping in a frame, so that the page stays responsive
-const SHOWN_UNITS = { p: 100, eta: 1, alpha: 1 }; // p is shown in percent, as the thresholds are
+// Shares of the sites are shown in percent, as the thresholds are.
+const SHOWN_UNITS = { p: 100, eta: 1, alpha: 1, share: 100, side: 1, duration: 1 };
+const WHOLE_NUMBERS = ["side", "duration"];
 const LEAST_TELLING_SIZE = 256; // a small island also goes above the threshold, by its curvature
 
 class Viewer {
@@ -43,6 +45,11 @@ class Viewer {
       one(`#${name}`).addEventListener("change", chosen);
       chosen();
     }
+    this.set({ perturbation: "none" });
+    one("#perturbation").addEventListener("change", () => {
+      this.set({ perturbation: one("#perturbation").value });
+      this.restart({ sameStart: true });
+    });
     one("#writes").addEventListener("change", () => (this.writesIsChosen = true));
     for (const id of ["#size", "#sign"]) one(id).addEventListener("change", () => this.restart());
     one("#start").addEventListener("change", () => {
@@ -68,7 +75,9 @@ class Viewer {
     const [field, slider] = [one(`#${name}`), one(`#${name}-slider`)];
     const problem = one(".problem", field.parentElement);
     const valueOf = (input) => input.valueAsNumber / SHOWN_UNITS[name];
-    const inRange = () => field.valueAsNumber >= Number(field.min) && field.valueAsNumber <= Number(field.max);
+    const whole = WHOLE_NUMBERS.includes(name);
+    const inRange = () =>
+      field.valueAsNumber >= Number(field.min) && field.valueAsNumber <= Number(field.max) && !(whole && field.valueAsNumber % 1);
     this.set({ [name]: valueOf(field) });
     slider.addEventListener("input", () => this.set({ [name]: valueOf(slider) }));
     field.addEventListener("input", () => {
@@ -78,7 +87,7 @@ class Viewer {
     field.addEventListener("change", () => {
       const refused = !inRange();
       this.set({ [name]: this.settings[name] });
-      if (refused) problem.textContent = `Give a number from ${withMinus(field.min)} to ${field.max}.`;
+      if (refused) problem.textContent = `Give a ${whole ? "whole " : ""}number from ${withMinus(field.min)} to ${field.max}.`;
     });
   }
 
@@ -95,43 +104,56 @@ class Viewer {
     one("#alpha").disabled = one("#alpha-slider").disabled = this.settings.update === "async";
     one("#eta").parentElement.hidden = this.settings.noise === "worst";
     one("#writes").parentElement.hidden = this.settings.noise !== "worst";
+    const needed = PERTURBATIONS[this.settings.perturbation]?.controls ?? [];
+    for (const name of ["share", ...WHOLE_NUMBERS]) one(`#${name}`).parentElement.hidden = !needed.includes(name);
   }
 
-  // Runs the first rule where a threshold was measured: under that noise and scheme, and on the
-  // island that the noise favours, which is the hard one to erase. The worst noise writes the
-  // states `written` in turn.
-  runAt({ p, eta, alpha, update, written }) {
-    this.set({ noise: written.length ? "worst" : "paper", p, eta, alpha, update });
+  // Runs the first rule where a threshold was measured: under that noise, perturbation and scheme,
+  // on a lattice of at least that `size`, and on the island that the noise favours, which is the
+  // hard one to erase. The worst noise writes the states `written` in turn.
+  runAt({ p, eta, alpha, update, written, perturbation, size }) {
+    this.set({ noise: written.length ? "worst" : "paper", p, eta, alpha, update, ...perturbation });
     if (!["square", "disc"].includes(one("#start").value)) one("#start").value = "square";
-    one("#size").value = Math.max(this.size, LEAST_TELLING_SIZE);
-    if (eta !== 0) one("#sign").value = Math.sign(eta);
-    if (!written.length) return this.restart();
+    const sizes = [...one("#size").options].map(({ value }) => Number(value));
+    one("#size").value = sizes.find((side) => side >= Math.max(this.size, LEAST_TELLING_SIZE, size)) ?? sizes.at(-1);
     const { automaton } = this.panes[0];
+    const last = automaton.symbols - 1;
+    if (!written.length) {
+      if (eta !== 0) this.chooseIsland(eta > 0 ? last : 0, automaton);
+      return this.restart();
+    }
     const writes = automaton.markThatWrites(written, this.settings);
     const [kind, number] = writes.split(" ");
-    const symbol = kind === "symbol" ? Number(number) : automaton.readout[number];
-    one("#sign").selectedIndex = this.pairs.findIndex(([island, sea]) => island === symbol && sea < automaton.symbols);
+    this.chooseIsland(kind === "symbol" ? Number(number) : automaton.readout[number], automaton);
     this.writesIsChosen = false;
     this.restart();
     this.set({ writes });
   }
 
-  // The menus of islands, brushes and noise offer what either rule has.
-  fillMenus() {
+  // An island of this symbol, in the sea that is farthest from it for this rule.
+  chooseIsland(island, { symbols, opposite, ordering }) {
+    const farthest = ordering === "clock" ? (island + opposite) % symbols : 2 * island < opposite ? opposite : 0;
+    const isWanted = (pair) => String(pair) === String([island, farthest]);
+    if (!this.pairs.some(isWanted)) this.fillMenus([island, farthest]);
+    one("#sign").selectedIndex = this.pairs.findIndex(isWanted);
+  }
+
+  // The menus of islands, brushes and noise offer what either rule has, and any `wanted` islands.
+  fillMenus(...wanted) {
     const running = this.panes.map(({ automaton }) => automaton).filter(Boolean);
     running.sort((a, b) => b.symbols - a.symbols);
-    this.symbols = running[0]?.symbols ?? 2;
-    const last = this.symbols - 1;
-    const falling = [...Array(this.symbols).keys()].reverse();
-    const others = falling.flatMap((island) => falling.map((sea) => [island, sea]));
-    this.pairs = [[last, 0], [0, last], ...others.filter(([a, b]) => a !== b && Math.abs(a - b) < last)];
-    const name = (symbol) => (last === 1 ? ["−1", "+1"][symbol] : symbol);
-    const islands = this.pairs.map((pair, n) => [["1", "-1"][n] ?? pair.join(), pair.map(name).join(" on ")]);
+    const widest = running[0] ?? new Automaton({ digits: "0".repeat(512) });
+    this.symbols = widest.symbols;
+    this.pairs = [...new Map([...widest.pairs(), ...wanted].map((pair) => [String(pair), pair])).values()];
+    const inWords = (pair) => pair.map((symbol) => widest.nameOf(symbol)).join(" on ");
     const marks = running.flatMap((automaton) => automaton.marks());
-    fillMenu(one("#sign"), islands);
+    fillMenu(one("#sign"), this.pairs.map((pair, n) => [["1", "-1"][n] ?? pair.join(), inWords(pair)]));
     fillMenu(one("#ink"), [["island", "island"], ["background", "background"], ...marks]);
     fillMenu(one("#writes"), marks);
     this.settings.writes = one("#writes").value;
+    const vortices = one("#start [value=vortices]");
+    vortices.hidden = vortices.disabled = !running.some(({ ordering }) => ordering === "clock");
+    if (vortices.hidden && vortices.selected) one("#start").value = "square";
   }
 
   load(side, rule) {
@@ -170,27 +192,32 @@ class Viewer {
   restart({ sameStart = false } = {}) {
     const pair = this.pairs[one("#sign").selectedIndex];
     const newPair = String(pair) !== String(this.pair);
-    if (!sameStart || newPair || this.startSymbols !== this.symbols) {
+    const shape = one("#start").value;
+    if (!sameStart || newPair || this.startSymbols !== this.symbols || this.shape !== shape) {
       this.size = Number(one("#size").value);
-      this.start = startingSymbols(this.size, this.room, one("#start").value, pair, this.symbols);
+      this.start = startingSymbols(this.size, this.room, shape, pair, this.symbols);
       this.startSymbols = this.symbols;
     }
-    this.pair = pair;
+    Object.assign(this, { pair, shape });
     // A spare state that a threshold has named is written until the island changes.
     const followsIsland = newPair || !this.settings.writes.startsWith("state");
     if (followsIsland && !this.writesIsChosen) this.set({ writes: `symbol ${pair[0]}` });
-    for (const pane of this.panes) pane.restart(this.start, pair);
+    for (const pane of this.panes) pane.restart(this.start, pair, this.symbols);
     this.noise = new Noise(this.size);
+    this.perturbation = PERTURBATIONS[this.settings.perturbation].make(this.size);
     this.time = 0;
     for (const stroke of this.strokes) this.applyStroke(stroke);
+    for (const pane of this.panes) pane.expose(this.perturbation, this.settings);
     this.labelPaintingButton();
     this.measure();
     this.draw();
   }
 
   step() {
-    this.noise.draw(this.settings);
-    for (const pane of this.panes) pane.step(this.noise, this.time, this.settings);
+    const { noise, perturbation, time, settings } = this;
+    noise.draw({ ...settings, p: perturbation.independentShare(settings) });
+    perturbation.draw(time, settings);
+    for (const pane of this.panes) pane.step(noise, perturbation, time, settings);
     this.time += 1;
     this.measure();
   }
@@ -231,12 +258,11 @@ class Viewer {
   }
 
   measure() {
-    this.magnetizations = this.panes.map((pane) => pane.measure(this.time, this.settings));
-    this.trace.record(this.time, this.magnetizations);
+    this.trace.record(this.time, this.panes.map((pane) => pane.measure(this.time, this.settings)));
   }
 
   draw() {
-    this.panes.forEach((pane, side) => pane.draw(this.magnetizations[side]));
+    for (const pane of this.panes) pane.draw();
     this.trace.draw();
     one("#clock").textContent = `t = ${this.time}`;
   }

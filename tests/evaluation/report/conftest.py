@@ -3,6 +3,10 @@ import shutil
 import pytest
 
 from evaluation.report.page import write_report
+from nca.rules import NamedRule
+from nca.runs.results.findings import ResultFolder
+from tests.evaluation.report.samples import evaluation
+from tests.evaluation.report.screen import choose
 
 QUIET_CHROMIUM = [
     "--disable-background-networking",
@@ -100,3 +104,16 @@ def open_report(browser, shared_tab, tmp_path):
     for page in own_tabs:
         page.close()
     assert complaints == []
+
+
+@pytest.fixture
+def view(open_report, tmp_path):
+    """Open the page of one rule of any kind, on a small lattice and without noise."""
+
+    def viewed(rule, **more):
+        entry = ResultFolder(tmp_path).entry(NamedRule("mine", rule), "")
+        page = open_report(evaluation(entry | more))
+        choose(page, p=0, size=32)
+        return page
+
+    return viewed

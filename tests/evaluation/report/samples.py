@@ -3,11 +3,37 @@
 import numpy as np
 
 from evaluation.thresholds.erasure_trial import ERASURE_VERSION
-from nca import Rule
+from nca import Perturbation, Rule
+from nca.rules.network import Layer, NetworkRule
 
 
 def random_rule(seed, channels=1):
     return Rule(np.random.default_rng(seed).integers(2**channels, size=512**channels))
+
+
+def random_network(offsets, activation="relu", outputs=1, residual=False, monotone=False, **flags):
+    """A network of 16 hidden units whose outputs are all about equally common."""
+    rng, inputs = np.random.default_rng(0), len(offsets) * outputs
+    first, last = rng.normal(size=(16, inputs)), rng.normal(size=(outputs, 16))
+    if monotone:
+        layers = [Layer(abs(first), np.zeros(16), "tanh"), Layer(abs(last), np.zeros(outputs))]
+    else:
+        last -= last.mean(axis=1, keepdims=True)
+        hidden = Layer(first.astype(np.float32), rng.normal(size=16), activation)
+        layers = [hidden, Layer(last, np.zeros(outputs))]
+    if residual:
+        around = [
+            Layer(rng.normal(size=(n, n)) / n, np.ones(n), "relu", True) for n in (inputs, 16)
+        ]
+        layers = [around[0], layers[0], around[1], layers[1]]
+    return NetworkRule(tuple(layers), offsets=tuple(offsets), **flags)
+
+
+class Heat(Perturbation):
+    """A user's own perturbation, which is only ever named."""
+
+    def __init__(self, label):
+        self.label = label
 
 
 def threshold(p_c, eta, update="sync", **more):

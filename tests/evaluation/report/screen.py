@@ -6,7 +6,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image, ImageColor
 
-from evaluation.report.figures.palette import state_colours
+from evaluation.report.figures.palette import ordering, state_colours
 
 _READ = """(canvas) => {
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
@@ -27,7 +27,7 @@ def states(page, rule, pane="first"):
     """states[x, y] as drawn, by the colours of the rule's code."""
     address = page.eval_on_selector(f"#{pane} canvas", "(canvas) => canvas.toDataURL()")
     picture = Image.open(BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGB")
-    colours = np.array([ImageColor.getrgb(colour) for colour in state_colours(rule.code)])
+    colours = np.array(list(map(ImageColor.getrgb, state_colours(rule.code, ordering(rule)))))
     matches = (np.array(picture)[::-1].swapaxes(0, 1)[:, :, None] == colours).all(axis=-1)
     assert matches.any(axis=-1).all()
     return matches.argmax(axis=-1)

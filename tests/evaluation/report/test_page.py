@@ -15,12 +15,17 @@ from hypothesis import strategies as st
 from evaluation.report import attachments, leaderboard, script_data, wording
 from evaluation.report.figures.style import SPIN_COLOURS
 from evaluation.report.page import SCRIPTS, STYLES, write_report
-from nca import Rule
-from nca.rules import save_rule
+from evaluation.report.script_rules import viewed_catalogue, viewer_controls
+from nca import Adaptive, Bursts, Edges, Rule, Stuck
+from nca.rules import NetworkRule, save_rule
+from nca.rules.neighbourhood import moore
+from nca.runs.perturbations import description_of
 from tests.evaluation.report.samples import (
+    Heat,
     entry,
     evaluation,
     measured_entry,
+    random_network,
     random_rule,
     scored_entries,
     sweep,
@@ -231,8 +236,45 @@ def test_hidden_tables_that_are_lost_or_too_many_are_explained(tmp_path, monkeyp
     gone, cut, first, second = data_of(page_of(tmp_path, result))["rules"]
     assert "missing or damaged" in gone["unavailable"]
     assert "missing or damaged" in cut["unavailable"]
-    assert "packed" in first
+    assert "parts" in first
     assert "a report of its own" in second["unavailable"]
+
+
+def test_a_sweep_of_wide_rules_stays_small_and_fills_no_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(NetworkRule, "_table", lambda _: pytest.fail("a table was filled"))
+    viewed_catalogue.cache_clear()
+    rule = random_network(moore(2)).tabulated()
+    stored = {"rule_file": save_rule(rule, tmp_path / "rule").name, "offsets": moore(2)}
+    page = page_of(tmp_path, evaluation(*(entry(f"seed {n}", rule, **stored) for n in range(20))))
+    assert all("network" in one["parts"][0] for one in data_of(page)["rules"])
+    assert len(page) < 300_000
+    assert "seed 0 25" in words_of(page) and "reads the 5×5 block" in words_of(page)
+
+
+@given(
+    st.builds(Bursts, st.integers(1, 64), st.integers(1, 64))
+    | st.builds(Stuck, st.none() | st.floats(0, 1).map(lambda share: round(share, 7)))
+    | st.sampled_from([Edges("open"), Edges("held"), Adaptive()])
+)
+def test_the_viewer_knows_every_built_in_perturbation_by_its_words(perturbation):
+    controls = viewer_controls(str(perturbation), {})
+    numbers = {key: one for key, one in vars(perturbation).items() if isinstance(one, int | float)}
+    assert type(perturbation).__name__.lower() in controls.pop("perturbation")
+    assert controls == pytest.approx(numbers, rel=1e-5)
+
+
+def test_a_users_perturbation_is_not_taken_for_a_built_in_one_of_the_same_name():
+    own = {"perturbation": description_of(Heat(1)) | {"words": "2×2 bursts"}}
+    assert viewer_controls("2×2 bursts", own) is viewer_controls("Heat(2, 2)", {}) is None
+
+
+def test_a_page_says_under_which_noise_its_figures_hold(tmp_path):
+    plain = measured_entry("C", C)
+    assert "Measured under independent noise" in words_of(page_of(tmp_path, evaluation(plain)))
+    bursts = {"perturbation": description_of(Bursts())}
+    words = words_of(page_of(tmp_path, evaluation(plain | bursts, **bursts)))
+    assert "summary · under 2×2 bursts" in words and "Measured under 2×2 bursts" in words
+    assert "η = +1 2×2 bursts 8.00" in words and "independent noise" not in words
 
 
 def test_losses_that_are_not_finite_are_left_out(tmp_path):

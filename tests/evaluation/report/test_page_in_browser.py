@@ -110,7 +110,7 @@ def test_rows_curves_and_points_lead_to_their_rule(open_report):
         assert running_rule(page) == page.text_content("#rules h2") == f"seed {seed}"
         assert page.text_content("[aria-current] a") == f"seed {seed}"
         assert page.text_content("#rules code") == result["rules"][seed]["rule"]
-        table = page.evaluate("() => viewer.panes[0].lattice.automaton.tables[0].join('')")
+        table = page.evaluate("() => viewer.panes[0].lattice.automaton.table.join('')")
         assert table == result["rules"][seed]["rule"]
 
     page.get_by_label("Run seed 3").click()

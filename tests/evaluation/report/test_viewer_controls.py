@@ -287,7 +287,7 @@ def test_a_rule_that_cannot_run_says_why(open_report):
     wide = {"name": "wide", "rule": "network:4:abc", "channels": 4}
     page = open_report(evaluation(wide, entry("mine", C)))
     assert running_rule(page) == "wide"
-    assert "16^9 entries" in page.inner_text("#first .absent")
+    assert "does not hold this rule" in page.inner_text("#first .absent")
     step(page)
     page.select_option("#first select", label="mine")
     choose(page, size=64, p=0)

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from nca import Ensemble, Noise, Rule, Simulation
-from nca.rules import NamedRule, cycle, mix
-from nca.runs.results.findings import ResultFolder
-from tests.evaluation.report.samples import evaluation, random_rule, threshold
+from nca.rules import cycle, mix
+from tests.evaluation.report.samples import random_rule, threshold
 from tests.evaluation.report.screen import choose, clock, place_of, states, step
 from tests.evaluation.report.test_viewer_dynamics import assert_rate
 
@@ -20,18 +19,6 @@ def constant(state, count):
 
 
 ROTATING = Rule((Rule.parse("toom3").table + 1) % 3)  # blinks with period 3
-
-
-@pytest.fixture
-def view(open_report, tmp_path):
-    def viewed(rule, **more):
-        page = open_report(
-            evaluation(ResultFolder(tmp_path).entry(NamedRule("mine", rule), "") | more)
-        )
-        choose(page, p=0, size=32)
-        return page
-
-    return viewed
 
 
 @pytest.mark.parametrize(

@@ -75,8 +75,7 @@ def measure(
         if method == "erasure":
             require_search(sizes, given.get("shapes", SHAPES), given.get("groups", 2))
             sizes = sizes or sizes_for(rule, update)
-            given_one = [context.perturbation] * (context.perturbation is not None)
-            blank, estimate = erasure_estimator(scheme, eta, noise, sizes, *given_one)
+            blank, estimate = erasure_estimator(scheme, eta, noise, sizes, context.perturbation)
             shared["perturbation"] = context.perturbation
             threshold = if_memory(rule, blank, partial(estimate, rule, **settings), **shared)
             findings = _findings(named.name, threshold, (), ())

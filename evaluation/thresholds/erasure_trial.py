@@ -88,7 +88,8 @@ class ErasureTest:
         noiseless = noise.p == 0 and self.perturbation is None
         eta = abs(noise.eta) if stored.flip_symmetric else noise.eta
         own = "size", "shapes", "replicas", "engine", "perturbation"
-        settings = {name: getattr(self, name) for name in own} | {"eta": 0 if noiseless else eta}
+        settings = {name: getattr(self, name) for name in own}
+        settings["eta"] = 0 if noiseless else eta
         settings |= {"update": self.scheme.update, "alpha": self.scheme.alpha}
         if noise.writes and not noiseless:
             settings["writes"] = noise.writes

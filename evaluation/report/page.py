@@ -1,4 +1,12 @@
-"""The report: one HTML file, made from a result, that opens with no server and no network."""
+"""The report: one HTML file, made from a result, that opens with no server and no network.
+
+It is put together from templates/, styles/ and the plain scripts in scripts/, with no build step.
+Text from a result always goes in as text, never as markup.
+
+tests/evaluation/report/ opens pages in Chromium and, as `extended` tests, in Firefox, and skips a
+browser that is not on the path. It holds the viewer's steps against the reference engine, and works
+the controls. Touch, the clipboard, playing unasked and perturbations are tested in Chromium alone.
+"""
 
 import base64
 import hashlib

@@ -27,7 +27,7 @@ def script_data(
     folder: Path, rules: Sequence[Mapping[str, Any]], landscape: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Each rule has its `digits`, its `parts`, or why it is `unavailable`."""
-    entries = []
+    entries, any_perturbed = [], any(map(perturbation_of, rules))
     room = MAX_RULE_CHARACTERS if len(rules) == 1 else MAX_HIDDEN_TABLES * _TABLE_CHARACTERS
     for entry in rules:
         table = viewed_entry(folder, entry, room)
@@ -35,8 +35,8 @@ def script_data(
         if "digits" not in table and entry.get("rule"):
             table["text"] = str(entry["rule"])
         details = {"loss": _loss_curve(entry), "settings": _settings(entry)}
-        if words := perturbation_of(entry):
-            table["perturbation"] = viewer_controls(words, entry)
+        if any_perturbed:
+            table["perturbation"] = viewer_controls(perturbation_of(entry), entry)
         entries.append({"name": str(entry["name"]), **table, **details})
     return {
         "room": ROOM,

@@ -174,7 +174,8 @@ class Ordered {
     // The answer is one of the heights, so the bisection skips the levels between them.
     while (low < high) {
       const middle = (low + high + 1) >> 1;
-      let [nextBelow, nextAbove] = [low, high];
+      let nextBelow = low;
+      let nextAbove = high;
       for (let k = 0; k < heights.length; k++) {
         block[k] = +(heights[k] >= middle);
         if (block[k]) nextAbove = Math.min(nextAbove, heights[k]);

@@ -25,7 +25,7 @@ function showFindings(rule) {
 }
 
 // `noise` may name the p, eta, update, alpha, perturbation and size to run at, and the states that
-// are `written`. Without it, a rule that was measured under a perturbation runs under that.
+// are `written`. Without it, the rules of a result with perturbations each run under their own.
 function runRule(rule, noise = {}) {
   if (rule.perturbation) viewer.set(rule.perturbation);
   viewer.load(0, rule);

@@ -125,9 +125,10 @@ class Pane {
   restart(start, pair, symbols) {
     const { symbols: count, opposite } = this.automaton ?? { symbols: 2, opposite: 1 };
     const own = Math.max(...pair) < count ? pair : pair[0] > pair[1] ? [opposite, 0] : [0, opposite];
-    this.ownSymbol = (symbol) => own[pair.indexOf(symbol)] ?? Math.floor((symbol * count) / symbols);
+    const shared = (symbol) => own[pair.indexOf(symbol)] ?? Math.floor((symbol * count) / symbols);
+    this.ownSymbol = (symbol) => (symbol < count && !pair.includes(symbol) ? symbol : shared(symbol));
     this.pair = own;
-    this.lattice = this.automaton && new Lattice(this.automaton, start.map(this.ownSymbol));
+    this.lattice = this.automaton && new Lattice(this.automaton, start.map(shared));
     this.canvas.width = this.canvas.height = Math.sqrt(start.length);
     this.image = new ImageData(this.canvas.width, this.canvas.height);
   }

@@ -5,6 +5,7 @@ import pytest
 
 from evaluation.thresholds.erasure_trial import ROOM
 from nca import Ensemble, Rule, Simulation
+from nca.engines.islands import vortex_pair
 from nca.rules import clock, cycle, levels, mix
 from nca.rules.neighbourhood import moore, von_neumann
 from tests.evaluation.report.samples import random_network, threshold
@@ -76,9 +77,7 @@ def test_a_mix_of_two_radii_takes_either_rule_at_each_site(view):
 def test_a_clock_starts_from_the_vortices_of_the_erasure_test_and_erases_them(view):
     page = view(rule := clock(Rule.parse("toom"), 256))
     choose(page, size=64, start="vortices")
-    x = (np.arange(64) - 31.5) * np.sqrt(np.pi) / (64 / ROOM)
-    sites = x[:, None] + 1j * x + (1e-3 + 2e-3j) * (x[1] - x[0])
-    turns = (np.angle((1 - sites) / (1 + sites)) / np.pi + 0.5) * (abs(sites) < 1)
+    turns = vortex_pair(64, (64 / ROOM) ** 2, 0)
     assert (states(page, rule) == np.rint(256 * turns) % 256).all()
     step(page, 64)
     assert not states(page, rule).any()
@@ -96,7 +95,7 @@ def test_many_symbols_have_short_menus_and_say_what_does_not_apply(view):
     assert page.text_content("#first .magnetization") == "mean level 15.9"
     assert "Only a table of 512 entries" in page.inner_text("#first")
     assert "Only a table" not in page.inner_text("#second")
-    assert "has no rule string or MAP string" in page.inner_text("#rules")
+    assert "It has no MAP string" in page.inner_text("#rules")
 
 
 @pytest.mark.extended

@@ -23,6 +23,7 @@ from evaluation.thresholds.plog import FailureCurves, failure_curves
 from evaluation.thresholds.plog_crossing import PlogEstimate, plog_threshold
 from evaluation.thresholds.plog_fit import ScalingFit, fit_scaling
 from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.walls import WallEstimate, wall_threshold
 from evaluation.thresholds.worst_case import (
     quick_scores,
     worst_bias_threshold,
@@ -33,6 +34,7 @@ from evaluation.verdict.eroder import Erosion, erosion
 from evaluation.verdict.linear_erasure import Effort
 from evaluation.verdict.majority import Vote, vote
 from evaluation.verdict.permanent_islands import PermanentIsland, permanent_islands
+from evaluation.walls.speeds import Walls, wall_speeds
 from nca.compatibility import stand_in_for_module
 
 __all__ = [
@@ -60,6 +62,8 @@ __all__ = [
     "Threshold",
     "Verdict",
     "Vote",
+    "WallEstimate",
+    "Walls",
     "binder_threshold",
     "classify",
     "critical_exponents",
@@ -85,6 +89,8 @@ __all__ = [
     "synchronicity",
     "take_census",
     "vote",
+    "wall_speeds",
+    "wall_threshold",
     "worst_bias_threshold",
     "worst_noise_threshold",
 ]

@@ -26,6 +26,7 @@ CAPTIONS = {
     "figure3": "The paper’s Fig. 3, made again: mutants that survive, and distances among rules.",
     "history": "An island in a sea of another symbol, as time passes.",
     "landscape": "A map on which rules with similar tables lie close, coloured by threshold.",
+    "mechanisms": "The same map, coloured by the way in which each rule removes large islands.",
     "lifetime": "The mean time until a uniform lattice loses its symbol, with 95% intervals.",
     "majority": "Every odd voting set of the 3×3 block, and whether it erodes without noise.",
     "mean_field": "The free energy of mean-field theory, and its fixed points against p.",
@@ -44,6 +45,10 @@ CAPTIONS = {
     "intervals.",
     "threshold": "The threshold, and the measurements that it was read from, with 95% intervals.",
     "voting_set": "One voting set, with the certificate of whether it erodes without noise.",
+    "wall_threshold": "The margin by which large islands grow, against p, with its standard error. "
+    "The threshold is where it reaches zero.",
+    "walls": "How fast an island’s flat walls advance in each direction, with rings on those that "
+    "close in on it; the shapes that these speeds predict; and a simulated island.",
 }
 
 

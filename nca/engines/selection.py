@@ -187,6 +187,10 @@ def backend_for(
         name = "cpu"
     if name == "reference":
         return ReferenceBackend
+    if name == "cpu" and perturbed:
+        from nca.engines.cpu.perturbed_chunks import PerturbedCpuBackend
+
+        return PerturbedCpuBackend
     kind = _unperturbed_backend(name)
     return partial(PerturbedBackend, kind) if perturbed else kind
 

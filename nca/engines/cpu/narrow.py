@@ -79,7 +79,10 @@ def _run_queue(
     apply_turn(turn, scratch, outputs, 1, 1, first)
     store(outputs, 0, noisy_output(scratch, 0, first))
     for update in range(first, last):
-        sites[order[np.uint64(update)]] = outputs[np.uint64(update - first)]
+        target, value = order[np.uint64(update)], outputs[np.uint64(update - first)]
+        if len(lattice.held):
+            value ^= np.uint8(value ^ sites[target]) & lattice.held[target + target]
+        sites[target] = value
     return last
 
 
@@ -108,7 +111,8 @@ def _run_narrow(
                 done = 0
                 while done < updates:
                     done = _run_queue(lattice, turn, scratch, sites, order, done, updates)
-        count_ups(lattice.cells, 2 * sweep, 2, scratch.outputs, counts[record])
+        if counts.size:
+            count_ups(lattice.cells, 2 * sweep, 2, scratch.outputs, counts[record])
 
 
 class NarrowChunk(PackedChunk):
@@ -124,6 +128,4 @@ class NarrowChunk(PackedChunk):
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         sites, order = self._lattice.cells.view(np.uint16), np.empty(MASK_BYTES, dtype=np.uint64)
-        _run_narrow(
-            self._lattice, self._turns.rows(), scratch, sites, order, every, counts, self._time
-        )
+        _run_narrow(self._lattice, self._rows, scratch, sites, order, every, counts, self._time)

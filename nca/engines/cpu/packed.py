@@ -1,5 +1,8 @@
 """Up to 512 replicas of a rule of two states, a bit each."""
 
+from collections.abc import Callable
+from math import prod
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,7 @@ from nca.engines.dynamics import Ensemble, Scheme
 _CACHED_BYTES = 80_000  # a synchronous lattice and its spare stay close to the core
 _MIN_WIDTH = 8
 _MIN_FOLDED_SITES = 128**2
+_NO_COUNTS = np.zeros((1, 0), dtype=np.int64)
 
 
 def _aligned_zeros(length: int) -> NDArray[np.uint8]:
@@ -30,7 +34,13 @@ def _strips(shape: tuple[int, int], scheme: Scheme, replicas: int) -> int:
 
 
 class PackedChunk:
-    """Replicas of a rule of two states in the bits of each site."""
+    """Replicas of a rule of two states in the bits of each site. It is a `backend.Chunk`.
+
+    Attributes:
+        memory: All bytes of the lattice, with its halo.
+        sites: A view of them without the halo, of shape (X / `strips`, Y, bytes of a site).
+        strips: Into how many strips the lattice is folded along x.
+    """
 
     @staticmethod
     def capacity(shape: tuple[int, int], scheme: Scheme) -> int:
@@ -58,24 +68,17 @@ class PackedChunk:
         self.replicas = len(replicas)
         self._sync = scheme.update == "sync"
         self._turns, self._time = Turns(member.rule, member.noise), 0
-        rows, columns, width = self._layout(member.shape, scheme, self.replicas)
-        cells = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
-        sites = cells[: rows * columns * width].reshape(rows, columns, width)
-        self._sites = sites[1:-1, 1:-1] if self._sync else sites
-        self._strips = _strips(member.shape, scheme, self.replicas)
-        self._lanes = 8 // self._strips  # replicas in a byte
-        planes = np.zeros((width, *self._sites.shape[:2]), dtype=np.uint8)
-        for lane in range(min(8, self.replicas)):
-            start = member.start_cells(replicas[lane::8])
-            for strip, part in enumerate(self._by_strip(start)):
-                part *= np.uint8(1 << (strip * self._lanes + lane))
-                planes[: len(start)] |= part
-        self._sites[...] = planes.transpose(1, 2, 0)
+        self._rows = self._turns.rows()
+        self._scratch: Scratch | None = None
+        self._padded_shape = self._layout(member.shape, scheme, self.replicas)
+        self.memory = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
+        self.sites = self._sites_in(self.memory)
+        self.strips = _strips(member.shape, scheme, self.replicas)
+        self._lanes = 8 // self.strips  # replicas in a byte
+        self._pack(lambda lane: member.start_cells(replicas[lane::8]), self.memory)
         self._lattice = Packed(
-            cells,
-            member.shape[0] // self._strips,
-            member.shape[1],
-            width,
+            self.memory,
+            *self.sites.shape,
             generator_state(member.entropy(replicas.start)),
             self._turns.flips,
             mask_plan(1 - scheme.alpha, 0),
@@ -83,21 +86,49 @@ class PackedChunk:
             self._turns.gates,
             self._lanes % 8,
         )
-        self.step_cost = len(cells) // VECTOR_BYTES
+        self.step_cost = len(self.memory) // VECTOR_BYTES
+
+    def _sites_in(self, memory: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        padded = memory[: prod(self._padded_shape)].reshape(self._padded_shape)
+        return padded[1:-1, 1:-1] if self._sync else padded
+
+    def _pack(self, cells_of: Callable[[int], NDArray], memory: NDArray[np.uint8]) -> None:
+        """Fill `memory`. `cells_of(n)` gives every eighth replica from n on, as a new array."""
+        rows, columns, width = self.sites.shape
+        planes = np.zeros((width, rows, columns), dtype=np.uint8)
+        for lane in range(min(8, self.replicas)):
+            for strip, part in enumerate(self._by_strip(cells_of(lane))):
+                part *= np.uint8(1 << (strip * self._lanes + lane))
+                planes[: len(part)] |= part
+        self._sites_in(memory)[...] = planes.transpose(1, 2, 0)
+
+    def packed(self, bits: NDArray) -> NDArray[np.uint8]:
+        """The zeros and ones `bits` (replicas, X, Y), laid out as `memory` is."""
+        memory = _aligned_zeros(len(self.memory))
+        self._pack(lambda lane: bits[lane::8].astype(np.uint8, order="C"), memory)
+        return memory
+
+    def write_cells(self, cells: NDArray[np.uint8]) -> None:
+        """Take `cells` (replicas, X, Y) as the state."""
+        self._pack(lambda lane: cells[lane::8].copy(), self.memory)
+
+    def hold(self, held: NDArray[np.bool_]) -> None:
+        """From now on, asynchronous updates leave the sites `held` (replicas, X, Y) as they are."""
+        self._lattice = self._lattice._replace(held=self.packed(held))
 
     def _by_strip(self, cells: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """A view of `cells` (replicas, X, Y) as (strips, replicas, rows, Y)."""
-        return cells.reshape(len(cells), self._strips, -1, cells.shape[2]).swapaxes(0, 1)
+        return cells.reshape(len(cells), self.strips, -1, cells.shape[2]).swapaxes(0, 1)
 
     def expect(self, steps: int) -> None:
         """Announce `steps` steps, so that circuits are compiled if that pays."""
         self._turns.expect(steps * self.step_cost)
+        self._rows = self._turns.rows()
 
-    def run(self, every: int, records: int) -> NDArray[np.int64]:
-        """As `Backend.run`, for this chunk's replicas."""
+    def _new_scratch(self) -> Scratch:
         # In this order, as a narrow chunk reads a little past the end of the flips.
         outputs, flips, resting, others, coins = _aligned_zeros(10 * MASK_BYTES).reshape(5, -1)
-        scratch = Scratch(
+        return Scratch(
             _aligned_zeros(len(self._lattice.cells) if self._sync else 0),
             _aligned_zeros(self._turns.wire_bytes),
             outputs,
@@ -108,18 +139,28 @@ class PackedChunk:
             others,
             coins,
         )
+
+    def advance(self, steps: int) -> None:
+        """Take `steps` steps and count nothing. The working arrays are kept until `run`."""
+        self._scratch = self._scratch or self._new_scratch()
+        self._advance(self._scratch, steps, _NO_COUNTS)
+        self._time += steps
+
+    def run(self, every: int, records: int) -> NDArray[np.int64]:
+        """As `Backend.run`, for this chunk's replicas."""
+        scratch, self._scratch = self._scratch or self._new_scratch(), None
         counts = np.zeros((records, 8 * self._lattice.width), dtype=np.int64)
         self._advance(scratch, every, counts)
         self._time += every * records
-        return counts.reshape(records, self._strips, -1).sum(axis=1)[:, : self.replicas]
+        return counts.reshape(records, self.strips, -1).sum(axis=1)[:, : self.replicas]
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         run = run_sync if self._sync else run_async
-        run(self._lattice, self._turns.rows(), scratch, every, counts, self._time)
+        run(self._lattice, self._rows, scratch, every, counts, self._time)
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
         """Write the state into `cells` (replicas, X, Y)."""
-        planes = np.ascontiguousarray(self._sites.transpose(2, 0, 1))
+        planes = np.ascontiguousarray(self.sites.transpose(2, 0, 1))
         for lane in range(min(8, self.replicas)):
             for strip, part in enumerate(self._by_strip(cells[lane::8])):
                 np.right_shift(planes[: len(part)], strip * self._lanes + lane, out=part)

@@ -45,6 +45,8 @@ class Packed(NamedTuple):
     all_update: bool
     gates: NDArray[np.int64]
     strip_bits: int = 0  # the bits from one strip to the next; 0 where the lattice is not folded
+    # Laid out as `cells`: the bits that asynchronous updates leave alone. It is empty for none.
+    held: NDArray[np.uint8] = np.zeros(0, dtype=np.uint8)
 
 
 class Scratch(NamedTuple):
@@ -166,7 +168,10 @@ def run_sync(
     counts: NDArray[np.int64],
     time: int,
 ) -> None:
-    """For each row of `counts`, from step `time` on: take `every` steps, and count the +1 spins."""
+    """For each row of `counts`, from step `time` on: take `every` steps, and count the +1 spins.
+
+    Rows of no length ask for no counts.
+    """
     set_constant_wires(scratch.wires)
     length = (lattice.size_x + 2) * (lattice.size_y + 2) * lattice.width
     old, new = lattice.cells, scratch.spare
@@ -175,9 +180,10 @@ def run_sync(
             turn = turn_at(lattice.flips, lattice.gates, turns, step)
             _sync_step(lattice, turn, scratch, old, new)
             old, new = new, old
-        _set_halo(lattice, old, 0)
-        store(old, length, splat(0))
-        count_ups(old, length, lattice.width, scratch.outputs, counts[record])
+        if counts.size:
+            _set_halo(lattice, old, 0)
+            store(old, length, splat(0))
+            count_ups(old, length, lattice.width, scratch.outputs, counts[record])
     if every * len(counts) % 2:
         for at in range(0, length, VECTOR_BYTES):
             store(lattice.cells, at, load(old, at))
@@ -203,7 +209,10 @@ def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch) -> None:
                     scratch.sources[3 * i + j] = (rows[i] * size_y + columns[j]) * VECTOR_BYTES
             apply_turn(turn, scratch, cells, 1, 1, update * VECTOR_BYTES)
             value = noisy_output(scratch, 0, update * VECTOR_BYTES)
-            store(cells, (x * size_y + y) * VECTOR_BYTES, value)
+            at = (x * size_y + y) * VECTOR_BYTES
+            if len(lattice.held):
+                value = select(load(lattice.held, at), load(cells, at), value)
+            store(cells, at, value)
 
 
 @kernel
@@ -221,4 +230,5 @@ def run_async(
     for record in range(len(counts)):
         for step in range(time + record * every, time + (record + 1) * every):
             _async_sweep(lattice, turn_at(lattice.flips, lattice.gates, turns, step), scratch)
-        count_ups(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])
+        if counts.size:
+            count_ups(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])

@@ -79,10 +79,16 @@ def _caption(figure: Any, perturbation: str) -> None:
 
 
 def _captioned(findings: Findings, perturbation: Perturbation | None) -> Findings:
-    if perturbation is not None:
-        for figure in findings.figures.values():
-            _caption(figure, str(perturbation))
-    return findings
+    """The findings, with the perturbation named in each of their figures and tables."""
+    if perturbation is None:
+        return findings
+    for figure in findings.figures.values():
+        _caption(figure, str(perturbation))
+    tables = {
+        name: [{**row, "perturbation": row.get("perturbation", str(perturbation))} for row in rows]
+        for name, rows in findings.tables.items()
+    }
+    return replace(findings, tables=tables)
 
 
 def _measure_batch(

@@ -1,9 +1,9 @@
 """Bursts and adaptive noise in vectors, for lattices of a bit or of a byte a cell.
 
 The bursts that start in one step are two planes that are laid out like the lattice: `starts` has
-all bits of a cell set where a burst has its first corner, and `states` holds what it writes. A plane
-has side − 1 more rows and columns before its first, which copy the last ones. So the bursts that
-cover a vector of cells are found at side² fixed distances in the planes.
+all bits of a cell set where a burst has its first corner, and `states` holds what it writes. A
+plane has side − 1 more rows and columns before its first, which copy the last ones. So the bursts
+that cover a vector of cells are found at side² fixed distances in the planes.
 """
 
 from typing import NamedTuple

@@ -164,7 +164,7 @@ def test_quick_bursts_are_whole_squares_with_the_exact_correlations(layout, side
 )
 def test_every_engine_gives_the_distribution_of_the_reference(kind, perturbation, options):
     rule = rule_of(kind)
-    start, seen = random_states(rule, 1, 2, 3 if rule.states == 2 else 2), []
+    start, seen = random_states(rule, 1, 3, 3 if rule.states == 2 else 2), []
     for seed, engine in enumerate(("reference", "cpu", OWN_ENGINE)):
         run = simulation_of(
             rule, start, perturbation, engine=engine, replicas=6000, p=0.3, seed=seed, **options

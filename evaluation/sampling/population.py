@@ -12,7 +12,7 @@ the progress coordinate but halvings of the chance to get so far, so nothing is 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from evaluation.sampling.uniform_runs import UniformRuns, symbol_of
 from nca.capacity import require_memory
 from nca.engines import Ensemble, Noise, Scheme, Simulation
-from nca.rules import CompositeRule, Rule
-from nca.rules.composite import schedule_of
+from nca.rules import CompositeRule, NetworkRule, Rule
+from nca.rules.composite import LocalRule, schedule_of
 
 
 def _survival(wrong: NDArray) -> NDArray:
@@ -76,10 +76,10 @@ class Population:
         self._arrive(cells)
 
     def step(self) -> None:
-        """Take one step, or one sweep. A rule without a table takes it whole, with no tilt."""
+        """Take one step, or one sweep."""
         turn = self._from_now(schedule_of(self._runs.rule))[0]
-        tables = [part for part in turn if isinstance(part, Rule)]
-        self._arrive(self._in_portions(tables) if len(tables) == len(turn) else self._at_once())
+        whole = is_taken_whole(turn, self._runs.update)
+        self._arrive(self._at_once() if whole else self._in_portions(turn))
         self.ages += 1
 
     def remove(self, gone: NDArray[np.bool_]) -> float:
@@ -93,7 +93,7 @@ class Population:
         """Whether no replica is left to step."""
         return not (self.weights > _NEGLIGIBLE).any()
 
-    def _in_portions(self, turn: list[Rule]) -> NDArray[np.uint8]:
+    def _in_portions(self, turn: Sequence[LocalRule]) -> NDArray[np.uint8]:
         from evaluation.sampling.tilted_step import FEW_HITS, TiltedStep  # it loads Numba
 
         runs, p = self._runs, self._noise.p
@@ -160,6 +160,18 @@ class Population:
     def _from_now(self, period: tuple) -> tuple:
         turn = self.time % len(period)
         return period[turn:] + period[:turn]
+
+
+def is_taken_whole(turn: Sequence[LocalRule], update: str) -> bool:
+    """Whether a step of these rules is left to the engine, with no portions and no tilt.
+
+    Portions need a table, unless one rule updates synchronously. Networks on the 3×3 block take
+    whole steps even then, so that their stored counts keep their meaning.
+    """
+    if all(isinstance(part, Rule) for part in turn):
+        return False
+    released = isinstance(turn[0], NetworkRule) and turn[0].radius == 1
+    return len(turn) > 1 or update == "async" or released
 
 
 def rarity(progress: NDArray, weights: NDArray) -> NDArray[np.float64]:

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from nca import Rule, Scheme
 from nca.engines.cpu.caching import cached_kernel
+from nca.rules.composite import LocalRule
+from nca.rules.neighbourhood import Offset
 
 _HARM_ON_THE_RIM = 0.2  # the least chance of harm to a tilted site
 FEW_HITS = 0.04  # the least mean number of hits that a portion gives a tilted, sound lattice
@@ -27,7 +29,7 @@ class _Step(NamedTuple):
     outputs: NDArray[np.uint8]
     neighbours: NDArray[np.uint32]  # (sites, cells): the cells that either table reads
     place_values: NDArray[np.int64]  # (2, cells): of each cell in the index of either table
-    heads: NDArray[np.uint8]  # the table, or the first of a mix; of two states, as packed bits
+    heads: NDArray[np.uint8]  # the table, or the first of a mix
     tails: NDArray[np.uint8]
     harms: NDArray[np.float64]  # the chance that noise writes one of the wrong states up to each
     repair: float  # the chance that it writes the right one, given that it writes no wrong one
@@ -39,6 +41,9 @@ class _Step(NamedTuple):
 class TiltedStep:
     """One step of the lattices `before`, by the one or two tables of `turn`.
 
+    A synchronous step of a single rule needs no table, as `outputs` has all its answers. Its `turn`
+    may be a network, levels or a clock.
+
     Noise writes state s into an updated site with the chance `writes[s]`; any state but `own` is
     harm. The rim lies round what is wrong in `outputs`, the lattices after a step without noise;
     if nothing is, then round what is wrong at the moment.
@@ -48,7 +53,7 @@ class TiltedStep:
         self,
         before: NDArray[np.uint8],
         outputs: NDArray[np.uint8],
-        turn: Sequence[Rule],
+        turn: Sequence[LocalRule],
         scheme: Scheme,
         writes: NDArray,
         own: int,
@@ -56,18 +61,16 @@ class TiltedStep:
         numbers = np.arange(before[0].size, dtype=np.uint32).reshape(before.shape[1:])
         offsets = sorted({*turn[0].offsets, *turn[-1].offsets})
         around = [np.roll(numbers, (-x, -y), axis=(0, 1)).ravel() for x, y in offsets]
-        place_values = [
-            [rule.states ** rule.offsets.index(at) if at in rule.offsets else 0 for at in offsets]
-            for rule in (turn[0], turn[-1])
-        ]
-        heads, tails = (one.bits if one.states == 2 else one.table for one in (turn[0], turn[-1]))
+        (heads, first_values), (tails, second_values) = (
+            _table_of(rule, offsets) for rule in (turn[0], turn[-1])
+        )
         harms = np.cumsum(np.where(np.arange(len(writes)) == own, 0.0, writes))
         self._mixed, self._origins = len(turn) > 1, np.arange(len(before))
         self._step = _Step(
             before.reshape(len(before), -1),
             outputs.reshape(len(before), -1),
             np.stack(around, axis=1),
-            np.array(place_values, dtype=np.int64),
+            np.array([first_values, second_values], dtype=np.int64),
             heads,
             tails,
             harms,
@@ -98,6 +101,19 @@ class TiltedStep:
         )
         flat, first = self.cells.reshape(len(parents), -1), int(random.integers(2))
         return _update(self._step, flat, self._origins, sites, tilted, first, fates, places, coins)
+
+
+def _table_of(rule: LocalRule, offsets: Sequence[Offset]) -> tuple[NDArray[np.uint8], list[int]]:
+    """The rule's entries, and the place value in its index of the cell at each of the `offsets`.
+
+    Two states are packed as bits. A rule that is no table has no entries.
+    """
+    if not isinstance(rule, Rule):
+        return np.frombuffer(b"", dtype=np.uint8), [0] * len(offsets)
+    values = {offset: rule.states**place for place, offset in enumerate(rule.offsets)}
+    entries = rule.bits.view() if rule.states == 2 else rule.table
+    entries.flags.writeable = False  # one type for the kernel, whatever the rule
+    return entries, [values.get(offset, 0) for offset in offsets]
 
 
 @cached_kernel(inline="always")
@@ -145,10 +161,12 @@ def _update(
             for position in range(neighbours.shape[1]):
                 index += place_values[tossed, position] * old[neighbours[at, position]]
                 rim |= guide[neighbours[at, position]] != own
-            entry = index >> 3 if states == 2 else index
-            state = tails[entry] if tossed else heads[entry]
-            if states == 2:
-                state = state >> (index & 7) & 1
+            if heads.size == 0:
+                state = outputs[origins[replica], at]
+            elif states == 2:
+                state = (tails[index >> 3] if tossed else heads[index >> 3]) >> (index & 7) & 1
+            else:
+                state = tails[index] if tossed else heads[index]
             rim &= state == own
             chance, fate = on_rim if rim else harm, fates[replica, number]
             hits += rim & (fate < chance)

@@ -89,8 +89,8 @@ def measure(
     count, size = named.rule.symbols, len(history.frames[0])
     fate = "is erased in" if history.erased else "is not erased after"
     lines = [
-        f"A {shape.replace('_', ' ')} island of {_kind(history, count)} and side "
-        f"{side or size / ROOM:g} {fate} {history.steps} steps on {size}×{size} "
+        f"A {shape.replace('_', ' ')} island of {_kind(history, count)}, of side "
+        f"{side or size / ROOM:g}, {fate} {history.steps} steps on {size}×{size} "
         f"({_noise(history)}, {scheme_in_words(update, alpha)}).",
         *(_scaling(own, count) for own in pairs.values()),
     ]

@@ -62,17 +62,22 @@ def measure(
     if not found.points:
         return Findings(numbers, [f"No lifetimes: {found.note}."])
     unit = "sweeps" if update == "async" else "steps"
-    longest = max(found.points, key=lambda at: at.mean or at.low)
-    life = f"{longest.mean:.3g}" if longest.mean else f"over {longest.low:.3g}"
+    longest = max(found.points, key=lambda at: at.low)
     lines = [
-        f"The longest mean lifetime is {life} {unit}, at L={longest.size} and "
+        f"The longest mean lifetime is {_with_interval(longest)} {unit}, at L={longest.size} and "
         f"p={in_percent(longest.p)} ({conditions(found)}).",
         f"Mean lifetimes in {unit}, with their 95% intervals:",
     ]
     for strength in sorted({at.p for at in found.points}):
         curve = [at for at in found.points if at.p == strength]
         ends = dict.fromkeys([curve[0], curve[-1]])
-        lines.append(f"  p={in_percent(strength)}: {'; '.join(map(_described, ends))}")
+        lives = "; ".join(f"{_with_interval(at)} at L={at.size}" for at in ends)
+        lines.append(f"  p={in_percent(strength)}: {lives}")
+    if censored := sum(at.sampling == "plain" and at.censored > 0 for at in found.points):
+        lines.append(
+            f"At {censored} of {len(found.points)} points some runs outlasted the horizon of "
+            f"{found.horizon:,} {unit}, so that the mean is extrapolated."
+        )
     if unsteady := sum(at.steady is False for at in found.points):
         lines.append(
             f"At {unsteady} points the horizon is too short for losses to come at a steady rate, "
@@ -85,8 +90,5 @@ def measure(
     return with_pooled_seeds(findings, counts.pooled_seeds)
 
 
-def _described(at: Lifetime) -> str:
-    mean = f"{at.mean:.3g} ({at.low:.3g} to {at.high:.3g})" if at.mean else f"over {at.low:.3g}"
-    censored = f", {at.censored} of {at.runs} runs outlasted the horizon" if at.censored else ""
-    remark = ", by splitting" if at.sampling == "splitting" else censored
-    return f"{mean} at L={at.size}{remark}"
+def _with_interval(at: Lifetime) -> str:
+    return f"{at.mean:.3g} ({at.low:.3g} to {at.high:.3g})" if at.mean else f"over {at.low:.3g}"

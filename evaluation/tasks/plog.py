@@ -83,11 +83,11 @@ def measure(
     unseen = sum(not at.failures for at in curves.points)
     steps = StoredSymbols(named.rule, Scheme()).cycle_length
     unit = "sweeps" if steps == 1 else f"cycles of {steps} sweeps"
-    bounds = f"; {unseen} saw no failure, and are only upper bounds" if unseen else ""
+    strengths = " to ".join(dict.fromkeys(map(in_percent, (min(noises), max(noises)))))
+    bounds = f"; at {unseen} of {len(noises)} points no run failed" if unseen else ""
     lines = [
         f"{_smallest_rate(curves.points)} ({conditions(curves)}).",
-        f"The symbol was read after {c}L {unit}, at {len(noises)} points from "
-        f"p={in_percent(min(noises))} to {in_percent(max(noises))}{bounds}.",
+        f"The symbol was read after {c}L {unit}, at p={strengths}{bounds}.",
         *([_NO_LAW] if curves.perturbation else _fit_lines(fit, fit_below)),
         *as_sentence(curves.note),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from evaluation.sampling.population import is_taken_whole
 from evaluation.sampling.stored_symbols import StoredSymbols, described
 from evaluation.tasks.findings import Findings
 from evaluation.thresholds.lifetime import Lifetimes
@@ -53,12 +54,18 @@ def splitting_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str
             "For a mix, or with alpha below 1, splitting can miss the likeliest way to fail, and "
             "so can its interval. Take these figures as the best case."
         )
+    elif any(is_taken_whole(turn, found.update) for turn in schedule_of(rule)):
+        lines.append(
+            "This rule has no table, so splitting takes whole steps, and can miss failures that "
+            "need several errors at once. Take these figures as the best case."
+        )
     return lines
 
 
 def other_noise_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str]:
     """What the worst noise writes, and how to get the other figure where that can differ."""
-    alike = StoredSymbols(rule, Scheme(found.update, found.alpha)).paper_is_worst
+    stored = StoredSymbols(rule, Scheme(found.update, found.alpha))
+    alike = not any(stored.noise(1, written).writes for written in stored.harmful)
     if found.noise == "paper":
         pointer = (
             "Noise that writes one chosen state can harm this rule more than the paper's does at "

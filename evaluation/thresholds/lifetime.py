@@ -56,8 +56,8 @@ _FIRST_ROUNDS_PER_SIZE = 8  # for which a population is watched
 _TRANSITS = 4  # mean ways from the bulk to a loss in the time watched; the rate is then 6% short
 _SETTLING_HITS = 4  # by the noise, of one site, before the debris of a rule has piled up
 _STEADY_RATE_ASSUMED = (
-    "runs that outlast the horizon are extrapolated at a steady rate of losses, which a "
-    "perturbation need not have (double the horizon to check)"
+    "under a perturbation losses need not come at a steady rate, so check extrapolated means by "
+    "doubling the horizon"
 )
 
 

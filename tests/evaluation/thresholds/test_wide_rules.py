@@ -77,13 +77,15 @@ def test_failure_rates_and_lifetimes_are_those_of_the_exact_chain(rule):
     [
         (lambda: stretched(TOOM), "toom", {"p": 3e-4, "eta": 1}),
         (lambda: TOOM.on("von_neumann2"), "toom", {"p": 3e-4, "eta": -1, "update": "async"}),
+        (lambda: levels(TOOM, 256), "toom", {"p": 3e-4, "eta": 1}),
+        (lambda: vote_among([(0, 0), (0, -2), (1, 3)], moore(3)), "toom", {"p": 3e-4, "eta": 1}),
         (
             lambda: Rule.parse("mix(or[(-2,0),(0,0),(2,0)],and[(0,-1),(0,0),(0,1)])"),
             "R3",
             {"p": 0.01, "eta": -1, "update": "async"},
         ),
     ],
-    ids=["stretched", "packed", "parts differ"],
+    ids=["stretched", "packed", "levels", "network", "parts differ"],
 )
 def test_splitting_finds_the_exact_rare_rate(wide, name, noise):
     shared = {"sizes": [3], "c": 1, "splitting": SPLITTING} | noise | {"p": [noise["p"]]}

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _HALVINGS = 50
 _SAME_EDGE = 1e-10
-_SAMPLES, _BLOCKS = 8, 128  # independent samples, and the blocks that each draws for each k
+_SAMPLES, _BLOCKS = 8, 512  # independent samples, and the blocks that each draws for each k
 _LEADING_TERMS = 3  # of a polynomial that is too long to print
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -77,9 +77,7 @@ def measure(
 
     rows = [asdict(row) for row in times]
     numbers: dict[str, Any] = {"erased": history.erased, "steps": history.steps, "times": rows}
-    numbers["conditions"] = conditions = _conditions(
-        p, eta, noise, update, alpha, history.perturbation
-    )
+    numbers["conditions"] = conditions = _conditions(p, eta, noise, update, alpha)
     pairs = by_symbols(times)
     numbers["exponents"] = [
         {"sign": own[0].sign, "symbols": pair, "z": fit[0], "error": fit[1]}
@@ -118,13 +116,11 @@ def measure(
     return Findings({"history": numbers}, lines, {"erasure_time": rows}, figures, files)
 
 
-def _conditions(
-    p: float, eta: float | None, noise: str, update: str, alpha: float, perturbation: str
-) -> str:
+def _conditions(p: float, eta: float | None, noise: str, update: str, alpha: float) -> str:
     """The noise and the scheme under which all the islands were timed."""
     bias = "η favours each island" if eta is None else f"η = {eta:+g}"
     strength = f"p = {100 * p:g}%, {'worst noise' if noise == 'worst' else bias}"
-    parts = strength if p else "no noise", perturbation, update, f"α = {alpha:g}" * (alpha != 1)
+    parts = strength if p else "p = 0", update, f"α = {alpha:g}" * (alpha != 1)
     return ", ".join(filter(None, parts))
 
 
@@ -135,7 +131,7 @@ def _kind(island: History | ErasureTime, symbols: int) -> str:
 def _noise(history: History) -> str:
     states = " then ".join(map(str, history.written))
     kind = f"the worst noise, which writes state {states}" if states else f"η={history.eta:+g}"
-    noise = f"p={in_percent(history.p)}, {kind}" if history.p else "no noise"
+    noise = f"p={in_percent(history.p)}, {kind}" if history.p else "p=0"
     return ", ".join(filter(None, [noise, history.perturbation]))
 
 

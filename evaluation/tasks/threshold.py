@@ -1,9 +1,9 @@
-"""task=threshold: the edge of the memory phase under one noise, by one of three estimators."""
+"""task=threshold: the edge of the memory phase under one noise, by one of four estimators."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from evaluation.report.figures.threshold import (
     convergence_figure,
@@ -12,11 +12,12 @@ from evaluation.report.figures.threshold import (
 )
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.crossing import Crossing
-from evaluation.sampling.stored_symbols import NOISES
+from evaluation.sampling.stored_symbols import NOISES, StoredSymbols
 from evaluation.tasks.both_scores import with_other_score
 from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
 from evaluation.tasks.remarks import as_sentence, scheme_in_words, with_pooled_seeds
+from evaluation.tasks.walls import threshold_findings
 from evaluation.thresholds.binder import binder_threshold
 from evaluation.thresholds.erasure import (
     SHAPES,
@@ -26,14 +27,17 @@ from evaluation.thresholds.erasure import (
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.plog_crossing import plog_threshold
 from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.walls import WALLS_VERSION, WallEstimate, wall_threshold
 from evaluation.thresholds.worst_case import erasure_estimator
-from nca import Scheme
+from evaluation.walls.speeds import require_walls
+from nca import Noise, Scheme
 from nca.engines.perturbations import require_independent_noise
 from nca.errors import InputError, require_choice, require_number, shown, suggestion
 from nca.rules import NamedRule
 
 _OWN_KEYS = {
     "erasure": ("shapes", "groups"),
+    "walls": ("order", "rounds"),
     "plog": ("c", "failures", "shots"),
     "binder": ("settle", "replicas"),
 }
@@ -62,34 +66,100 @@ def measure(
     _require_own(method, own)
     _require_noise(method, noise, eta)
     require_number("alpha", alpha, 0, 1, above_low=True)
-    given: dict[str, Any] = {
-        key: value for key, value in (own | {"sizes": sizes}).items() if value is not None
-    }
-    shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
-    if method == "binder":
+    given = {key: value for key, value in (own | {"sizes": sizes}).items() if value is not None}
+    scheme = Scheme(update, alpha)
+    if method == "erasure":
+        findings = _by_erasure(named, context, scheme, eta, noise, given)
+    elif method == "walls":
+        findings = _by_walls(named, context, scheme, cast(float, eta), noise, given)
+    else:
+        findings = _by_crossing(method, named, context, scheme, cast(float, eta), noise, given)
+    if findings.numbers["thresholds"][0]["p_c"] is None:
+        return findings
+    sizes = sizes if method == "erasure" else None
+    return with_other_score(findings, named.rule, scheme, context, shown=noise, sizes=sizes)
+
+
+def _by_erasure(
+    named: NamedRule,
+    context: Context,
+    scheme: Scheme,
+    eta: float | str,
+    noise: str,
+    given: dict[str, Any],
+) -> Findings:
+    require_search(given.get("sizes"), given.get("shapes", SHAPES), given.get("groups", 2))
+    sizes = given.get("sizes") or sizes_for(named.rule, scheme.update)
+    blank, estimate = erasure_estimator(scheme, eta, noise, sizes, context.perturbation)
+    with open_counts(context.counts, named.rule) as counts:
+        measure = partial(estimate, named.rule, counts=counts, **_running(context), **given)
+        threshold = _if_memory(named, context, blank, measure)
+    return _findings(named.name, threshold, (), ())
+
+
+def _by_walls(
+    named: NamedRule,
+    context: Context,
+    scheme: Scheme,
+    eta: float,
+    noise: str,
+    given: dict[str, Any],
+) -> Findings:
+    if "sizes" in given:
+        raise InputError(
+            "task.sizes does nothing for method=walls; leave it out, or set task.rounds"
+        )
+    stored = StoredSymbols(named.rule, scheme, context.perturbation)
+    require_walls(stored, Noise(0.5, eta), given.get("order", 1), given.get("rounds"))
+    blank, _ = erasure_estimator(scheme, eta, noise, (), context.perturbation)
+    blank = replace(blank, method="walls", version=WALLS_VERSION)
+    settings = _running(context) | {"update": scheme.update, "alpha": scheme.alpha} | given
+    settings |= {"eta": eta, "noise": noise, "perturbation": context.perturbation}
+    found = WallEstimate(blank)
+
+    def measure() -> Threshold:
+        nonlocal found
+        found = wall_threshold(named.rule, **settings)
+        return found.threshold
+
+    threshold = _if_memory(named, context, blank, measure)
+    findings = threshold_findings(named.name, replace(found, threshold=threshold))
+    evidence = _evidence(threshold) if threshold.p_c is None else findings.lines[1:]
+    return replace(findings, lines=[_answer(threshold), *evidence])
+
+
+def _by_crossing(
+    method: str,
+    named: NamedRule,
+    context: Context,
+    scheme: Scheme,
+    eta: float,
+    noise: str,
+    given: dict[str, Any],
+) -> Findings:
+    """These two estimators ask for the verdict themselves."""
+    settings = _running(context) | {"eta": eta, "update": scheme.update, "alpha": scheme.alpha}
+    if method == "plog":
+        settings |= {"noise": noise, "perturbation": context.perturbation}
+    else:
         cure = "use task.method=erasure"
         require_independent_noise(context.perturbation, "The Binder crossing", cure)
-    rule, scheme = named.rule, Scheme(update, alpha)
-    with open_counts(context.counts, rule) as counts:
-        settings: dict[str, Any] = shared | given | {"counts": counts, "progress": context.progress}
-        if method == "erasure":
-            require_search(sizes, given.get("shapes", SHAPES), given.get("groups", 2))
-            sizes = sizes or sizes_for(rule, update)
-            blank, estimate = erasure_estimator(scheme, eta, noise, sizes, context.perturbation)
-            shared["perturbation"] = context.perturbation
-            threshold = if_memory(rule, blank, partial(estimate, rule, **settings), **shared)
-            findings = _findings(named.name, threshold, (), ())
-        else:
-            settings |= {"eta": eta, "update": update, "alpha": alpha}
-            if method == "plog":
-                settings |= {"noise": noise, "perturbation": context.perturbation}
-            found = (plog_threshold if method == "plog" else binder_threshold)(rule, **settings)
-            findings = _findings(named.name, found.threshold, found.points, found.crossings)
-            findings = with_pooled_seeds(findings, counts.pooled_seeds)
-            threshold, sizes = found.threshold, None
-    if threshold.p_c is None:
-        return findings
-    return with_other_score(findings, rule, scheme, context, shown=noise, sizes=sizes)
+    estimate = plog_threshold if method == "plog" else binder_threshold
+    with open_counts(context.counts, named.rule) as counts:
+        found = estimate(named.rule, counts=counts, **settings, **given)
+    findings = _findings(named.name, found.threshold, found.points, found.crossings)
+    return with_pooled_seeds(findings, counts.pooled_seeds)
+
+
+def _running(context: Context) -> dict[str, Any]:
+    return {"seed": context.seed, "engine": context.engine, "progress": context.progress}
+
+
+def _if_memory(
+    named: NamedRule, context: Context, blank: Threshold, measure: Callable[[], Threshold]
+) -> Threshold:
+    shared: dict[str, Any] = {"seed": context.seed, "engine": context.engine}
+    return if_memory(named.rule, blank, measure, perturbation=context.perturbation, **shared)
 
 
 def _require_noise(method: str, noise: str, eta: float | str) -> None:
@@ -115,12 +185,19 @@ def _require_own(method: str, keys: dict[str, Any]) -> None:
             )
 
 
-def _lines(threshold: Threshold) -> list[str]:
-    """The figure with its noise; then the estimator, the parts of the error, and any doubts."""
+def _answer(threshold: Threshold) -> str:
+    """The figure, or why there is none, with the scheme and the noise."""
     setting = f"{scheme_in_words(threshold.update, threshold.alpha)}, {threshold.under}"
     if threshold.p_c is None:
-        return [f"No threshold ({setting}): {threshold.note.rstrip('.')}."]
-    answer = "The threshold is" if threshold.p_low is None else "It is a memory"
+        return f"No threshold ({setting}): {threshold.note.partition(': ')[0]}."
+    opening = "The threshold is" if threshold.p_low is None else "It is a memory"
+    return f"{opening} {threshold} ({setting})."
+
+
+def _evidence(threshold: Threshold) -> list[str]:
+    """The estimator, the parts of the error and any doubts; or the reason for no figure."""
+    if threshold.p_c is None:
+        return as_sentence(threshold.note.partition(": ")[2].rstrip("."))
     errors = {"sampling": threshold.sampling_error, "the finite sizes": threshold.size_error}
     parts = " and ".join(
         f"{100 * error:.2f} points from {source}"
@@ -129,7 +206,6 @@ def _lines(threshold: Threshold) -> list[str]:
     )
     sizes = ", ".join(map(str, threshold.sizes))
     return [
-        f"{answer} {threshold} ({setting}).",
         f"By {_METHOD_NAMES[threshold.method]} at L={sizes}; the error has {parts}.",
         *as_sentence(threshold.note),
     ]
@@ -141,7 +217,7 @@ def _findings(
     numbers: dict[str, Any] = {"thresholds": [asdict(threshold)]}
     if crossings:
         numbers["crossings"] = [asdict(crossing) for crossing in crossings]
-    lines = _lines(threshold)
+    lines = [_answer(threshold), *_evidence(threshold)]
     lines += [f"{crossing}." for crossing in crossings if crossing.p is not None]
     if threshold.method == "plog" and threshold.p_c is not None:
         lines.append(

@@ -36,13 +36,13 @@ class Threshold(Displayed, Plottable):
         p_c: The threshold; None if there is none, and then `note` says why.
         error: One standard error of `p_c`: `sampling_error` and `size_error` in quadrature.
         alpha: The chance that a synchronous step updates a site.
-        sizes: The sides of the lattices, in sites.
+        sizes: The sides of the lattices, in sites; none for walls.
         p_low: For a rule that needs noise to be a memory, the least noise at which it is one.
         p_low_error: One standard error of `p_low`.
         note: Why there is no figure, or what casts doubt on it.
         version: The version of the estimator.
         sampling_error: The part of `error` that more samples would shrink.
-        size_error: The part that larger lattices would shrink; None with one lattice size.
+        size_error: The part that larger lattices or longer runs would shrink; None with one size.
         low: The lower end of the 95% interval of `p_c`.
         high: Its upper end.
         by_size: The threshold as each lattice size shows it, before extrapolation.
@@ -98,7 +98,8 @@ class Threshold(Displayed, Plottable):
         found = {"Threshold": str(self), "noise": self.under, "updates": self.update}
         if self.alpha != 1:
             found["updates"] += f", α={self.alpha:g}"
-        found["estimator"] = f"{self.method}, L = {', '.join(map(str, self.sizes))}"
+        sizes = f", L = {', '.join(map(str, self.sizes))}" if self.sizes else ""
+        found["estimator"] = self.method + sizes
         if self.low is not None and self.high is not None:
             found["95% interval"] = f"{100 * self.low:.2f} to {100 * self.high:.2f}%"
         return found | ({"note": self.note} if self.note and self.p_c is not None else {})

@@ -13,11 +13,17 @@ _MAX_GIF_FRAMES = 150
 _MOST_SHADES = 254  # a palette has 256 colours, and two are paper and ink
 
 
-def history_noise(history: History) -> str:
-    """The noise and the scheme under which a history was taken, in a few words."""
+def noise_in_words(history: History) -> str:
+    """The strength and the bias of the noise under which a history was taken."""
+    if not history.p:
+        return "p = 0" if history.perturbation else "no noise"
     bias = "worst noise" if history.eta is None or history.written else f"η = {history.eta:+g}"
-    noise = f"p = {100 * history.p:g}%, {bias}" if history.p else "no noise"
-    return ", ".join(filter(None, [noise, history.perturbation, history.update]))
+    return f"p = {100 * history.p:g}%, {bias}"
+
+
+def history_noise(history: History) -> str:
+    """The noise, any perturbation and the scheme, in a few words."""
+    return ", ".join(filter(None, [noise_in_words(history), history.perturbation, history.update]))
 
 
 def _with_footer(picture: Image.Image, history: History, start: str) -> Image.Image:

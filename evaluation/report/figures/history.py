@@ -1,7 +1,6 @@
 """Figures of islands: strips of frames, erasure time against size, and those that never go."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from evaluation.report.figures.curves import (
     legend,
     start_at_origin,
 )
-from evaluation.report.figures.frames import history_noise
+from evaluation.report.figures.frames import noise_in_words
 from evaluation.report.figures.palette import legend_states, state_colours, state_labels
 from evaluation.report.figures.style import SPINS, literal, new_figure
 from evaluation.verdict.permanent_islands import PermanentIsland
@@ -74,8 +73,8 @@ def strip_figure(histories: Mapping[str, History], *, frames: int = 6) -> Figure
         for axis, time in zip(row, history.times(frames), strict=True):
             draw_states(axis, history.cells(time), colours)
             axis.set_title(f"$t$ = {time}", fontsize=9)
-        noise, _, update = history_noise(replace(history, perturbation="")).rpartition(", ")
-        noise += f"\n{literal(history.perturbation)}" if history.perturbation else ""
+        # A perturbation has no room in the label; the command names it under the figure.
+        noise, update = noise_in_words(history), history.update
         blinks = f"\nseen every {history.period} steps" if history.period > 1 else ""
         row[0].set_ylabel(f"{literal(name)}\n{noise}\n{update}{blinks}", fontsize=8)
         if not history.erased:

@@ -19,6 +19,7 @@ from evaluation.report.figures.phase_diagram import draw_phase_diagram
 from evaluation.report.figures.plog import draw_failure_rates
 from evaluation.report.figures.synchronicity import draw_takeovers
 from evaluation.report.figures.threshold import draw_convergence, draw_threshold
+from evaluation.report.figures.walls import draw_speeds, draw_turn
 from evaluation.thresholds.binder import BinderEstimate
 from evaluation.thresholds.critical.exponents import CriticalPoint
 from evaluation.thresholds.lifetime import Lifetimes
@@ -26,6 +27,8 @@ from evaluation.thresholds.phase_diagram import PhaseDiagram
 from evaluation.thresholds.plog import FailureCurves
 from evaluation.thresholds.plog_crossing import PlogEstimate
 from evaluation.thresholds.threshold import Threshold
+from evaluation.thresholds.walls import WallEstimate
+from evaluation.walls.speeds import Walls
 
 
 def _draw_edge(axis: Axes, threshold: Threshold, **style: Any) -> None:
@@ -44,6 +47,8 @@ DRAWINGS: dict[type, Callable[..., None]] = {
     Threshold: _draw_edge,
     BinderEstimate: _draw_estimate,
     PlogEstimate: _draw_estimate,
+    WallEstimate: draw_turn,
+    Walls: draw_speeds,
     FailureCurves: lambda axis, found, **style: draw_failure_rates(axis, found.points, **style),
     CriticalPoint: draw_crossing,
     Lifetimes: draw_lifetimes,

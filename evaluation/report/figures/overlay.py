@@ -57,7 +57,8 @@ def overlay_figure(folder: Path, entries: Sequence[Entry]) -> Figure | None:
     Returns:
         The figure, with a panel for each kind of curve; None unless two rules have curves.
     """
-    by_rule = [(entry["name"], list(_curves_of(folder, entry))) for entry in entries]
+    curves_of_each = (list(_curves_of(folder, entry)) for entry in entries)
+    by_rule = list(zip(_legend_names(entries), curves_of_each, strict=True))
     drawn = [(name, own) for name, own in by_rule if own]
     if len(drawn) < 2:
         return None
@@ -80,6 +81,17 @@ def overlay_figure(folder: Path, entries: Sequence[Entry]) -> Figure | None:
         axis.set_title(title if others else f"{title}\n{under}".strip(), fontsize=10)
     _name_rules(figure, [name for name, _ in drawn], colours, len(by_rule) - len(drawn))
     return figure
+
+
+def _legend_names(entries: Sequence[Entry]) -> list[str]:
+    """The rules' names, each with its perturbation unless all share the same."""
+    words = [(entry.get("perturbation") or {}).get("words") for entry in entries]
+    if len(set(words)) == 1:
+        return [entry["name"] for entry in entries]
+    return [
+        f"{entry['name']} ({own or 'independent noise'})"
+        for entry, own in zip(entries, words, strict=True)
+    ]
 
 
 def _colours(count: int) -> list[Any]:
@@ -125,6 +137,9 @@ def _curves_of(folder: Path, entry: Entry) -> Iterator[Curves]:
             yield curves(draw_convergence, (one,))
         else:
             yield curves(draw_threshold, (one, rows("threshold")))
+    if has("thresholds", "wall_threshold"):
+        one = stored.thresholds[0]
+        yield Curves("threshold by walls", _under(one), draw_threshold, (one, ()))
     if has("plog"):
         yield Curves("failure rate", _under(stored.plog), draw_failure_rates, (rows("plog"),))
     if has("lifetime"):

@@ -63,6 +63,8 @@ def draw_threshold(axis: Axes, threshold: Threshold, points: Sequence[Any], **st
         for curve, look in pen.curves(points, "size", "$L$ = {}".format):
             draw_intervals(axis, [(at.p, *interval(at)) for at in curve], look)
         axis.set_ylabel(label)
+    elif not axis.get_ylabel():
+        axis.set_yticks([])
     if points or threshold.p_c is not None:
         noise_axis(axis)
     legend(axis)

@@ -57,11 +57,20 @@ def test_a_task_turns_to_splitting_by_itself_and_says_so(task, effort):
     assert ("raise task.horizon" in " ".join(findings.lines)) == (task == "lifetime")
 
 
-@pytest.mark.parametrize("method", ["erasure", "plog", "binder"])
+@pytest.mark.parametrize("method", ["erasure", "walls", "plog", "binder"])
 def test_ordering_at_no_bias_is_not_the_threshold_of_a_memory(method):
     findings = run("threshold", "majority9", method=method)
     assert findings.numbers["thresholds"][0]["p_c"] is None
     assert "no memory" in findings.lines[0]
+
+
+@pytest.mark.extended
+def test_walls_give_a_threshold_like_any_other():
+    findings = run("threshold", "toom", method="walls", eta=1, order=1, rounds=256)
+    [found] = findings.numbers["thresholds"]
+    assert (found["method"], found["eta"]) == ("walls", 1)
+    assert found["p_c"] == pytest.approx(0.051, abs=0.001 + 3 * found["error"])
+    assert findings.lines[0].startswith("The threshold is 5.") and findings.figures
 
 
 def test_the_phase_diagram_says_so_too():
@@ -98,7 +107,13 @@ def test_each_noise_points_to_the_other_where_they_can_differ(task, noise, other
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"settle": 4}, "method=binder"), ({"shot": 4}, "shots"), ({"method": "bindr"}, "binder")],
+    [
+        ({"settle": 4}, "method=binder"),
+        ({"order": 2}, "method=walls"),
+        ({"method": "walls", "sizes": [8]}, "task.rounds"),
+        ({"shot": 4}, "shots"),
+        ({"method": "bindr"}, "binder"),
+    ],
 )
 def test_a_key_that_would_do_nothing_is_refused(changes, message):
     with pytest.raises(InputError, match=message):

@@ -11,10 +11,12 @@ from nca.engines.cpu.circuit import decision_diagram
 from nca.engines.cpu.formulas import AnyNetwork, BitTable, ByteTable, Formula
 from nca.engines.cpu.ordered import LevelSearch, MinMaxCircuit, OnCircle
 from nca.engines.cpu.shallow import ShallowNetwork, rounded
+from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.rules import NetworkRule, Rule
 from nca.rules.composite import LocalRule
 from nca.rules.ordered import OrderedRule
 
+MAX_LANES = 256
 _MAX_BYTE_TABLE_CELLS = 14  # A binary table of more cells is read as bits.
 _MAX_CIRCUIT_CELLS, _MAX_GATES = 16, 400  # A search over the levels is faster than more gates.
 _MAX_JOINED_ENTRIES = 2**21
@@ -30,6 +32,7 @@ class ByteRule(NamedTuple):
     array: NDArray[np.uint8]  # its table or its rounded weights
     network: NetworkRule | None  # what `AnyNetwork` evaluates
     cells_a_unit: int  # about this many updates make one unit of a chunk's `step_cost`
+    lanes: int = VECTOR_BYTES  # More cells at once let one's look-ups hide another's arithmetic.
 
 
 def byte_turn(turn: tuple[LocalRule, ...]) -> tuple[ByteRule, ...]:
@@ -55,8 +58,8 @@ def byte_rule(rule: LocalRule) -> ByteRule:
         shallow = source and isinstance(source.formula, ShallowNetwork)
         if shallow and source.formula.units <= _MAX_UNITS_FOR_A_TABLE:
             return source
-        return ByteRule(BitTable(rule.offsets), rule.bits, None, 16)
-    return ByteRule(ByteTable(rule.offsets, rule.states), rule.table, None, 32)
+        return ByteRule(BitTable(rule.offsets), rule.bits, None, 16, MAX_LANES)
+    return ByteRule(ByteTable(rule.offsets, rule.states), rule.table, None, 32, MAX_LANES)
 
 
 @lru_cache(maxsize=64)
@@ -68,7 +71,7 @@ def _derived(rule: NetworkRule | OrderedRule) -> ByteRule:
             found._replace(formula=OnCircle(rule.states, found.formula)) if rule.circular else found
         )
     if shallow := rounded(rule):
-        return ByteRule(*shallow, rule, 8)
+        return ByteRule(*shallow, rule, 8, MAX_LANES // 2)
     return ByteRule(AnyNetwork(rule.offsets, rule.states), _NO_ARRAY, rule, 1)
 
 
@@ -76,9 +79,8 @@ def _levels(base: Rule | NetworkRule, states: int) -> ByteRule:
     if gates := _small_circuit(base):
         return ByteRule(MinMaxCircuit(base.offsets, states, gates), _NO_ARRAY, None, 32)
     binary = byte_rule(base)
-    return binary._replace(
-        formula=LevelSearch(base.offsets, binary.formula), cells_a_unit=-(-binary.cells_a_unit // 4)
-    )
+    search = LevelSearch(base.offsets, binary.formula)
+    return ByteRule(search, binary.array, binary.network, -(-binary.cells_a_unit // 4))
 
 
 def _small_circuit(base: Rule | NetworkRule) -> tuple[tuple[int, int, int], ...]:

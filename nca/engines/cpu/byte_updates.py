@@ -44,7 +44,7 @@ def _write_updates(code: Function, formulas: tuple[Formula, ...], layout: Layout
     addresses, data, runs, length = code.arguments
     source, target, rows, columns, sites, fates, written = map(addresses.item, ADDRESSES)
     arrays = [(data.item(2 * part), data.item(2 * part + 1)) for part in range(len(formulas))]
-    lanes, follows = layout.lanes, layout.follows
+    lanes, follows, rests = layout.lanes, layout.follows, layout.follows + RESTS
 
     with code.count_to(runs) as run:
         if layout.fetched:
@@ -68,8 +68,8 @@ def _write_updates(code: Function, formulas: tuple[Formula, ...], layout: Layout
 
             fate = (fates + first + at).load(8, lanes)
             if layout.some_rest:
-                left = (length - at).minimum(code.constant(lanes)).to(8)
-                fate = (code.constant(list(range(lanes)), 8) < left).choose(fate, follows + RESTS)
+                last = (length - at - 1).minimum(code.constant(lanes - 1)).to(8)
+                fate = (code.constant(list(range(lanes)), 8) > last).choose(fate.like(rests), fate)
             states = (written + first + at).load(8, lanes) if layout.written_apart else fate
             second = fate.equals(follows + SECOND)
             # A single formula takes both sides of the coin, which a cycle with a mix always tosses.
@@ -79,7 +79,7 @@ def _write_updates(code: Function, formulas: tuple[Formula, ...], layout: Layout
                 states = wanted.choose(found, states)
             if layout.some_rest:
                 old = (destination + at).load(8, lanes)
-                states = fate.equals(follows + RESTS).choose(old, states)
+                states = fate.equals(rests).choose(old, states)
             (destination + at).store(states)
 
         if layout.in_place:

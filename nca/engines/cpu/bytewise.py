@@ -1,6 +1,7 @@
 """A byte a cell: every rule that is not a binary table on the 3×3 block, and lone replicas."""
 
 import threading
+from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,12 +11,11 @@ from numpy.typing import NDArray
 from nca.engines.batches import tabulated_schedule
 from nca.engines.cpu.byte_kernels import GUIDE_BITS, LONE, SHARED_ORDER, SYNC, Dynamics, run_steps
 from nca.engines.cpu.byte_lattices import Lattices
-from nca.engines.cpu.byte_rules import byte_turn
+from nca.engines.cpu.byte_rules import MAX_LANES, byte_turn
 from nca.engines.cpu.byte_updates import MARGIN, Layout, compiled_updates
 from nca.engines.cpu.fates import FATES_AT_ONCE, fate_plan
 from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.network import NetworkRecord
-from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.engines.dynamics import Ensemble, Scheme
 from nca.engines.noise import Noise
 from nca.rules.ordered import OrderedRule
@@ -23,7 +23,35 @@ from nca.rules.ordered import OrderedRule
 _CACHED_CELLS = 65_536
 _FETCHED_CELLS = 2**19  # Asynchronous updates of more cells wait for memory unless it is fetched.
 _MAX_SHARING = 64  # More replicas in one order would gain little, and leave threads idle.
+_COST_OF_A_VECTOR = 24  # Starting one takes as long as this many of its cells.
 _NO_BYTES = np.zeros(0, dtype=np.uint8)
+
+
+class _Scratch:
+    """The working arrays for lattices of one `shape` (X, Y, replicas side by side).
+
+    `halo` is the rule's radius under synchronous updates, and 0 under asynchronous ones.
+    """
+
+    def __init__(self, shape: tuple[int, int, int], halo: int, written_apart: bool) -> None:
+        (size_x, size_y, width), sync = shape, halo > 0
+        row = (size_y + 2 * halo) * width
+        self.padded = np.zeros(size_x * row + MAX_LANES if sync else 0, dtype=np.uint8)
+        self.rows = np.arange(-MARGIN, size_x + MARGIN) % size_x * row
+        if sync:
+            self.columns = (np.arange(-MARGIN, MARGIN + 1) + halo) * width
+        else:
+            self.columns = np.arange(-MARGIN, size_y + MARGIN) % size_y * width
+        self.sites = np.zeros((size_x if sync else FATES_AT_ONCE, 2), dtype=np.uint32)
+        self.sites[:, 0] = np.arange(len(self.sites))  # the rows, which a sweep writes over
+        at_once = size_x * size_y * width if sync else FATES_AT_ONCE
+        self.fates = np.zeros(at_once + MAX_LANES, dtype=np.uint8)
+        self.written = np.zeros_like(self.fates) if written_apart else _NO_BYTES
+        self.words = np.empty(FATES_AT_ONCE, dtype=np.uint64)
+        self.draws = np.empty(2 * FATES_AT_ONCE, dtype=np.uint8)
+        # In the order of `byte_lattices.ADDRESSES`. The kernel fills in where each lattice is.
+        listed = self.padded, self.padded, self.rows, self.columns, self.sites, self.fates
+        self.addresses = np.array([one.ctypes.data for one in (*listed, self.written)], np.int64)
 
 
 class _Workspace(NamedTuple):
@@ -31,15 +59,18 @@ class _Workspace(NamedTuple):
 
     dynamics: Dynamics
     in_use: list[object]
+    scratch: _Scratch
+    purpose: tuple  # A chunk with the same purpose may take over the scratch arrays.
 
 
 # Each thread keeps the workspace of the chunk that it ran last, until that chunk is freed.
 _THREAD = threading.local()
 
 
-def _lanes(length: int) -> int:
-    """The cells in a vector, for rows of `length` cells: as many as leave few lanes idle."""
-    return next((lanes for lanes in (64, 32) if -length % lanes <= length / 8), 16)
+def _lanes(length: int, most: int) -> int:
+    """The cells in a vector, up to `most`, with which a row of `length` cells is done soonest."""
+    choices = (most >> halvings for halvings in range(most.bit_length()))
+    return min(choices, key=lambda lanes: -(-length // lanes) * (lanes + _COST_OF_A_VECTOR))
 
 
 class BytewiseChunk:
@@ -65,6 +96,8 @@ class BytewiseChunk:
         self.replicas = len(replicas)
         self._member, self._scheme, self._time = member, scheme, 0
         self._state = generator_state(member.entropy(replicas.start))
+        self._noise = member.noise
+        self._up = _at_least(self._noise, member.rule.states)
         schedule = tabulated_schedule(member.rule)
         self._turns, self._mixes = (
             list(map(byte_turn, schedule)),
@@ -74,7 +107,7 @@ class BytewiseChunk:
         self._written_apart = any(isinstance(one, OrderedRule) for turn in schedule for one in turn)
 
         width, size = self._side_by_side(), self.bytes_needed(member.shape, scheme, self.replicas)
-        cells = np.zeros(size + VECTOR_BYTES, dtype=np.uint8)[:size]  # Vectors pass the end.
+        cells = np.zeros(size + MAX_LANES, dtype=np.uint8)[:size]  # Vectors pass the end.
         readout = np.array(member.rule.readout, dtype=np.uint8)
         rows = cells.reshape(self.replicas // width, -1)
         self._lattices, self._held = Lattices(rows, (*member.shape, width), readout), _NO_BYTES
@@ -100,7 +133,9 @@ class BytewiseChunk:
     def _layout(self, follows: int) -> Layout:
         _, size_y, width = self._lattices.shape
         if self._scheme.update == "sync":
-            return Layout(_lanes(size_y * width), False, True, follows, self._written_apart)
+            lanes = _lanes(size_y * width, min(part.lanes for turn in self._turns for part in turn))
+            some_rest = size_y * width % lanes > 0 or self._scheme.alpha < 1
+            return Layout(lanes, False, bool(some_rest), follows, self._written_apart)
         lanes, radius = 1 << (width - 1).bit_length(), self._member.rule.radius
         some_rest = lanes > width or len(self._held) > 0
         large = self._lattices.cells.shape[1] > _FETCHED_CELLS
@@ -124,61 +159,48 @@ class BytewiseChunk:
             in_use += [code, records]
         return table
 
-    def _new_workspace(self) -> _Workspace:
+    def _new_workspace(self, last: _Workspace | None = None) -> _Workspace:
         member, alpha, apart = self._member, float(self._scheme.alpha), self._written_apart
-        (size_x, size_y, width), sync = self._lattices.shape, self._scheme.update == "sync"
-        states, mixing = member.rule.states, any(self._mixes)
-        chances = member.noise.chances(states)
+        states, mixing, sync = member.rule.states, any(self._mixes), self._scheme.update == "sync"
+        shape, halo = self._lattices.shape, member.rule.radius if sync else 0
+        # With the states, as old ones are still looked up by the lanes that pass a lattice's end.
+        purpose = shape, halo, apart, states
+        scratch = last.scratch if last and last.purpose == purpose else _Scratch(shape, halo, apart)
         if apart:  # The fates are those of a binary rule whose noise writes 0.
-            plan = fate_plan(Noise(member.p, 0.0, ((1.0, 0.0),)), 2, alpha, mixing)
+            follows, plan = 2, fate_plan(Noise(member.p, 0.0, ((1.0, 0.0),)), 2, alpha, mixing)
         else:
-            plan = fate_plan(member.noise, states, alpha, mixing)
-        follows = 2 if apart else states
-
-        halo = member.rule.radius if sync else 0
-        row = (size_y + 2 * halo) * width
-        padded = np.zeros(size_x * row + 2 * VECTOR_BYTES if sync else 0, dtype=np.uint8)
-        rows = np.arange(-MARGIN, size_x + MARGIN) % size_x * row
-        columns = np.arange(-MARGIN, MARGIN + (1 if sync else size_y))
-        columns = (columns + halo if sync else columns % size_y) * width
-        sites = np.zeros((size_x if sync else FATES_AT_ONCE, 2), dtype=np.uint32)
-        sites[:, 0] = np.arange(len(sites))
-        fates_at_once = size_x * size_y * width if sync else FATES_AT_ONCE
-        fates = np.zeros(fates_at_once + 2 * VECTOR_BYTES, dtype=np.uint8)
-        written = np.zeros_like(fates) if apart else _NO_BYTES
-        # In the order of `byte_lattices.ADDRESSES`. The kernel fills in where each lattice is.
-        arrays = [padded, padded, rows, columns, sites, fates, written]
-
-        in_use: list[object] = [rows, columns]
+            follows, plan = states, fate_plan(self._noise, states, alpha, mixing)
+        in_use: list[object] = []
         dynamics = Dynamics(
             table=self._table_of_turns(follows, in_use),
             channels=member.rule.channels,
             p=float(member.p),
-            up=chances[:, :0:-1].cumsum(axis=1),
+            up=self._up,
             alpha=alpha,
             state=self._state,
-            words=np.empty(FATES_AT_ONCE, dtype=np.uint64),
-            fates=fates,
-            indices=sites,
-            kind=SYNC if sync else SHARED_ORDER if width > 1 or apart else LONE,
+            words=scratch.words,
+            fates=scratch.fates,
+            indices=scratch.sites,
+            kind=SYNC if sync else SHARED_ORDER if shape[2] > 1 or apart else LONE,
             follows=follows,
             certain=bool(member.p == 0 and alpha == 1 and not mixing),
             plan=plan,
-            draws=np.empty(2 * FATES_AT_ONCE, dtype=np.uint8),
-            addresses=np.array([array.ctypes.data for array in arrays], dtype=np.int64),
+            draws=scratch.draws,
+            addresses=scratch.addresses,
             halo=halo,
-            padded=padded,
+            padded=scratch.padded,
             held=self._held,
-            written=written,
-            guide=_guide(chances) if apart else _NO_BYTES.reshape(0, 0),
+            written=scratch.written,
+            guide=_guide(self._noise, states) if apart else _NO_BYTES.reshape(0, 0),
         )
-        return _Workspace(dynamics, in_use)
+        return _Workspace(dynamics, in_use, scratch, purpose)
 
     def _dynamics(self) -> Dynamics:
-        workspace = getattr(_THREAD, "workspaces", {}).get(self)
+        kept = getattr(_THREAD, "workspaces", {})
+        workspace = kept.get(self)
         if workspace is None or workspace.dynamics.held is not self._held:
-            _THREAD.workspaces = WeakKeyDictionary()  # frees the last one first
-            workspace = _THREAD.workspaces[self] = self._new_workspace()
+            workspace = self._new_workspace(next(iter(kept.values()), None))
+            _THREAD.workspaces = WeakKeyDictionary({self: workspace})
         return workspace.dynamics
 
     def advance(self, steps: int) -> None:
@@ -222,10 +244,17 @@ class InterleavedChunk(BytewiseChunk):
         return self.replicas
 
 
-def _guide(chances: NDArray[np.float64]) -> NDArray[np.uint8]:
-    """`Dynamics.guide`, from the chances (steps, states) with which noise writes each state."""
-    at_least = chances[:, :0:-1].cumsum(axis=1)
-    # The kernel counts the sums that reach 1 − u. That number is lowest where u is.
+@lru_cache(maxsize=256)
+def _at_least(noise: Noise, states: int) -> NDArray[np.float64]:
+    """`Dynamics.up`."""
+    return noise.chances(states)[:, :0:-1].cumsum(axis=1)
+
+
+@lru_cache(maxsize=256)
+def _guide(noise: Noise, states: int) -> NDArray[np.uint8]:
+    """`Dynamics.guide`. For a uniform number u, the kernel counts the sums that reach 1 − u."""
     highest = 1 - np.arange(2**GUIDE_BITS) / 2**GUIDE_BITS
-    lowest_states = [len(sums) - np.searchsorted(sums, highest) for sums in at_least]
+    lowest_states = [
+        len(sums) - np.searchsorted(sums, highest) for sums in _at_least(noise, states)
+    ]
     return np.array(lowest_states, dtype=np.uint8)

@@ -8,13 +8,15 @@ vector. Nothing is computed while it is written: `a + b` adds an instruction to 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 
 from nca.engines.cpu.vectors import POINTER, VECTOR_BYTES, WORD, broadcast
+
+_GROUP = 8  # bytes that are looked up in one round of a loop
 
 
 def _kind(bits: int, lanes: int | None) -> ir.Type:
@@ -80,7 +82,10 @@ class Value:
 
     def choose(self, where_set: Value, where_clear: Value | int) -> Value:
         """Of a mask: as `np.where(self, where_set, where_clear)`."""
-        return self.emit("select", self.raw, where_set.raw, where_set.like(where_clear).raw)
+        chosen = self.emit("select", self.raw, where_set.raw, where_set.like(where_clear).raw)
+        # Else a choice in a single lane may become a branch, which the noise would mispredict.
+        chosen.raw.set_metadata("unpredictable", self.builder.module.add_metadata([]))
+        return chosen
 
     def minimum(self, other: Value) -> Value:
         """The smaller number in each lane."""
@@ -94,13 +99,14 @@ class Value:
         """The vector of these `lanes`."""
         return self.emit("shuffle_vector", self.raw, self.raw, _kind(32, len(lanes))(list(lanes)))
 
-    def as_word(self) -> Value:
-        """Of a mask: the 64-bit number whose bit k is lane k."""
-        return self.emit("bitcast", self.raw, ir.IntType(self.lanes)).to(64)
+    def as_number(self) -> Value:
+        """Of a mask: the number whose bit k is lane k, in 64 bits or more."""
+        packed = self.emit("bitcast", self.raw, ir.IntType(self.lanes))
+        return packed.to(max(64, packed.bits))
 
     def any(self) -> Value:
         """Of a mask: whether any lane is set."""
-        return self.as_word() > 0
+        return self.as_number() > 0
 
     def sum(self) -> Value:
         """The sum of all lanes."""
@@ -204,11 +210,18 @@ class Function:
     @contextmanager
     def each_lane(self, mask: Value) -> Iterator[Value]:
         """As `for lane in np.flatnonzero(mask)`."""
-        loop = self.loop(mask.as_word())
-        (left,) = loop.values
-        loop.go_on_while(left > 0)
-        yield left.emit("cttz", left.raw, ir.IntType(1)(1))
-        loop.repeat_with(left & left - 1)
+        number = mask.as_number()
+        with ExitStack() as outer_loop:
+            first = self.constant(0)
+            if number.bits > 64:
+                words = self.spill(number)
+                first = outer_loop.enter_context(self.count_to(number.bits, 64))
+                number = words.item(first >> 6)
+            loop = self.loop(number)
+            (left,) = loop.values
+            loop.go_on_while(left > 0)
+            yield first + left.emit("cttz", left.raw, ir.IntType(1)(1))
+            loop.repeat_with(left & left - 1)
 
     def seldom(self, condition: Value, compute: Callable[[], Value], otherwise: Value) -> Value:
         """As `compute() if condition else otherwise`, where the condition is seldom met."""
@@ -231,15 +244,22 @@ class Function:
 
         Single loads are as fast as a gather instruction on some processors, and faster on others.
         """
-        lanes = indices.lanes or 1
-        group, bits = min(lanes, 8), indices.bits
-        spilled, found = self.spill(indices), self.scratch(lanes)
-        with self.count_to(lanes, group) as first:
-            vector = self.constant([0] * group, 8)
-            for lane in range(group):
-                byte = (table + spilled.item(first + lane, bits).to(64)).load(8)
+
+        def bytes_at(places: list[Value]) -> Value:
+            vector = self.constant([0] * len(places), 8)
+            for lane, place in enumerate(places):
+                byte = (table + place.to(64)).load(8)
                 vector = vector.emit("insert_element", vector.raw, byte.raw, WORD(lane))
-            (found + first).store(vector)
+            return vector
+
+        lanes, bits = indices.lanes or 1, indices.bits
+        if lanes <= _GROUP:
+            return bytes_at(
+                [indices.emit("extract_element", indices.raw, WORD(k)) for k in range(lanes)]
+            )
+        spilled, found = self.spill(indices), self.scratch(lanes)
+        with self.count_to(lanes, _GROUP) as first:
+            (found + first).store(bytes_at([spilled.item(first + k, bits) for k in range(_GROUP)]))
         return found.load(8, lanes)
 
     def finish(self) -> ir.Module:

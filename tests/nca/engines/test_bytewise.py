@@ -49,7 +49,7 @@ def test_wide_rules_equal_the_reference(kind):
 
 @wide_kinds
 @pytest.mark.extended
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (5, 1), (7, 64), (40, 75)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (5, 1), (7, 128), (20, 83)])
 def test_wide_rules_equal_the_reference_on_any_lattice(kind, shape):
     assert_equals_the_reference(kind, "cpu", shape, 3)
 

@@ -32,14 +32,16 @@ def _plain_library() -> ctypes.CDLL:
 def plain_c(
     rule: Rule, start: NDArray, steps: int, *, p: float, replicas: int, update: str = "sync"
 ) -> NDArray[np.int8]:
-    run = getattr(_plain_library(), f"run_{update}")
+    """The loops of plain.c, for a binary table on the 3×3 or the 5×5 block."""
+    name, table = (update, rule.table) if rule.offsets == OFFSETS else (f"wide_{update}", rule.bits)
+    run = getattr(_plain_library(), f"run_{name}")
     run.argtypes = [*[ctypes.c_void_p] * 4, ctypes.c_int, ctypes.c_int, ctypes.c_uint64]
     flip = (np.array(flip_probabilities(p, 0)) * 2**32).astype(np.uint32)
     lattices = np.repeat((start > 0).astype(np.uint8)[None], replicas, axis=0)
     old = np.empty_like(lattices[0])
     seeds = np.random.SeedSequence(0).generate_state(replicas, np.uint64)
     for cells, seed in zip(lattices, seeds, strict=True):
-        addresses = [array.ctypes.data for array in (rule.table, flip, cells, old)]
+        addresses = [array.ctypes.data for array in (table, flip, cells, old)]
         run(*addresses, len(start), steps, int(seed))
     return 2 * lattices.view(np.int8) - 1
 

@@ -16,12 +16,16 @@ from nca import Ensemble, Rule, Simulation, simulate
 from nca.capacity import THREADS_VARIABLE
 from nca.engines.islands import island
 from nca.engines.selection import gpu_obstacle
-from nca.rules import AnyRule
+from nca.rules import AnyRule, Layer, NetworkRule
 from nca.rules.catalogue import plurality
+from nca.rules.composite import levels
+from nca.rules.neighbourhood import moore
 
 P = 0.1
 # Large lattices with few replicas, as islands need them: scheme, side, replicas and steps.
 _ROOMY = (("sync", 2048, 1, 40), ("async", 2048, 1, 5), ("async", 192, 8, 200))
+# The batches of an erasure threshold, and one of a verdict.
+_WIDE_BATCHES = (("sync", 256, 8, 40), ("async", 192, 8, 30), ("async", 64, 64, 50))
 Simulator = Callable[..., object]
 
 
@@ -56,20 +60,21 @@ class Stopwatch:
         *,
         threads: int = 1,
         rule: AnyRule | None = None,
+        p: float = P,
     ) -> float:
         """Cell updates a second, of `rule` or else rule C."""
-        clock = time.perf_counter if self.wall_time else time.thread_time
+        now = time.perf_counter if self.wall_time else time.thread_time
         os.environ[THREADS_VARIABLE] = str(threads)
         rule, start = rule or Rule.parse("C"), island(size, "square", size**2 / 4)
         if rule.symbols > 2:
-            start = (start > 0).astype(np.int8)
+            start = (start > 0).astype(np.uint8) * (rule.symbols // 3)
         steps = max(1, round(steps * self.scale))
-        run(rule, start, 1, p=P, replicas=replicas)  # loads what is compiled on first use
+        run(rule, start, 1, p=p, replicas=replicas)  # loads what is compiled on first use
         seconds = []
         for _ in range(self.repeats):
-            began = clock()
-            run(rule, start, steps, p=P, replicas=replicas)
-            seconds.append(clock() - began)
+            began = now()
+            run(rule, start, steps, p=p, replicas=replicas)
+            seconds.append(now() - began)
         return size**2 * replicas * steps / min(seconds)
 
 
@@ -111,6 +116,32 @@ def rows_of_other_kinds(watch: Stopwatch) -> Iterator[Row]:
             yield Row(f"{name}, {update}, {size}×{size}, {replicas} replicas", "cpu", rate, plain)
 
 
+def _voting_network(radius: int, units: int) -> NetworkRule:
+    """One hidden layer, each unit of which is a vote with random weights. It keeps both phases."""
+    rng, offsets = np.random.default_rng(0), moore(radius)
+    hidden = Layer(rng.random((units // 2, len(offsets))), rng.normal(size=units // 2), "relu")
+    output = Layer(rng.random((1, units // 2)), np.zeros(1))
+    return NetworkRule((hidden, output), symmetric=True, offsets=offsets)
+
+
+def rows_of_wide_rules(watch: Stopwatch) -> Iterator[Row]:
+    """Wide rules, levels and clocks, against plain C on the table of the 5×5 majority."""
+    # Without the network that it was made from, which the engine would run in its place.
+    table = Rule(Rule.parse("R2,C0,M1,S13..25,B13..25,NM").table, offsets=moore(2))
+    others = {
+        "5×5 network of 32 units": _voting_network(2, 32),
+        "7×7 network of 32 units": _voting_network(3, 32),
+        "clock(toom,256)": Rule.parse("clock(toom,256)"),
+        "256 levels of the 5×5 table": levels(table, 256),
+    }
+    for (update, *batch), p in product(_WIDE_BATCHES, (P, 4 * P)):
+        plain = watch.rate(partial(plain_c, update=update), *batch, rule=table, p=p)
+        for name, rule in ({"5×5 table": table} | (others if p == P else {})).items():
+            case = f"{name}, {update}, {batch[0]}×{batch[0]}, {batch[1]} replicas, p={p}"
+            rate = watch.rate(_ours(update), *batch, rule=rule, p=p)
+            yield Row(case, "cpu", rate, plain, "plain C on the 5×5 table")
+
+
 def rows(watch: Stopwatch) -> Iterator[Row]:
     import torch
 
@@ -138,6 +169,7 @@ def rows(watch: Stopwatch) -> Iterator[Row]:
         yield Row(case, "cpu", rate, plain)
 
     yield from rows_of_other_kinds(watch)
+    yield from rows_of_wide_rules(watch)
 
     for update in ("sync", "async"):
         usual = watch.rate(_ours(update), 64, 512, 2000)

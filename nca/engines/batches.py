@@ -1,6 +1,7 @@
 """What the fast back ends need of a batch of ensembles: its rules, and room for its results."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from nca.engines.dynamics import Ensemble, read_out, visible_spins
 from nca.rules import OFFSETS, AnyRule, NetworkRule, Rule
-from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of
+from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of, with_parts
 
 _MAX_TABULATED_ENTRIES = 4**9  # A network's table then takes a fraction of a second.
 
@@ -36,6 +37,12 @@ def tabulated_schedule(rule: AnyRule) -> Schedule:
     return tuple(tuple(map(_fastest_form, turn)) for turn in schedule_of(rule))
 
 
+def as_tabulated(member: Ensemble) -> Ensemble:
+    """The same ensemble, with the rules of `tabulated_schedule`."""
+    rule = with_parts(member.rule, _fastest_form)
+    return member if rule == member.rule else replace(member, rule=rule)
+
+
 def is_bit_parallel(rule: AnyRule) -> bool:
     """Whether every part of a rule can run as a circuit on the 3×3 block, at a bit a cell."""
     parts = (part for turn in tabulated_schedule(rule) for part in turn)
@@ -43,7 +50,7 @@ def is_bit_parallel(rule: AnyRule) -> bool:
 
 
 def local_rules(ensembles: Sequence[Ensemble]) -> list[LocalRule]:
-    """The different tables and networks of the batch, those within cycles and mixes too."""
+    """The different local rules of the batch, those within cycles and mixes too."""
     turns = (turn for member in ensembles for turn in schedule_of(member.rule))
     return list(dict.fromkeys(part for turn in turns for part in turn))
 

@@ -18,10 +18,11 @@ from nca.engines.triton.bit_noise import CHOICES, COINS, FLIPS, plain_bits, plai
 from nca.engines.triton.bit_rules import COMPILE_AFTER, WORD_BITS, workload_of
 from nca.engines.triton.unfused import UnfusedBackend
 from nca.rules import AnyRule, Rule
-from nca.rules.composite import cycle, mix
+from nca.rules.composite import clock, cycle, mix
 from nca.rules.neighbourhood import lattice_indices
 
 _TIMED_SECONDS = 0.2
+_WIDE_RULE = "R2,C0,M1,S13..25,B13..25,NM"  # the majority of the 5×5 block
 
 
 class Trial(NamedTuple):
@@ -43,8 +44,8 @@ class Trial(NamedTuple):
         return steps * self.ensembles * self.replicas * self.side**2
 
 
-# The first is the costliest batch of an erasure threshold. The others have the size of a verdict's,
-# which are among the smallest of their kinds that fill a large GPU.
+# Those of side 256 are the costliest batch of an erasure threshold. The others have the size of a
+# verdict's, which are among the smallest of their kinds that fill a large GPU.
 TRIALS = {
     "binary": Trial("C", "sync", 256, ensembles=4, replicas=8, calls=8, every=65, records=4),
     "asynchronous": Trial(
@@ -52,6 +53,12 @@ TRIALS = {
     ),
     "more states": Trial(
         "toom3", "sync", 96, ensembles=4, replicas=128, calls=12, every=5, records=1
+    ),
+    "unfused steps": Trial(
+        _WIDE_RULE, "sync", 256, ensembles=4, replicas=8, calls=2, every=8, records=4
+    ),
+    "unfused sweeps": Trial(
+        _WIDE_RULE, "async", 96, ensembles=2, replicas=64, calls=4, every=5, records=1
     ),
 }
 
@@ -117,6 +124,7 @@ def mismatch() -> str | None:
         (batch((200, 70), table(2), Noise()), "sync", cpu),  # A GPU cuts these into strips.
         (certain((5, 7), table(4)) + certain((5, 7), table(4, (1, 2))), "sync", cpu),
         (certain((5, 7), cycle(table(3), table(3))), "sync", cpu),
+        (certain((5, 7), clock(Rule.parse("maj[(0,0),(2,0),(-1,3)]"), 200)), "sync", cpu),
         (mixed, "sync", in_torch),
         (noisy, "async", in_torch),
         (mixed, "async", in_torch),

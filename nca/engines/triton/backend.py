@@ -6,24 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 from triton import cdiv
 
-from nca.engines.batches import local_rules, read_out_in_place
+from nca.engines.batches import is_bit_parallel, local_rules, read_out_in_place
 from nca.engines.dynamics import Backend, Ensemble, Scheme
 from nca.engines.triton.bit_backend import BitBackend, row_words
 from nca.engines.triton.byte_backend import ByteBackend
 from nca.engines.triton.packs import replicas_a_pack
 from nca.engines.triton.tiling import THREADS, gpu_bit_tiling, gpu_tiling
 from nca.engines.triton.unfused import UnfusedBackend
-from nca.rules import Rule
+from nca.rules import OFFSETS, Rule
 
 Kind = Callable[[Sequence[Ensemble], Scheme], Backend]
 
 
 def kind_for(member: Ensemble, scheme: Scheme) -> Kind:
     """The back end of one ensemble. It never depends on the others, so neither do the states."""
-    if member.rule.states == 2 and scheme.update == "sync":
-        return BitBackend
-    only_tables = all(isinstance(rule, Rule) for rule in local_rules([member]))
-    return ByteBackend if only_tables else UnfusedBackend
+    if is_bit_parallel(member.rule):
+        return BitBackend if scheme.update == "sync" else ByteBackend
+    fused = all(isinstance(one, Rule) and one.offsets == OFFSETS for one in local_rules([member]))
+    return ByteBackend if fused else UnfusedBackend
 
 
 def _by_kind(ensembles: Sequence[Ensemble], scheme: Scheme) -> dict[Kind, list[Ensemble]]:
@@ -31,6 +31,16 @@ def _by_kind(ensembles: Sequence[Ensemble], scheme: Scheme) -> dict[Kind, list[E
     for member in ensembles:
         found.setdefault(kind_for(member, scheme), []).append(member)
     return found
+
+
+def kind_of_work(ensembles: Sequence[Ensemble], scheme: Scheme) -> str:
+    """The key of `trials.TRIALS` whose speed says most about that of this batch."""
+    kinds = set(_by_kind(ensembles, scheme))
+    if scheme.update == "async":
+        return "unfused sweeps" if UnfusedBackend in kinds else "asynchronous"
+    if UnfusedBackend in kinds:
+        return "unfused steps"
+    return "more states" if ByteBackend in kinds else "binary"
 
 
 def launched_programs(ensembles: Sequence[Ensemble], scheme: Scheme, processors: int) -> int:

@@ -1,7 +1,6 @@
 """The Triton back end for synchronous steps of binary rules: their bits, and the launches."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,7 +8,13 @@ import torch
 from numpy.typing import NDArray
 from triton import cdiv
 
-from nca.engines.batches import empty_counts, empty_states, local_rules, read_out_in_place
+from nca.engines.batches import (
+    as_tabulated,
+    empty_counts,
+    empty_states,
+    local_rules,
+    read_out_in_place,
+)
 from nca.engines.dynamics import Ensemble, Scheme
 from nca.engines.triton import packs
 from nca.engines.triton.bit_kernel import ROW_LENGTH, SHARED_COLUMNS, bit_steps
@@ -18,7 +23,7 @@ from nca.engines.triton.bit_rules import WORD_BITS, workload_of
 from nca.engines.triton.devices import current_device, parameter_bytes, parameters_on, require_room
 from nca.engines.triton.tiling import BIT_THREADS, tile_width
 from nca.rules import Rule
-from nca.rules.composite import schedule_of, tabulated
+from nca.rules.composite import schedule_of
 
 
 def row_words(size_y: int) -> int:
@@ -52,8 +57,7 @@ class BitBackend:
 
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         self._device = device = current_device()
-        tables = {rule: tabulated(rule) for rule in {member.rule for member in ensembles}}
-        self._ensembles = tuple(replace(one, rule=tables[one.rule]) for one in ensembles)
+        self._ensembles = tuple(map(as_tabulated, ensembles))
         self._shape = size_x, size_y = ensembles[0].shape
         self._time = 0
         sizes = [int(member.replicas) for member in ensembles]
@@ -69,7 +73,7 @@ class BitBackend:
 
         self._parameters = parameters_on(device, self._ensembles, scheme.alpha, sizes, _row)
         self._partial = bool(scheme.alpha < 1)
-        self._mixes = any(len(turn) > 1 for rule in tables for turn in schedule_of(rule))
+        self._mixes = any(len(turn) > 1 for one in ensembles for turn in schedule_of(one.rule))
         self._workload = workload_of(tuple(cast(list[Rule], local_rules(self._ensembles))))
         self._words = torch.empty(
             (replicas, size_x, width), dtype=torch.int32, device=device.memory

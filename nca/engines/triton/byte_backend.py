@@ -1,4 +1,4 @@
-"""The Triton back end with a byte a cell: for tables under sweeps, or of more than two states."""
+"""The Triton back end with a byte a cell: for 3×3 tables under sweeps, or of more states."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import torch
 import triton
 from numpy.typing import NDArray
 
-from nca.engines.batches import empty_counts, empty_states, read_out_in_place
+from nca.engines.batches import as_tabulated, empty_counts, empty_states, read_out_in_place
 from nca.engines.dynamics import Ensemble, Scheme
 from nca.engines.triton import packs
 from nca.engines.triton.asynchronous import UNCLAIMED, asynchronous_sweeps
@@ -22,7 +22,8 @@ class ByteBackend:
 
     def __init__(self, ensembles: Sequence[Ensemble], scheme: Scheme) -> None:
         self._device = device = current_device()
-        self._ensembles, self._shape = tuple(ensembles), ensembles[0].shape
+        self._ensembles = ensembles = tuple(map(as_tabulated, ensembles))
+        self._shape = ensembles[0].shape
         symbols = ensembles[0].rule.symbols
         self._counted_symbols = symbols if symbols > 2 else 1
         self._asynchronous = scheme.update == "async"

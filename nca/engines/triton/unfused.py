@@ -1,4 +1,4 @@
-"""The Triton back end for ensembles with a network, whose matrix products are torch's.
+"""The Triton back end for networks, levels, clocks, and rules that leave the 3×3 block.
 
 A kernel lists a step's updates with the very random numbers of the fused kernels, and torch applies
 them. So a network goes through the same states as its table, noise included.
@@ -20,11 +20,12 @@ from nca.engines.triton.devices import Device, current_device, require_room
 from nca.engines.triton.draws import draw_site, draw_uniforms
 from nca.engines.triton.networks import Outputs
 from nca.engines.triton.packs import LANES
-from nca.rules.composite import LocalRule
-from nca.rules.neighbourhood import CENTRE, OFFSETS
+from nca.rules import AnyRule
+from nca.rules.composite import LocalRule, schedule_of
+from nca.rules.neighbourhood import Offsets
 
-_CELLS_A_CHUNK = 2**20
-_BYTES_AN_UPDATE = 400  # nine neighbours in 64 bits, several times over
+_NEIGHBOURS_A_CHUNK = 9 * 2**20
+_BYTES_A_NEIGHBOUR = 45  # its place in 64 bits, several times over
 
 # Some consecutive replicas of one ensemble.
 Share = tuple[Ensemble, range]
@@ -57,10 +58,20 @@ def list_updates(
     tl.store(drawn_sites + update, x * size_y + y, exists)
 
 
+def _offsets_around(rule: AnyRule) -> Offsets:
+    """The site itself, and then every offset that a rule reads, with its opposite.
+
+    An asynchronous update must wait for earlier ones that it reads, and for those that read it.
+    """
+    others = {(sign * x, sign * y) for x, y in rule.offsets for sign in (1, -1)} - {(0, 0)}
+    return ((0, 0), *sorted(others))
+
+
 def _shares_by_chunk(ensembles: Sequence[Ensemble]) -> Iterator[list[Share]]:
     """Neighbouring ensembles of one rule share chunks, so that a scan takes few launches."""
-    capacity = max(1, _CELLS_A_CHUNK // ensembles[0].start[0].size)
-    for _, members in groupby(ensembles, lambda member: member.rule):
+    for rule, members in groupby(ensembles, lambda member: member.rule):
+        neighbours = len(_offsets_around(rule)) * ensembles[0].start[0].size
+        capacity = max(1, _NEIGHBOURS_A_CHUNK // neighbours)
         shares: list[Share] = []
         filled = 0
         for member in members:
@@ -82,16 +93,21 @@ class _Chunk:
         shares: list[Share],
         scheme: Scheme,
         device: Device,
-        outputs: dict[LocalRule, Outputs],
-        neighbours: torch.Tensor,
+        next_states: dict[LocalRule, Outputs],
+        neighbours: dict[Offsets, torch.Tensor],
     ) -> None:
         def on_device(parts: list) -> torch.Tensor:
             return torch.from_numpy(np.concatenate(parts)).to(device.memory)
 
         self._scheme, self._device = scheme, device
-        self.rule, self._neighbours = shares[0][0].rule, neighbours
-        self._outputs = outputs
-        self._powers = self.rule.states ** torch.arange(9, device=device.memory)
+        self.rule, self._next_states = shares[0][0].rule, next_states
+        around = _offsets_around(self.rule)
+        self._neighbours = neighbours[around]
+        self._columns = {
+            part: on_device([[around.index(offset) for offset in part.offsets]])
+            for turn in schedule_of(self.rule)
+            for part in turn
+        }
         self._readout = on_device([self.rule.readout])
         self.cells = on_device([member.start_cells(chosen) for member, chosen in shares])
         self._numbers = on_device([np.array(chosen) for _, chosen in shares])
@@ -113,7 +129,8 @@ class _Chunk:
         read = self._readout[self.cells.long()]
         if self.rule.symbols == 2:
             return read.sum((1, 2))
-        return torch.stack([(read == k).sum((1, 2)) for k in range(self.rule.symbols)], 1)
+        counts, read = read.new_zeros((len(read), self.rule.symbols)), read.flatten(1)
+        return counts.scatter_add_(1, read, read.new_ones(1).expand_as(read))
 
     def step(self, time: int) -> None:
         replicas, size_x, size_y = self.cells.shape
@@ -129,28 +146,28 @@ class _Chunk:
         edges = self._edges[self._first_rows + time % self._periods]
         fates = torch.searchsorted(edges, uniforms, right=True).ravel()
         firsts = torch.arange(0, updates, sites, device=fates.device)[:, None, None]
-        turn = [self._outputs[part] for part in packs.turn_at(self.rule, time)]
+        turn = packs.turn_at(self.rule, time)
         if self._scheme.update == "async":
-            self._sweep(turn, (firsts + self._neighbours[drawn_sites]).view(-1, 9), fates)
+            self._sweep(turn, (firsts + self._neighbours[drawn_sites]).flatten(0, 1), fates)
         else:
-            self._update(turn, (firsts + self._neighbours).view(-1, 9), fates)
+            self._update(turn, (firsts + self._neighbours).flatten(0, 1), fates)
 
-    def _update(self, turn: list[Outputs], around: torch.Tensor, fates: torch.Tensor) -> None:
-        """Update the centres of these neighbourhoods together; no two of them are one cell."""
+    def _update(self, turn: Sequence[LocalRule], around: torch.Tensor, fates: torch.Tensor) -> None:
+        """Update together the cells that head the rows of `around`; no two are one cell."""
         cells, states = self.cells.view(-1), self.rule.states
         seen = cells[around]
-        indices = (seen.long() * self._powers).sum(1)
-        updated = torch.where(fates < states, fates.byte(), seen[:, CENTRE])
-        for fate, outputs in enumerate(turn, states):
-            updated = torch.where(fates == fate, outputs(indices), updated)
-        cells[around[:, CENTRE]] = updated
+        updated = torch.where(fates < states, fates.byte(), seen[:, 0])
+        for fate, part in enumerate(turn, states):
+            ruled = self._next_states[part](seen[:, self._columns[part]])
+            updated = torch.where(fates == fate, ruled, updated)
+        cells[around[:, 0]] = updated
 
-    def _sweep(self, turn: list[Outputs], around: torch.Tensor, fates: torch.Tensor) -> None:
+    def _sweep(self, turn: Sequence[LocalRule], around: torch.Tensor, fates: torch.Tensor) -> None:
         """The rounds of `asynchronous_sweeps`, with the whole sweep as one window."""
         claims = torch.empty_like(fates)
         while len(fates):
             places = torch.arange(len(fates), device=fates.device)
-            claims.fill_(len(fates)).scatter_reduce_(0, around[:, CENTRE], places, "amin")
+            claims.fill_(len(fates)).scatter_reduce_(0, around[:, 0], places, "amin")
             ready = claims[around].amin(1) == places
             self._update(turn, around[ready], fates[ready])
             around, fates = around[~ready], fates[~ready]
@@ -171,15 +188,21 @@ class UnfusedBackend:
         # Each replica has its cells, and its edges, its counts and four numbers more in 64 bits.
         held = sum(int(m.replicas) * (sites + 8 * (6 + 2 * m.rule.states)) for m in ensembles)
         replicas = sum(int(member.replicas) for member in ensembles)
-        updates = max(sites, min(_CELLS_A_CHUNK, replicas * sites))
-        passing = _BYTES_AN_UPDATE * updates + 32 * networks.VALUES_AT_ONCE
+        arounds = {_offsets_around(member.rule) for member in ensembles}
+        held += 8 * sites * sum(map(len, arounds))
+        of_one = sites * max(map(len, arounds))
+        at_once = max(of_one, min(_NEIGHBOURS_A_CHUNK, replicas * of_one))
+        passing = _BYTES_A_NEIGHBOUR * at_once + 32 * networks.VALUES_AT_ONCE
         require_room(device, ensembles, held + passing + sum(map(networks.bytes_held, rules)))
 
-        outputs = {rule: networks.outputs_on(device.memory, rule) for rule in rules}
+        next_states = {rule: networks.next_states_on(device.memory, rule) for rule in rules}
         grid = torch.arange(sites, device=device.memory).view(shape)
-        neighbours = torch.stack([grid.roll((-x, -y), (0, 1)).ravel() for x, y in OFFSETS], 1)
+        neighbours = {
+            around: torch.stack([grid.roll((-x, -y), (0, 1)).ravel() for x, y in around], 1)
+            for around in arounds
+        }
         self._chunks = [
-            _Chunk(shares, scheme, device, outputs, neighbours)
+            _Chunk(shares, scheme, device, next_states, neighbours)
             for shares in _shares_by_chunk(ensembles)
         ]
 

@@ -86,7 +86,7 @@ def test_on_a_gpu_each_trial_is_reported(machine, monkeypatch):
     monkeypatch.setattr("nca.engines.triton.bit_rules.COMPILE_AFTER", 0)
     lines = list(device.engines())
     assert lines[0].startswith("engine=auto takes cpu")
-    assert sum(line.endswith("(0.50×)") for line in lines) == 4
+    assert sum(line.endswith("(0.50×)") for line in lines) == 6
 
 
 @pytest.mark.slow

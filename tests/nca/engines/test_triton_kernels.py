@@ -131,7 +131,7 @@ def test_noisy_hidden_channels_equal_the_reference_in_distribution(channels):
 
 @every_scheme
 def test_a_network_goes_through_the_states_of_its_table(scheme, monkeypatch):
-    monkeypatch.setattr(unfused, "_CELLS_A_CHUNK", 5 * 20)
+    monkeypatch.setattr(unfused, "_NEIGHBOURS_A_CHUNK", 9 * 5 * 20)
     rng = np.random.default_rng(3)
     network, starts = random_network(rng, 2), random_starts(rng, 2, 4, 5)
 

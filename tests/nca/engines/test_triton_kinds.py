@@ -6,8 +6,11 @@ import pytest
 from nca import Ensemble, Simulation
 from nca.engines import Scheme
 from nca.engines.selection import gpu_obstacle, interpreting
+from nca.rules import OFFSETS
+from nca.rules.neighbourhood import lattice_blocks
 from tests.nca.engines.kinds import (
     NOISY,
+    WIDE,
     WITHOUT_COINS,
     assert_coins_are_independent,
     assert_cuts_change_nothing,
@@ -20,6 +23,8 @@ from tests.nca.engines.kinds import (
 
 pytest.importorskip("triton")
 
+from nca.engines.triton import unfused
+from nca.engines.triton.backend import kind_of_work
 from nca.engines.triton.byte_backend import ByteBackend
 from nca.engines.triton.unfused import UnfusedBackend
 
@@ -35,6 +40,46 @@ def slow(*values):
 def test_certain_outcomes_equal_the_reference(kind):
     """Tables are quick tests too, as part of the check on first use."""
     assert_equals_the_reference(kind, "triton", (5, 7), 6)
+
+
+@pytest.mark.parametrize("kind", [one if "network" in one else slow(one) for one in WIDE])
+@pytest.mark.parametrize("shape", [(8, 9), slow((1, 2))])
+def test_wide_rules_equal_the_reference(kind, shape):
+    assert_equals_the_reference(kind, "triton", shape, 3)
+
+
+@pytest.mark.parametrize("kind", ["far cells", slow("clock of far cells"), slow("7×7 network")])
+def test_a_sweep_of_a_wide_rule_equals_its_updates_one_by_one(kind, monkeypatch):
+    """Far cells are not read both ways, so an update must also wait for those that read it."""
+    rule, listed, sweep = rule_of(kind), [], unfused._Chunk._sweep
+
+    def watched(chunk, turn, around, fates):
+        listed.extend(around[:, 0].tolist())
+        sweep(chunk, turn, around, fates)
+
+    monkeypatch.setattr(unfused._Chunk, "_sweep", watched)
+    member = Ensemble(rule, random_states(rule, 9, 11), as_states=True)
+    backend, cells = UnfusedBackend([member], Scheme("async")), member.start_cells()[0]
+    backend.run(1, 1)
+    for x, y in zip(*np.unravel_index(listed, cells.shape), strict=True):
+        cells[x, y] = rule.next_states(lattice_blocks(cells, rule.offsets)[x, y])
+    assert len(listed) == cells.size
+    assert np.array_equal(backend.states()[0], cells)
+
+
+@pytest.mark.parametrize(
+    ("kind", "update", "work"),
+    [
+        ("a part of the block", "sync", "binary"),
+        ("a part of the block", "async", "asynchronous"),
+        ("three symbols", "sync", "more states"),
+        ("far cells", "sync", "unfused steps"),
+        ("clock by a circuit", "async", "unfused sweeps"),
+    ],
+)
+def test_a_batch_is_judged_by_the_trial_of_its_own_kernel(kind, update, work):
+    member = Ensemble(rule_of(kind), np.ones((4, 4), int))
+    assert kind_of_work([member], Scheme(update)) == work
 
 
 @pytest.mark.slow
@@ -69,12 +114,16 @@ def test_both_back_ends_go_through_the_same_states(scheme):
     batch = []
     for kind, _, noise in NOISY:
         rule = rule_of(kind)
-        if rule.symbols == 2 and (rule.states > 2 or scheme.update == "async"):
+        if (
+            rule.offsets == OFFSETS
+            and rule.symbols == 2
+            and (rule.states > 2 or scheme.update == "async")
+        ):
             start = random_states(rule, 3, 4)
             batch.append(Ensemble(rule, start, 0.3, replicas=3, as_states=True, **noise))
-    fused, unfused = ByteBackend(batch, scheme), UnfusedBackend(batch, scheme)
-    assert np.array_equal(fused.run(2, 2), unfused.run(2, 2))
-    assert np.array_equal(fused.states(), unfused.states())
+    fused, in_torch = ByteBackend(batch, scheme), UnfusedBackend(batch, scheme)
+    assert np.array_equal(fused.run(2, 2), in_torch.run(2, 2))
+    assert np.array_equal(fused.states(), in_torch.states())
 
 
 @pytest.mark.parametrize(("states", "update"), [slow(2, "sync"), slow(3, "sync"), slow(2, "async")])

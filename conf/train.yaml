@@ -2,6 +2,7 @@ defaults:
   - trainer: default
   - model: mlp # the network
   - recipe: paper # paper or discrete; it chooses the groups noise and patches
+  - perturbation: none # bursts, stuck, edges or adaptive, in training and in the verdict
   - callbacks: default
   - logger: wandb # wandb, tensorboard, csv or none
   - _self_

@@ -3,6 +3,7 @@ architecture: mlp  # mlp or residual
 width: 128  # units in a hidden layer
 depth: 1  # hidden layers; for residual, those with a skip connection
 activation: relu  # relu, leaky_relu, tanh or identity
+neighbourhood: moore1  # the cells that a site reads: moore1, moore2 or moore3 (3×3 to 7×7), von_neumann1 to 3, or [[x,y],…]
 channels: 1  # spins a site; the first is visible, the others are hidden
 init: uniform  # first weights: uniform in ±1/√inputs, or normal with variance 2/inputs
 init_scale: 1.0  # factor on the first weights
@@ -10,7 +11,7 @@ output_scale: 1.0  # a further factor on the first weights and biases of the las
 bias_scale: null  # the first layer's biases start uniform in ±this/√inputs; null draws them like its weights
 output_bias: true  # false leaves the last layer without biases, even under model.bias=true
 monotone: false  # fix the weights' signs so that the rule is monotone
-symmetric: false  # use f(s) − f(−s), so that the rule commutes with a spin flip
+symmetric: false  # use f(s) − f(−s), so that the rule commutes with a spin flip; tie_lattice may join that flip
 # With any key below, a network of recipe=discrete reads whole states and chooses one by a softmax.
 states: null  # states of a site; by default those of the channels, or one for each symbol
 symbols: 2  # how many different symbols the rule stores

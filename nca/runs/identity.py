@@ -38,6 +38,8 @@ _LATER_KEYS: dict[str, Any] = {
     "model.tie_states": None,
     "model.tie_lattice": "identity",
     "model.start": None,
+    "model.neighbourhood": "moore1",
+    "noise.paced": False,
     "noise.worst_share": 0.0,
     "noise.worst_scale": 1.0,
     "noise.worst_any": 0.0,

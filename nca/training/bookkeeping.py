@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,9 @@ from torch import Tensor
 from nca.errors import InputError
 from nca.rules import AnyRule
 from nca.rules.composite import schedule_of, tabulated
-from nca.rules.formats.storage import FORMAT, as_stored, require_format, to_arrays
+from nca.rules.formats.storage import FORMAT, LATEST_FORMAT, as_stored, require_format, to_arrays
+from nca.rules.neighbourhood import OFFSETS
+from nca.runs.perturbations import identity_of
 from nca.training import DivergenceError
 from nca.training.loop import Checkpoint, EpochLoop, gradient_norm
 from nca.training.losses import Loss
@@ -24,6 +26,7 @@ from nca.training.network import AnyNetwork
 from nca.training.settings import Settings
 from nca.training.settings.parts import NETWORK, OPTIMIZER, SCHEDULER
 
+_BUILT_IN_PERTURBATIONS = ("nca.Bursts", "nca.Stuck", "nca.Edges", "nca.Adaptive")
 _CURVE_POINTS = 100
 _MOST_COMPARED_ENTRIES = 2**15  # in a larger table, the changes are estimated from a sample
 
@@ -167,13 +170,16 @@ class Bookkeeping(EpochLoop):
         changed = sum(
             np.sum(new.outputs(indices) != old.outputs(indices)) for (new,), (old,) in turns
         )
-        return rule, round(changed * size / len(indices))
+        return rule, round(int(changed) * size / len(indices))
 
     def on_save_checkpoint(self, checkpoint: Checkpoint) -> None:
         """Add the settings, the losses and the rule, all as plain data."""
-        checkpoint["format"] = FORMAT
-        sections = asdict(replace(self.settings, parts=()))
-        del sections["parts"]
+        sections = asdict(replace(self.settings, parts=(), perturbation=None))
+        del sections["parts"], sections["perturbation"]
+        if identity := identity_of(self.settings.perturbation):
+            sections["perturbation"] = {"_target_": identity["target"], **identity["settings"]}
+        wide = self.settings.model.offsets != OFFSETS
+        checkpoint["format"] = LATEST_FORMAT if wide or identity else FORMAT
         checkpoint["settings"] = json.dumps(sections, default=np.generic.item)
         checkpoint["parts"] = self._described_parts()
         checkpoint["path"] = self.path_taken()
@@ -202,6 +208,8 @@ class Bookkeeping(EpochLoop):
                 "class as network=, or read only the rule with Rule.parse(path)"
             )
         self._stored_parts, self._stored_path = list(stored), checkpoint.get("path")
+        if _has_own_perturbation(json.loads(checkpoint.get("settings", "{}"))):
+            self._stored_parts.append("perturbation")
         self.losses = checkpoint["losses"].tolist()
         if arrays := checkpoint.get("last_checked_rule"):
             arrays = {name: tensor.cpu().numpy() for name, tensor in arrays.items()}
@@ -256,7 +264,7 @@ def stored_settings(checkpoint: str | PathLike[str] | IO[bytes]) -> Settings:
         checkpoint.seek(0)  # Lightning reads it next
     require_format(content.get("format") if isinstance(content, dict) else None, "the checkpoint")
     if "settings" in content:
-        return Settings.from_config(json.loads(content["settings"]))
+        return _without_own_code(json.loads(content["settings"]))
     config: dict[str, Any] = defaultdict(dict)
     try:
         beside = Path(checkpoint).with_name("settings.json")  # type: ignore[arg-type]
@@ -268,4 +276,16 @@ def stored_settings(checkpoint: str | PathLike[str] | IO[bytes]) -> Settings:
             f"{checkpoint} holds no settings, and its run's settings.json cannot be read beside "
             "it; copy that file there too, or pass settings="
         ) from error
-    return Settings.from_config(config)
+    return _without_own_code(config)
+
+
+def _has_own_perturbation(config: Mapping[str, Any]) -> bool:
+    stored = config.get("perturbation")
+    return bool(stored) and stored.get("_target_") not in _BUILT_IN_PERTURBATIONS  # type: ignore[union-attr]
+
+
+def _without_own_code(config: Mapping[str, Any]) -> Settings:
+    """The settings in a file's `config`, but for those that would import what the file names."""
+    if _has_own_perturbation(config):
+        config = {**config, "perturbation": None}
+    return replace(Settings.from_config(config), parts=())

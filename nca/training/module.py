@@ -7,7 +7,7 @@ network. `bookkeeping.py` has what a run records, and `loop.py` the optimizer.
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from nca.rules import AnyRule
 from nca.training.bookkeeping import Bookkeeping
+from nca.training.curriculum import PacedCurriculum
 from nca.training.imitation import imitate
 from nca.training.kernels.choice import Path, choose_path, path_for_noise
 from nca.training.loop import one_torch_thread
@@ -23,7 +24,7 @@ from nca.training.network import make_network
 from nca.training.noise import RolloutNoise, draw_rollout_noise
 from nca.training.parts import LossTerm, OwnParts, torch_seeded, with_terms
 from nca.training.pool import Batch, Pool
-from nca.training.rollouts import Rollout
+from nca.training.rollouts import DiscreteRollout, Rollout
 from nca.training.settings import BinaryLoss, Settings
 from nca.training.settings.sections import require_tabulable
 
@@ -69,6 +70,7 @@ class MemoryTraining(Bookkeeping):
             self.network = make_network(model, self._rng(_WEIGHTS), own.network_maker(model.period))
             self.loss_terms = own.make_terms()
         self.pool = Pool(settings, self._rng(_POOL))
+        self.curriculum = PacedCurriculum(settings.noise) if settings.noise.paced else None
         self._path: Path | None = None
 
     def training_step(self, *_: Any) -> Tensor:
@@ -80,6 +82,8 @@ class MemoryTraining(Bookkeeping):
         loss = self.loss(rollout)
         self.write_back(rollout.evolved, rng)
         self.record(loss, noise.steps)
+        if self.curriculum is not None:
+            self.curriculum.follow(cast(DiscreteRollout, rollout))
         return loss.total
 
     def sample_batch(self, rng: np.random.Generator) -> Batch:
@@ -88,7 +92,8 @@ class MemoryTraining(Bookkeeping):
 
     def draw_noise(self, batch: Batch, rng: np.random.Generator) -> RolloutNoise:
         """Draw the rollout's length K, the noise's strength p and bias η, and where it strikes."""
-        return draw_rollout_noise(self.settings, batch, self.global_step, rng)
+        stage = None if self.curriculum is None else int(self.curriculum.stage)
+        return draw_rollout_noise(self.settings, batch, self.global_step, rng, stage)
 
     def roll_out(self, batch: Batch, noise: RolloutNoise) -> Rollout:
         """Evolve the batch for K noisy steps, as `rollouts.py` defines them."""

@@ -19,7 +19,6 @@ from nca.rules.composite import cycle
 from nca.rules.network import Layer, NetworkRule
 from nca.training.encoding import encoding_of
 from nca.training.settings.model import ModelSettings
-from nca.training.settings.ties import tie_powers
 
 _ROWS_AT_ONCE = 2**14
 
@@ -59,7 +58,8 @@ class Network(Layers, AnyNetwork):
 
     def __init__(self, settings: ModelSettings, rng: np.random.Generator) -> None:
         super().__init__()
-        self.settings, self.symmetric = settings, settings.symmetric
+        self.settings = settings
+        self.symmetric = settings.symmetric and settings.copies == 1  # or else `folded` ties it
         # +1 for a unit that rises with the input spins, −1 for one that falls. A monotone network
         # has both: with rising ReLUs alone it would be convex, and would start far from zero.
         trends = torch.ones(settings.inputs)
@@ -119,13 +119,14 @@ class Network(Layers, AnyNetwork):
             for layer in self.layers
         ]
         if (copies := self.settings.copies) > 1:
-            inputs, outputs = _tie_powers(self)
+            inputs, outputs, signs = _tie_powers(self)
             weights = [
-                weights[0][:, inputs].transpose(0, 1).flatten(0, 1),
+                (weights[0][:, inputs] * signs).transpose(0, 1).flatten(0, 1),
                 *(torch.block_diag(*[weight] * copies) for weight in weights[1:-1]),
-                weights[-1][outputs.T].flatten(1) / copies,
+                (weights[-1][outputs.T] * signs).flatten(1) / copies,
             ]
-            biases = [*(bias.repeat(copies) for bias in biases[:-1]), biases[-1][outputs].mean(0)]
+            last_bias = (biases[-1][outputs] * signs).mean(0)
+            biases = [*(bias.repeat(copies) for bias in biases[:-1]), last_bias]
         return list(zip(weights, biases, strict=True))
 
     def forward(self, inputs: Tensor) -> Tensor:
@@ -144,9 +145,10 @@ class Network(Layers, AnyNetwork):
         for layer, (weight, bias) in zip(self.layers, self.folded(), strict=True):
             scale = 1.0 if layers else self.settings.delta
             layers.append(Layer(scale * _as_array(weight), _as_array(bias), *layer.kind))
-        if self.settings.one_hot:
-            return NetworkRule(tuple(layers), one_hot=True, code=self.settings.code)
-        return NetworkRule(tuple(layers), self.symmetric)
+        model = self.settings
+        if model.one_hot:
+            return NetworkRule(tuple(layers), one_hot=True, code=model.code, offsets=model.offsets)
+        return NetworkRule(tuple(layers), self.symmetric, offsets=model.offsets)
 
 
 class OwnNetwork(AnyNetwork):
@@ -175,25 +177,31 @@ class OwnNetwork(AnyNetwork):
 
     def forward(self, inputs: Tensor) -> Tensor:
         """The module's outputs; with a tie, the mean of its images under the symmetry's powers."""
-        if self.settings.symmetric:
-            return self.module(inputs) - self.module(-inputs)
         if self.settings.copies == 1:
-            return self.module(inputs)
+            outputs = self.module(inputs)
+            return outputs - self.module(-inputs) if self.settings.symmetric else outputs
         images = [
-            self.module(inputs[..., moved_inputs.argsort()])[..., moved_outputs]
-            for moved_inputs, moved_outputs in zip(*_tie_powers(self), strict=True)
+            sign * self.module(sign * inputs[..., moved_inputs.argsort()])[..., moved_outputs]
+            for moved_inputs, moved_outputs, sign in zip(*_tie_powers(self), strict=True)
         ]
         return torch.stack(images).mean(0)
 
     def rule(self) -> Rule:
         """The table of the module's answer to every block, which needs none of the user's code."""
-        encoding, code = encoding_of(self.settings), self.settings.code
-        blocks = torch.arange(self.settings.entries, device=self.device).split(_ROWS_AT_ONCE)
-        answers = [
-            encoding.choose(self._without_training(self, encoding.inputs(indices, self.dtype)))
-            for indices in blocks
+        model, encoding = self.settings, encoding_of(self.settings)
+        # The blocks come in batches that run through every state of the first few cells.
+        cells = min(len(model.offsets), int(math.log(_ROWS_AT_ONCE, model.state_count)))
+        rows, varied = model.state_count**cells, cells * model.outputs
+        first_cells = encoding.inputs(torch.arange(rows, device=self.device), self.dtype)[
+            :, :varied
         ]
-        return Rule(torch.cat(answers).cpu().numpy(), code.codewords, code.readout)
+        starts = torch.arange(0, model.entries, rows, device=self.device)
+        answers = []
+        for last_cells in encoding.inputs(starts, self.dtype)[:, varied:]:
+            inputs = torch.cat([first_cells, last_cells.expand(rows, -1)], dim=1)
+            answers.append(encoding.choose(self._without_training(self, inputs)).to(torch.uint8))
+        table = torch.cat(answers).cpu().numpy()
+        return Rule(table, model.code.codewords, model.code.readout, offsets=model.offsets)
 
     def _without_training(self, function: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
         """`function` in evaluation mode and full precision, and without a gradient."""
@@ -240,9 +248,10 @@ def make_network(
 
 
 def _tie_powers(network: AnyNetwork) -> list[Tensor]:
-    model = network.settings
-    powers = tie_powers(model.tie, model.tie_lattice, model.offsets)
-    return [torch.as_tensor(power, device=network.device) for power in powers]
+    """The network's `Symmetry`, as tensors on its device."""
+    inputs, outputs, signs = network.settings.symmetry
+    moves = [torch.as_tensor(moved, device=network.device) for moved in (inputs, outputs)]
+    return [*moves, torch.as_tensor(signs, device=network.device, dtype=network.dtype)]
 
 
 def _as_array(values: Tensor) -> np.ndarray:

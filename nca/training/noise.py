@@ -1,7 +1,9 @@
 """The noise of one epoch: how it is drawn, and how it acts on an update."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,7 +11,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from nca.engines.noise import Noise as SiteNoise
-from nca.training.encoding import encoding_of, to_device
+from nca.engines.perturbations import Exposure, Perturbation
+from nca.rules.code import Code
+from nca.training.encoding import Encoding, encoding_of, to_device
 from nca.training.pool import Batch
 from nca.training.settings import ModelSettings, NoiseSettings, RolloutSettings, Settings
 
@@ -34,6 +38,14 @@ class RolloutNoise:
         """The length K of the rollout."""
         return len(self.site_draws)
 
+    def begin(self, states: Tensor, magnitude: float) -> Tensor:
+        """The states (B, X, Y, c) that the first step reads, given those of the batch."""
+        return states
+
+    def spared(self) -> Tensor | None:
+        """After a rollout, the updates (K, B, X, Y) that no perturbation hit; None for all."""
+        return None
+
     def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
         """The next states (B, X, Y, c), given those `proposed`. A spin is ±`magnitude`."""
         site = self.site_draws[step, ..., None]
@@ -46,18 +58,94 @@ class RolloutNoise:
         return new if self.alpha == 1 else torch.where(site < self.alpha, new, old)
 
 
+@dataclass(frozen=True, kw_only=True)
+class PerturbedNoise(RolloutNoise):
+    """Noise with a `Perturbation`, which overwrites sites after each step as it does in `simulate`.
+
+    `p` is 0 if the perturbation takes the place of the independent noise. The perturbation begins
+    anew with each rollout. It sees real states by their signs, and no gradient passes through it.
+    """
+
+    perturbation: Perturbation
+    encoding: Encoding
+    lattice_noises: Sequence[SiteNoise]  # for each lattice, how strong it is and what it writes
+    symbols: NDArray[np.int8]  # (B,): what the lattices store
+    seed: int
+    _exposures: list[Exposure] = field(default_factory=list)
+    _hits: list[NDArray[np.bool_]] = field(default_factory=list)
+
+    def begin(self, states: Tensor, magnitude: float) -> Tensor:
+        model, rng = self.encoding.model, np.random.default_rng(self.seed)
+        code = model.code if model.one_hot else Code.of(model.state_count)
+        turns, symbols = range(model.symbols if model.blinking else 1), np.arange(model.symbols)
+        codewords = [np.take(code.codewords, model.shown(symbols, turn)).tolist() for turn in turns]
+        shared: dict[str, Any] = {
+            "radius": model.radius,
+            "alpha": self.alpha,
+            "codewords": codewords,
+        }
+        self._exposures[:] = [
+            Exposure(self.perturbation, code, noise, [symbol], rng, **shared)
+            for noise, symbol in zip(self.lattice_noises, self.symbols, strict=True)
+        ]
+        if self.perturbation.holds:
+            states = self._overwrite(-1, states, magnitude)
+        self._hits.clear()
+        return states
+
+    def update(self, step: int, old: Tensor, proposed: Tensor, magnitude: float) -> Tensor:
+        return self._overwrite(step, super().update(step, old, proposed, magnitude), magnitude)
+
+    def spared(self) -> Tensor:
+        return torch.from_numpy(~np.stack(self._hits)).to(self.p.device)
+
+    def _overwrite(self, step: int, states: Tensor, magnitude: float) -> Tensor:
+        encoding = self.encoding
+        place_values = np.array(encoding.place_values[: encoding.channels], np.uint8)
+        channels = encoding.from_pool(states.detach()).cpu().numpy().view(np.uint8)
+        cells = (channels * place_values).sum(-1, dtype=np.uint8)
+        answers = [
+            one.hits(step, own[None]) for one, own in zip(self._exposures, cells, strict=True)
+        ]
+        hit, written = map(np.concatenate, zip(*answers, strict=True))
+        self._hits.append(hit)
+        numbers = (written[..., None] // place_values % encoding.states).view(np.int8)
+        values = torch.from_numpy(encoding.to_pool(numbers)).to(states) * magnitude
+        return torch.where(torch.from_numpy(hit[..., None]).to(states.device), values, states)
+
+
 def draw_rollout_noise(
-    settings: Settings, batch: Batch, epoch: int, rng: np.random.Generator
+    settings: Settings, batch: Batch, epoch: int, rng: np.random.Generator, stage: int | None = None
 ) -> RolloutNoise:
-    """The length, the strength, the bias and all the random numbers of this epoch's rollout."""
-    model = settings.model
+    """The length, the strength, the bias and all the random numbers of this epoch's rollout.
+
+    `stage` is the epoch that the curriculum of the noise has reached, if that is not `epoch`.
+    """
+    model, stage = settings.model, epoch if stage is None else stage
     steps = draw_steps(settings.rollout, epoch, rng)
     steps += -steps % model.period  # so that every network has a gradient, and a lattice can go on
     sides = encoding_of(model).sides(batch.targets)
-    noise = draw_noise(settings.noise, batch.states, sides, steps=steps, epoch=epoch, rng=rng)
+    noise = draw_noise(settings.noise, batch.states, sides, steps=steps, epoch=stage, rng=rng)
+    harmful: dict[int, list[int]] = {}
     if model.one_hot:
-        return _with_written_states(noise, settings, batch.targets.cpu().numpy(), epoch, rng)
-    return noise
+        symbols = batch.targets.cpu().numpy()
+        noise, harmful = _with_written_states(noise, settings, symbols, stage, rng)
+    if (perturbation := settings.perturbation) is None:
+        return noise
+    lattice_noises = [
+        SiteNoise.writing(p, harmful[lattice], model.state_count)
+        if lattice in harmful
+        else SiteNoise(p, eta)
+        for lattice, (p, eta) in enumerate(zip(noise.p.tolist(), noise.eta.tolist(), strict=True))
+    ]
+    return PerturbedNoise(
+        **vars(noise) | {"p": noise.p * perturbation.adds_to_noise},
+        perturbation=perturbation,
+        encoding=encoding_of(model),
+        lattice_noises=lattice_noises,
+        symbols=encoding_of(model).from_pool(batch.targets).cpu().numpy(),
+        seed=int(rng.integers(2**63)),
+    )
 
 
 def _progress(epoch: int, epochs: int) -> float:
@@ -77,6 +165,8 @@ def draw_levels(
     count = len(targets)
     if settings.bias == "adverse":
         eta = -targets * settings.eta_max * np.sqrt(rng.random(count))
+    elif settings.bias == "worst":
+        eta = -targets * np.float64(settings.eta_max)
     else:
         eta = settings.eta_max * rng.uniform(-1, 1, count)
     p = _draw_strengths(settings, count, epoch, rng)
@@ -121,7 +211,7 @@ def draw_noise(
     p, eta = to_device(levels, states.device, torch.float32)
     return RolloutNoise(
         p=p,
-        eta=eta * targets if settings.bias == "adverse" else eta,
+        eta=eta if settings.bias == "uniform" else eta * targets,
         alpha=settings.alpha,
         site_draws=_uniform((steps, count, *lattice), states.device, rng),
         spin_draws=_uniform((steps, count, channels, *lattice), states.device, rng).movedim(2, -1),
@@ -130,8 +220,11 @@ def draw_noise(
 
 def _with_written_states(
     noise: RolloutNoise, settings: Settings, symbols: NDArray, epoch: int, rng: np.random.Generator
-) -> RolloutNoise:
-    """`noise` for whole states. It is the paper's, but the worst for `noise.worst_share`."""
+) -> tuple[RolloutNoise, dict[int, list[int]]]:
+    """`noise` for whole states. It is the paper's, but the worst for `noise.worst_share`.
+
+    With it come the states that the worst noise writes in turn, for each lattice that has it.
+    """
     model, levels = settings.model, settings.noise
     worst = rng.random(len(symbols)) < levels.worst_share
     harsh = np.minimum(1, levels.worst_scale * _draw_strengths(levels, len(worst), epoch, rng))
@@ -144,9 +237,9 @@ def _with_written_states(
         (chances,) = SiteNoise(0, noise.eta[lattice].item()).chances(model.state_count)
         for tail in chances[:0:-1].cumsum().tolist():
             written[:, lattice] += draws[:, lattice] < tail
-    return replace(
-        noise, p=noise.p.new_tensor(p), written=torch.from_numpy(written).to(noise.p.device)
-    )
+    in_turn = {int(one): harmful[: model.symbols, one].tolist() for one in np.flatnonzero(worst)}
+    on_device = torch.from_numpy(written).to(noise.p.device)
+    return replace(noise, p=noise.p.new_tensor(p), written=on_device), in_turn
 
 
 def _harmful_states(

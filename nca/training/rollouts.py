@@ -85,7 +85,7 @@ class ContinuousRollout(Rollout):
 
     @cached_property
     def _after_each_step(self) -> list[Tensor]:
-        states, found = self.batch.states, []
+        states, found = self.noise.begin(self.batch.states, self.model.delta), []
         for step in range(self.noise.steps):
             proposed = continuous_step(self.network, states)
             states = self.noise.update(step, states, proposed, self.model.delta)
@@ -96,6 +96,7 @@ class ContinuousRollout(Rollout):
 def sample_steps(table: Table, lattices: Tensor, noise: RolloutNoise) -> tuple[Tensor, Tensor]:
     """The index (K, B, X, Y) that each update saw, and the lattices (K, B, X, Y, c) after it."""
     model, encoding, indices, sampled = table.model, table.encoding, [], []
+    lattices = noise.begin(lattices, 1)
     for step in range(noise.steps):
         indices.append(encoding.indices(lattices) + step % model.period * model.entries)
         chances = table.look_up(indices[-1]).unflatten(-1, (encoding.channels, -1))
@@ -112,6 +113,7 @@ def table_gradient(
     slopes: Tensor,
     rows: Tensor,
     obeyed: Tensor,
+    spared: Tensor | None = None,
     *,
     alpha: float,
     offsets: Sequence[Offset],
@@ -123,6 +125,7 @@ def table_gradient(
         slopes: `Entries.slopes`.
         rows: `Entries.rows`.
         obeyed: The chance (B,) that a site follows the table in a step, α(1−p).
+        spared: `RolloutNoise.spared`. An update that a perturbation overwrote has no effect.
         alpha: The chance that a site is updated.
         offsets: The cells that a site reads.
     """
@@ -130,6 +133,8 @@ def table_gradient(
     upstream = slopes.new_zeros((*rows.shape[1:], slopes.shape[1]))
     for step in reversed(range(len(rows))):
         upstream = upstream + sources[step]
+        if spared is not None:
+            upstream = upstream * spared[step, ..., None]
         through_table = upstream * obeyed.view(-1, 1, 1, 1)
         # With CUDA this sums in a fixed order, which index_add_ does not. Apple's GPUs keep no
         # order in either, so a run there cannot be repeated exactly.
@@ -180,17 +185,28 @@ class DiscreteRollout(Rollout):
         gradient_length: Tensor | float | None = None,
     ) -> None:
         super().__init__(network, batch, noise)
-        table = self.make_table()
-        indices, self.sampled = self.sample(table)
-        self._chances, slopes, rows = table.entries(indices)
-        if gradient_length is not None:
-            scaling = partial(_scaled_to, gradient_length)
-            self._chances = _WithGradient.apply(scaling, self._chances, self._chances.detach())
-        self._recorded = slopes, rows, (noise.alpha * (1 - noise.p)).to(slopes.dtype)
+        self.sampled = self.run(gradient_length)
         targets = batch.targets
         if self.model.blinking:
             targets = self.model.shown(targets, noise.steps)
         self.evolved = Batch(batch.places, self.sampled[-1], targets)
+
+    def run(self, gradient_length: Tensor | float | None) -> Tensor:
+        """Sample the lattices (K, B, X, Y, c) after each step, and record what a gradient needs."""
+        table = self.make_table()
+        indices, sampled = self.sample(table)
+        self._chances, slopes, rows = table.entries(indices)
+        if gradient_length is not None:
+            scaling = partial(_scaled_to, gradient_length)
+            self._chances = _WithGradient.apply(scaling, self._chances, self._chances.detach())
+        obeyed, spared = self.noise.alpha * (1 - self.noise.p), self.noise.spared()
+        self._recorded = [
+            slopes,
+            rows,
+            obeyed.to(slopes.dtype),
+            *([] if spared is None else [spared]),
+        ]
+        return sampled
 
     def make_table(self) -> Table:
         """The network as a table."""
@@ -231,9 +247,9 @@ class DiscreteRollout(Rollout):
         """`table_gradient` for sources (K, B, w) that all the batch's sites share equally."""
         alpha, offsets = self.noise.alpha, self.model.offsets
 
-        def backward(sources: Tensor, slopes: Tensor, rows: Tensor, obeyed: Tensor) -> Tensor:
+        def backward(sources: Tensor, slopes: Tensor, rows: Tensor, *fates: Tensor) -> Tensor:
             each_site = sources[:, :, None, None] / rows[0].numel()
-            return table_gradient(each_site, slopes, rows, obeyed, alpha=alpha, offsets=offsets)
+            return table_gradient(each_site, slopes, rows, *fates, alpha=alpha, offsets=offsets)
 
         return backward
 
@@ -243,9 +259,9 @@ class DiscreteRollout(Rollout):
 
 
 def _through_shares(
-    backward: Callable[..., Tensor], gradient: Tensor, slopes: Tensor, rows: Tensor, obeyed: Tensor
+    backward: Callable[..., Tensor], gradient: Tensor, slopes: Tensor, rows: Tensor, *fates: Tensor
 ) -> Tensor:
     """Take the `gradient` of `shares` back to the table. A site that enters a state leaves 0."""
     sources = (gradient[..., 1:] - gradient[..., :1]).flatten(2)
     each_step = functional.pad(sources, (0, 0, 0, 0, len(rows) - len(sources), 0))
-    return backward(each_step, slopes, rows, obeyed)
+    return backward(each_step, slopes, rows, *fates)

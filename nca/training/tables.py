@@ -10,6 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from nca.rules.neighbourhood import OFFSETS
 from nca.training.encoding import Encoding, Spins, encoding_of, to_device
 from nca.training.network import AnyNetwork, OwnNetwork
 
@@ -49,12 +50,16 @@ class Table:
 
     def look_up(self, indices: Tensor) -> Tensor:
         """The chances (..., w) at these indices, without a gradient."""
-        visited, rows = indices.unique(return_inverse=True)
+        visited, rows = self.visit(indices)
         return self._evaluate(visited, detach=True)[rows]
+
+    def visit(self, indices: Tensor) -> tuple[Tensor, Tensor]:
+        """The different `indices` in ascending order, and the place of each among those."""
+        return indices.unique(return_inverse=True)
 
     def entries(self, indices: Tensor) -> Entries:
         """What the backward pass needs for a rollout that saw `indices` (K, B, X, Y)."""
-        visited, rows = indices.unique(return_inverse=True)
+        visited, rows = self.visit(indices)
         slopes = torch.cat([self.slopes(some) for some in visited.split(_ROWS_AT_ONCE)])
         return Entries(self._evaluate(visited, detach=False), slopes, rows)
 
@@ -121,10 +126,6 @@ class CompleteTable(Table):
         """The slopes of all the entries."""
         return _differences(self.look_up(_every_change(self.encoding, self.chances.device)))
 
-    def visit(self, indices: Tensor) -> tuple[Tensor, Tensor]:
-        """The different `indices` in ascending order, and the place of each among those."""
-        return indices.unique(return_inverse=True)
-
 
 class ExtrapolatedTable(Table):
     """For many channels of spins, where the entries one flip away are too many to compute.
@@ -133,7 +134,7 @@ class ExtrapolatedTable(Table):
     """
 
     def entries(self, indices: Tensor) -> Entries:
-        visited, rows = indices.unique(return_inverse=True)
+        visited, rows = self.visit(indices)
         parts = map(self._chances_and_slopes, visited.split(self._rows_at_once(visited)))
         chances, slopes = zip(*parts, strict=True)
         return Entries(torch.cat(chances), torch.cat(slopes), rows)
@@ -157,11 +158,21 @@ class ExtrapolatedTable(Table):
         return _ROWS_IN_CACHE if indices.is_cpu else len(indices)
 
 
+class UpdateTable(ExtrapolatedTable):
+    """For spins on a wide neighbourhood. Few blocks come twice, so each update is its own entry."""
+
+    def visit(self, indices: Tensor) -> tuple[Tensor, Tensor]:
+        return indices.ravel(), torch.arange(indices.numel(), device=indices.device).view_as(
+            indices
+        )
+
+
 def kind_of_table(network: AnyNetwork) -> type[Table]:
     """The kind of table that serves `network` best in plain torch."""
     model = network.settings
-    if isinstance(network.turns[0], OwnNetwork):
-        return CompleteTable if model.entries <= _LARGEST_COMPLETE_TABLE else Table
-    if isinstance(encoding_of(model), Spins):
-        return CompleteTable if model.whole_table else ExtrapolatedTable
-    return Table
+    spins, own = isinstance(encoding_of(model), Spins), isinstance(network.turns[0], OwnNetwork)
+    if model.entries <= _LARGEST_COMPLETE_TABLE if own else spins and model.whole_table:
+        return CompleteTable
+    if spins and model.offsets != OFFSETS:
+        return UpdateTable
+    return ExtrapolatedTable if spins and not own else Table

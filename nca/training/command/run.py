@@ -18,6 +18,7 @@ from nca.rules import NamedRule, load_rules, save_rule
 from nca.runs.commands.jobs import Callbacks
 from nca.runs.failures import explain
 from nca.runs.ownership import claim, stored_result
+from nca.runs.perturbations import description_of
 from nca.runs.results import Result, plain, write_result
 from nca.runs.results.findings import Findings, ResultFolder
 from nca.runs.results.provenance import provenance, revised_provenance
@@ -124,6 +125,8 @@ def _trained(
     if "rule_file" not in entry:
         save_rule(rule, folder / "rule")
     found: Result = {"status": "finished", "devices": plain(request.devices())}
+    if perturbation := description_of(request.settings.perturbation):
+        found["perturbation"] = entry["perturbation"] = perturbation
     if caveats := request.settings.caveats():
         found["caveats"] = caveats
     return found | {"rules": [entry]}

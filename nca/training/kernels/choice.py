@@ -13,15 +13,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from nca.engines.perturbations import Stuck
 from nca.rules.neighbourhood import OFFSETS
 from nca.training import losses, rollouts
 from nca.training.kernels.continuous import CompiledContinuousRollout, compiled_continuous_loss
 from nca.training.kernels.discrete import CompiledSpinRollout, CompiledStateRollout
+from nca.training.kernels.wide import CompiledWideRollout
 from nca.training.network import AnyNetwork, Network, OwnNetwork, make_network
-from nca.training.noise import RolloutNoise, draw_rollout_noise
+from nca.training.noise import PerturbedNoise, RolloutNoise, draw_rollout_noise
 from nca.training.pool import Batch, Pool
 from nca.training.settings import BinaryLoss, Settings
-from nca.training.tables import CompleteTable, kind_of_table
+from nca.training.tables import CompleteTable, UpdateTable, kind_of_table
 
 _TRIAL_SIDE, _TRIAL_STEPS = 6, 2
 _TOLERANCE = 1e-3  # relative; rounding alone stays a hundred times below it
@@ -50,6 +52,8 @@ def compiled_path(settings: Settings) -> Path:
     """The kernels for this kind of run, whether or not they can serve it."""
     if not isinstance(settings.loss, BinaryLoss):
         return Path(CompiledContinuousRollout, compiled_continuous_loss)
+    if settings.model.offsets != OFFSETS:
+        return Path(CompiledWideRollout, losses.discrete_loss)
     rollout = CompiledStateRollout if settings.model.one_hot else CompiledSpinRollout
     return Path(rollout, losses.discrete_loss)
 
@@ -65,7 +69,8 @@ def choose_path(settings: Settings, network: AnyNetwork) -> Path:
 
 def path_for_noise(path: Path, settings: Settings, noise: RolloutNoise) -> Path:
     """`path`, unless a subclass has drawn a kind of `noise` that its kernels do not know."""
-    known = type(noise) is RolloutNoise and (noise.written is None) != bool(settings.model.one_hot)
+    usual = RolloutNoise if settings.perturbation is None else PerturbedNoise
+    known = type(noise) is usual and (noise.written is None) != bool(settings.model.one_hot)
     return path if known or path.reason else plain_path(settings, "the noise is of your own kind")
 
 
@@ -75,11 +80,22 @@ def _obstacle(settings: Settings, network: AnyNetwork) -> str | None:
         return "rollout.fused is false"
     if first.device.type != "cpu":
         return "the kernels are for the CPU"
-    if model.offsets != OFFSETS:
-        return "the kernels are for the 3×3 block"
     single = first.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
     fusable = isinstance(first, Network) and first.fusable
+    if model.offsets != OFFSETS:
+        if not isinstance(settings.loss, BinaryLoss) or kind_of_table(network) is not UpdateTable:
+            return "these settings have kernels only on the 3×3 block"
+        served = fusable and model.channels == 1
+        return (
+            None
+            if served
+            else "the kernels need the built-in ReLU layer, one channel, single precision"
+        )
+    if settings.perturbation is not None:
+        return "the kernels of the 3×3 block know only independent noise"
     if not isinstance(settings.loss, BinaryLoss):
+        if model.copies > 1:
+            return "the paper's recipe has no kernels for model.tie_lattice"
         if isinstance(first, OwnNetwork):
             return "the paper's recipe has kernels only for the built-in network"
         served = fusable and model.channels == 1
@@ -98,11 +114,13 @@ def _agree(compiled: Path, plain: Path, settings: Settings, network: AnyNetwork)
 
     The batch and the weights are always the same, so a resumed run decides as it did before.
     """
-    rng, side = np.random.default_rng(0), _TRIAL_SIDE
+    rng, side = np.random.default_rng(0), max(_TRIAL_SIDE, 2 * settings.model.radius + 2)
     pool = replace(settings.pool, size=2, batch=2, fresh=0, height=side, width=side)
     steps = replace(settings.rollout, min_steps=_TRIAL_STEPS, max_steps=_TRIAL_STEPS)
-    noisy = replace(settings.noise, p_max=0.3, p_floor=1, curriculum_epochs=0)
+    noisy = replace(settings.noise, p_max=0.3, p_floor=1, curriculum_start=1)
     tiny = replace(settings, pool=pool, rollout=replace(steps, growth_epochs=0), noise=noisy)
+    if settings.perturbation is not None:  # the user's own may not fit so small a lattice
+        tiny = replace(tiny, perturbation=Stuck(0.1))
     trial = copy.deepcopy(network).eval().requires_grad_()
     if isinstance(network.turns[0], Network):
         # Such weights neither saturate a table, nor leave the paper's overflow loss at zero.

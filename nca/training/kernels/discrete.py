@@ -89,7 +89,8 @@ class CompiledSpinRollout(DiscreteRollout):
         kind, first = kind_of_table(self.network), self.network.turns[0]
         if kind is not CompleteTable:
             return kind(self.network)
-        two_channels = self.model.channels == 2 and isinstance(first, Network) and first.fusable
+        fusable = isinstance(first, Network) and first.fusable and self.model.copies == 1
+        two_channels = fusable and self.model.channels == 2
         return (TwoChannelTable if two_channels else CompiledTable)(self.network)
 
     def sample(self, table: Table) -> tuple[Tensor, Tensor]:

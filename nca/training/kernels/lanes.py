@@ -2,12 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from nca.engines.cpu.vectors import VECTOR, VECTOR_BYTES, broadcast, element_pointer, inner
+from nca.engines.cpu.vectors import (
+    VECTOR,
+    VECTOR_BYTES,
+    broadcast,
+    element_pointer,
+    inlined,
+    inner,
+    splat,
+)
 
 NUMBER_BYTES = 4
 LANES = VECTOR_BYTES // NUMBER_BYTES
@@ -40,7 +49,8 @@ def _lane_by_lane(instruction: str) -> Any:
     return apply
 
 
-add, subtract = _lane_by_lane("fadd"), _lane_by_lane("fsub")
+add, subtract, multiply = _lane_by_lane("fadd"), _lane_by_lane("fsub"), _lane_by_lane("fmul")
+_divide = _lane_by_lane("fdiv")
 
 
 @intrinsic
@@ -65,6 +75,59 @@ def relu(_typing: Any, vector: Any) -> Any:
         return builder.bitcast(kept, VECTOR)
 
     return vector(vector), emit
+
+
+@intrinsic
+def positive_lanes(_typing: Any, vector: Any) -> Any:
+    """A number whose bit k says whether lane k is positive."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(_opened(builder, _numbers(builder, args[0])), ir.IntType(LANES))
+
+    return types.uint16(vector), emit
+
+
+@intrinsic
+def choose_lanes(_typing: Any, bits: Any, where_set: Any, where_clear: Any) -> Any:
+    """Lane k from `where_set` if bit k of the number `bits` is 1, and else from `where_clear`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        lowest = builder.trunc(args[0], ir.IntType(LANES))
+        chosen = builder.bitcast(lowest, ir.VectorType(ir.IntType(1), LANES))
+        options = (_numbers(builder, arg) for arg in args[1:])
+        return builder.bitcast(builder.select(chosen, *options), VECTOR)
+
+    return where_set(types.int64, where_set, where_clear), emit
+
+
+@intrinsic
+def total(_typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        number = ir.FloatType()
+        kind = ir.FunctionType(number, [number, _NUMBERS])
+        summed = builder.module.declare_intrinsic(f"llvm.vector.reduce.fadd.v{LANES}f32", fnty=kind)
+        return builder.call(
+            summed, [number(-0.0), _numbers(builder, args[0])], fastmath=["reassoc"]
+        )
+
+    return types.float32(vector), emit
+
+
+@inlined
+def sigmoid(vector: Any) -> Any:
+    """1 / (1 + exp(−x)) in each lane, to about 1e-6. The exponential is exp(−x/32)^32."""
+    ones = add(splat(0), np.float32(1))
+    small = multiply(vector, np.float32(-1 / 32))
+    small = choose_lanes(positive_lanes(subtract(small, ones)), ones, small)
+    power = add(splat(0), np.float32(1 / 24))
+    for coefficient in (1 / 6, 1 / 2, 1.0, 1.0):
+        power = add(multiply(power, small), np.float32(coefficient))
+    small_enough = positive_lanes(add(small, ones))
+    for _ in range(5):
+        power = multiply(power, power)
+    return choose_lanes(small_enough, _divide(ones, add(ones, power)), ones)
 
 
 @intrinsic

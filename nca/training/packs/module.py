@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from nca.errors import InputError
 from nca.rules import AnyRule
+from nca.runs.perturbations import identity_of
 from nca.training.encoding import to_device
 from nca.training.kernels.choice import plain_path
 from nca.training.loop import Checkpoint, EpochLoop, gradient_norm
@@ -18,6 +19,7 @@ from nca.training.module import MemoryTraining
 from nca.training.noise import RolloutNoise
 from nca.training.packs.sizes import stackable
 from nca.training.pool import Batch
+from nca.training.settings import Settings
 
 Row = tuple[int, dict[str, float]]  # a step, and the values that are logged at it
 
@@ -80,6 +82,11 @@ def stacked_rollouts(
     )
 
 
+def _without_seed(settings: Settings) -> tuple[Settings, str]:
+    """What the members of a pack share. Two objects may stand for one perturbation."""
+    return replace(settings, seed=0, perturbation=None), str(identity_of(settings.perturbation))
+
+
 def _joined(parts: Sequence[Tensor]) -> Tensor:
     """The `parts` in one new tensor, of which they become views."""
     whole = torch.stack([part.detach() for part in parts])
@@ -103,7 +110,7 @@ class PackTraining(EpochLoop):
 
     def __init__(self, members: Sequence[MemoryTraining], *, stacked: bool | None = None) -> None:
         super().__init__()
-        if len({replace(member.settings, seed=0) for member in members}) != 1:
+        if len({_without_seed(member.settings) for member in members}) != 1:
             raise InputError("a pack needs members that differ only in their seeds")
         if any(member.is_customised for member in members):
             raise InputError(

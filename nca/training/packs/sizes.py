@@ -18,9 +18,11 @@ def stackable(settings: Settings) -> bool:
     Tables of more than two states are evaluated only where a rollout has visited them.
     """
     model, rollout = settings.model, settings.rollout
-    small_table = model.channels == 1 and not model.one_hot
+    small_table = model.whole_table and model.channels == 1 and not model.one_hot
     fixed_length = rollout.min_steps == rollout.max_steps
-    return not settings.parts and (rollout.states != "binary" or (small_table and fixed_length))
+    if settings.parts or settings.noise.paced or settings.perturbation is not None:
+        return False
+    return rollout.states != "binary" or (small_table and fixed_length)
 
 
 def stacked_bytes(settings: Settings) -> int:

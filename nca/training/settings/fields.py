@@ -14,6 +14,7 @@ from nca.errors import (
     shown,
     suggestion,
 )
+from nca.rules.neighbourhood import offsets_of
 
 Section = TypeVar("Section")
 
@@ -64,6 +65,18 @@ def text() -> Any:
     return _checked(check)
 
 
+def neighbourhood_name_or_offsets() -> Any:
+    """A field for what `offsets_of` reads."""
+
+    def check(name: str, value: object) -> None:
+        try:
+            offsets_of(value)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    return _checked(check)
+
+
 def later(item: Any, default: Any) -> Any:
     """The field `item` with a `default`, as settings stored before it existed lack its key."""
 
@@ -91,4 +104,9 @@ def read_section(kind: type[Section], config: Mapping[str, Any], name: str) -> S
             checks[key.name](f"{name}.{key.name}", values[key.name])
         elif key.default is MISSING:
             raise InputError(f"{name}.{key.name} is missing; give it a value")
-    return kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in values.items()})
+    return kind(**{key: _frozen(value) for key, value in values.items()})
+
+
+def _frozen(value: Any) -> Any:
+    """Lists become tuples at every depth, so that settings can be hashed."""
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -8,14 +8,27 @@ from typing import Any, NamedTuple
 from nca.errors import InputError
 from nca.rules.code import Code
 from nca.rules.composite import MAX_PERIOD
-from nca.rules.neighbourhood import MAX_CHANNELS, OFFSETS, Offset
+from nca.rules.neighbourhood import MAX_CHANNELS, OFFSETS, Offset, offsets_of
 from nca.rules.network import ACTIVATIONS
-from nca.training.settings.fields import choice, flag, integer, later, list_of, number, text
-from nca.training.settings.ties import LATTICE_MAPS, tie_powers
+from nca.training.settings import ties
+from nca.training.settings.fields import (
+    choice,
+    flag,
+    integer,
+    later,
+    list_of,
+    neighbourhood_name_or_offsets,
+    number,
+    text,
+)
+from nca.training.settings.ties import LATTICE_MAPS, Symmetry
 
 MAX_TRAINED_STATES = 16
 MAX_WHOLE_STATES = 6  # a table of 6^9 entries takes 200 MB
-# Any of these keys, once it is set, makes the network one-hot.
+MAX_ENTRIES = 2**63  # a block's index is a signed 64-bit integer
+_SMALL_TABLE = 512  # entries; any network can give all of these in each epoch
+# Any of these keys, once it is set, makes the network one-hot. The exception is `tie_lattice` under
+# `symmetric`, which joins the flip of a network on spins with a symmetry of the lattice.
 _OF_STATES = (
     "states", "symbols", "codewords", "readout", "period", "blinking", "tie_states", "tie_lattice",
     "start",
@@ -72,8 +85,10 @@ class ModelSettings:
     start: str | None = later(text(), None)
     bias_scale: float | None = later(number(0, 1e3), None)
     output_bias: bool = later(flag(), True)
+    neighbourhood: str | tuple[Offset, ...] = later(neighbourhood_name_or_offsets(), "moore1")
 
     def __post_init__(self) -> None:
+        self._require_neighbourhood()
         if self.bias_scale is not None and not self.bias:
             raise InputError("model.bias_scale needs a network with biases; set model.bias=true")
         if not self.one_hot:
@@ -106,11 +121,25 @@ class ModelSettings:
                 f"{self.state_count - 1} once, so that codewords go to codewords"
             )
 
+    def _require_neighbourhood(self) -> None:
+        if self.period * self.entries > MAX_ENTRIES:
+            turns = f" in each of {self.period} turns" if self.period > 1 else ""
+            raise InputError(
+                f"{len(self.offsets)} cells of {self.state_count} states{turns} make more than "
+                "2^63 different blocks; choose a smaller model.neighbourhood, or fewer states"
+            )
+        moved = {LATTICE_MAPS[self.tie_lattice](*offset) for offset in self.offsets}
+        if outside := sorted(moved - {*self.offsets}):
+            raise InputError(
+                f"model.tie_lattice={self.tie_lattice} takes a cell of model.neighbourhood to "
+                f"{outside[0]}, which is not in it; add that cell, or choose another symmetry"
+            )
+
     @cached_property
     def one_hot(self) -> str | None:
         """The first key that makes the network read and choose whole states; None for spins."""
         changed = (key for key in _OF_STATES if getattr(self, key) != getattr(ModelSettings, key))
-        return next(changed, None)
+        return next((key for key in changed if key != "tie_lattice" or not self.symmetric), None)
 
     @property
     def state_count(self) -> int:
@@ -137,15 +166,27 @@ class ModelSettings:
         """The state to which the network's symmetry takes each state."""
         return tuple(range(self.state_count)) if self.tie_states is None else self.tie_states
 
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """The symmetry that `tie_states` or `symmetric` make with `tie_lattice`."""
+        if self.one_hot or self.tie_lattice == "identity":
+            return ties.of_states(self.tie, self.tie_lattice, self.offsets)
+        return ties.of_spins(self.channels, self.tie_lattice, self.offsets)
+
     @property
     def copies(self) -> int:
         """The order of the network's symmetry: the rule has so many copies of each hidden unit."""
-        return len(tie_powers(self.tie, self.tie_lattice, self.offsets)[0])
+        return len(self.symmetry.inputs)
+
+    @cached_property
+    def offsets(self) -> tuple[Offset, ...]:
+        """The (x, y) of the cells that a site reads, in the order of the network's inputs."""
+        return offsets_of(self.neighbourhood)
 
     @property
-    def offsets(self) -> tuple[Offset, ...]:
-        """The neighbourhood: the (x, y) of the cells that a site reads. All training asks here."""
-        return OFFSETS
+    def radius(self) -> int:
+        """How far a site reads along either axis."""
+        return max(abs(step) for offset in self.offsets for step in offset)
 
     @property
     def inputs(self) -> int:
@@ -178,6 +219,8 @@ class ModelSettings:
     @property
     def whole_table(self) -> bool:
         """Whether binary rollouts can afford to evaluate every neighbourhood in each epoch."""
+        if self.offsets != OFFSETS:
+            return not self.one_hot and self.entries <= _SMALL_TABLE
         if self.one_hot:
             return self.shallow_relu and self.state_count <= MAX_WHOLE_STATES
         return self.channels == 1 or (self.channels == 2 and self.shallow_relu)
@@ -187,7 +230,7 @@ class ModelSettings:
         linear = "makes this network linear, so it can only learn a weighted vote of its inputs"
         if self.activation == "identity":
             return [f"model.activation=identity {linear}; choose another, such as relu."]
-        if not self.symmetric or self.bias:
+        if not self.symmetric or self.bias or self.copies > 1:
             return []
         cause, cure = "model.symmetric=true without biases", "set model.bias=true"
         if self.activation == "tanh":

@@ -10,12 +10,15 @@ from typing import Any
 from nca.capacity import require_memory
 from nca.engines.dynamics import MAX_SEED
 from nca.engines.islands import OUTLINES
+from nca.engines.perturbations import Perturbation
 from nca.errors import InputError, require_integer
+from nca.runs.perturbations import perturbation_from
 from nca.training.settings.fields import choice, flag, integer, later, list_of, number, read_section
 from nca.training.settings.model import MAX_WHOLE_STATES, ModelSettings
 from nca.training.settings.parts import NETWORK, Part, split_parts
 
 MAX_EPOCHS = 10**9
+_MAX_OWN_ENTRIES = 2**25
 
 
 def _require_order(low_name: str, low: float, high_name: str, high: float) -> None:
@@ -32,7 +35,7 @@ class NoiseSettings:
     p_max: float = number(0, 1)
     p_floor: float = number(0, 1)
     shared_p: bool = flag()
-    bias: str = choice(("uniform", "adverse"))
+    bias: str = choice(("uniform", "adverse", "worst"))
     eta_max: float = number(0, 1)
     weak_bias_boost: float = number(0, 100)
     alpha: float = number(0, 1, above_low=True)
@@ -41,6 +44,13 @@ class NoiseSettings:
     worst_share: float = later(number(0, 1), 0.0)
     worst_scale: float = later(number(0, 100), 1.0)
     worst_any: float = later(number(0, 1), 0.0)
+    paced: bool = later(flag(), False)
+
+    def __post_init__(self) -> None:
+        if self.paced and not self.curriculum_epochs:
+            raise InputError(
+                "noise.paced needs a curriculum; set noise.curriculum_epochs, as to 300"
+            )
 
 
 @dataclass(frozen=True)
@@ -154,10 +164,11 @@ def require_tabulable(model: ModelSettings) -> None:
             "model.monotone fixes the signs of the built-in network's weights, and cannot act on "
             "yours; set model.monotone=false"
         )
-    if model.state_count > MAX_WHOLE_STATES:
+    if model.entries > _MAX_OWN_ENTRIES:
         raise InputError(
             f"a network of your own is stored as its table, which limits it to {MAX_WHOLE_STATES} "
-            f"states, and this one has {model.state_count}; lower model.states or model.channels"
+            f"states on 9 cells and 2 on 25, and this one has {model.state_count} on "
+            f"{len(model.offsets)}; lower model.states, model.channels or model.neighbourhood"
         )
 
 
@@ -174,12 +185,23 @@ class Settings:
     loss: ContinuousLoss | BinaryLoss
     optimizer: OptimizerSettings
     parts: tuple[Part, ...] = ()
+    perturbation: Perturbation | None = None
 
     def __post_init__(self) -> None:
         if self.part(NETWORK):
             require_tabulable(self.model)
+        if min(self.pool.height, self.pool.width) <= 2 * self.model.radius:
+            raise InputError(
+                "model.neighbourhood reaches around the lattice; give a pool.height and a "
+                f"pool.width of at least {2 * self.model.radius + 1}"
+            )
         if self.model.one_hot and self.rollout.states != "binary":
             raise InputError(f"model.{self.model.one_hot} needs whole states; use recipe=discrete")
+        if self.noise.paced and (self.rollout.states != "binary" or self.rollout.min_steps < 2):
+            raise InputError(
+                "noise.paced watches whole states for at least two steps; use recipe=discrete "
+                "with a rollout.min_steps of 2 or more"
+            )
         shares = {"noise.worst_share": self.noise.worst_share, "patches.spare": self.patches.spare}
         for key, share in shares.items():
             if share and not self.model.one_hot:
@@ -212,6 +234,7 @@ class Settings:
             loss=_read_loss(config, rollout.states),
             optimizer=read_section(OptimizerSettings, config, "optimizer"),
             parts=parts,
+            perturbation=perturbation_from(config.get("perturbation")),
         )
         require_memory(
             settings.bytes_needed(),

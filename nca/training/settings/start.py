@@ -34,6 +34,8 @@ def load_start(model: ModelSettings) -> AnyRule:
         raise InputError(
             f"{name}; give at least model.states={rule.states} model.symbols={rule.symbols}"
         )
+    if outside := sorted({*rule.offsets} - {*model.offsets}):
+        raise InputError(f"{name}, and reads the cell {outside[0]}; widen model.neighbourhood")
     if model.period % len(schedule_of(rule)):
         raise InputError(f"{name}; give model.period={len(schedule_of(rule))} or a multiple of it")
     counterparts(rule, model)
@@ -76,6 +78,12 @@ def draw_lesson(
     shares = rng.dirichlet(np.full(len(known), _EVENNESS), count).cumsum(axis=1)[:, None, :-1]
     positions = np.arange(len(model.offsets))
     blocks = known[(rng.random((count, len(positions), 1)) > shares).sum(axis=2)]
-    schedule, indices = schedule_of(rule), theirs[blocks] @ rule.states**positions
-    fits = sum(one.outputs(indices)[:, None] == theirs for one in schedule[turn % len(schedule)])
+    schedule = schedule_of(rule)
+    answers = (
+        one.next_states(
+            theirs[blocks[:, [*map(model.offsets.index, one.offsets)]]].astype(np.uint8)
+        )
+        for one in schedule[turn % len(schedule)]
+    )
+    fits = sum(answer[:, None] == theirs for answer in answers)
     return Lesson(blocks @ len(theirs) ** positions, fits / np.sum(fits, axis=1, keepdims=True))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
@@ -27,6 +28,11 @@ from nca.training.settings import Settings
 from nca.training.settings.parts import NETWORK, OPTIMIZER, SCHEDULER
 
 _BUILT_IN_PERTURBATIONS = ("nca.Bursts", "nca.Stuck", "nca.Edges", "nca.Adaptive")
+# Methods of the first release that can still be called, and what a subclass overrides instead.
+_UNCALLED = {
+    "run_epoch": "sample_batch, draw_noise, roll_out, loss or write_back",
+    "logged": "latest_values",
+}
 _CURVE_POINTS = 100
 _MOST_COMPARED_ENTRIES = 2**15  # in a larger table, the changes are estimated from a sample
 
@@ -51,6 +57,9 @@ class Bookkeeping(EpochLoop):
     def setup(self, stage: str) -> None:
         """Refuse to train on without a part that the loaded checkpoint was trained with."""
         super().setup(stage)
+        for name, cure in _UNCALLED.items():
+            if stage == "fit" and sum(name in vars(kind) for kind in type(self).__mro__) > 1:
+                warnings.warn(f"A fit does not call your {name}; override {cure}.", stacklevel=2)
         if stage == "fit" and self._missing_parts:
             raise InputError(
                 f"the checkpoint was trained with your own {', '.join(self._missing_parts)}, and "
@@ -81,10 +90,27 @@ class Bookkeeping(EpochLoop):
             "rollout_steps": rollout_steps,
         }
 
+    def record_value(self, name: str, value: float) -> None:
+        """Log one more `value` with this epoch's loss, as train/<name>."""
+        self._latest["values"][name] = value
+
     def latest_values(self, norm: Tensor | float, rate: float) -> dict[str, float]:
         """What is logged of the latest epoch, given its gradient's `norm` and its `rate`."""
         values = {**self._latest["values"], "gradient_norm": norm, "learning_rate": rate}
         return {f"train/{name}": float(value) for name, value in values.items()}
+
+    def logged(self, epoch: int, terms: Mapping[str, Any]) -> dict[str, Any]:
+        """What the first release logged of an epoch. A fit logs `latest_values`.
+
+        Args:
+            epoch: The number of the latest epoch.
+            terms: The terms of its loss.
+
+        Returns:
+            The loss, the learning rate and the terms, under the keys train/<name>.
+        """
+        values = {"loss": self.losses[-1], "learning_rate": self.settings.optimizer.rate_at(epoch)}
+        return {f"train/{name}": value for name, value in {**values, **terms}.items()}
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Stop a run that has diverged, log the epoch, and normalise the gradients if asked to."""

@@ -9,6 +9,7 @@ threshold of the rule, whatever its neighbourhood.
 import torch
 from torch import Tensor, nn
 
+from nca.training.noise import highest_strength
 from nca.training.rollouts import DiscreteRollout
 from nca.training.settings import NoiseSettings
 
@@ -31,11 +32,18 @@ class PacedCurriculum(nn.Module):
 
     def __init__(self, settings: NoiseSettings) -> None:
         super().__init__()
-        self.last_stage = settings.curriculum_epochs
+        self.settings = settings
         self.register_buffer("stage", torch.zeros((), dtype=torch.int64))
+
+    @property
+    def level(self) -> float:
+        """The highest p that an epoch now draws."""
+        return highest_strength(self.settings, int(self.stage))
 
     def follow(self, rollout: DiscreteRollout) -> None:
         """Go up if the wrong sites became fewer in the second half of `rollout`, and else down."""
         steps = rollout.noise.steps
         halfway, last = wrong_share(rollout, max(1, steps // 2)), wrong_share(rollout, steps)
-        self.stage.add_(1 if last < min(halfway, _LOST) else -1).clamp_(0, self.last_stage)
+        self.stage.add_(1 if last < min(halfway, _LOST) else -1).clamp_(
+            0, self.settings.curriculum_epochs
+        )

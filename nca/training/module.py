@@ -24,6 +24,7 @@ from nca.training.network import make_network
 from nca.training.noise import RolloutNoise, draw_rollout_noise
 from nca.training.parts import LossTerm, OwnParts, torch_seeded, with_terms
 from nca.training.pool import Batch, Pool
+from nca.training.released import Outcome
 from nca.training.rollouts import DiscreteRollout, Rollout
 from nca.training.settings import BinaryLoss, Settings
 from nca.training.settings.sections import require_tabulable
@@ -83,6 +84,7 @@ class MemoryTraining(Bookkeeping):
         self.write_back(rollout.evolved, rng)
         self.record(loss, noise.steps)
         if self.curriculum is not None:
+            self.record_value("noise_level", self.curriculum.level)
             self.curriculum.follow(cast(DiscreteRollout, rollout))
         return loss.total
 
@@ -110,6 +112,22 @@ class MemoryTraining(Bookkeeping):
     def write_back(self, evolved: Batch, rng: np.random.Generator) -> None:
         """Return the batch to the pool, with fresh lattices for those that lost their symbol."""
         self.pool.write_back(evolved, evolved.states, rng)
+
+    def run_epoch(self, epoch: int) -> Outcome:
+        """Take the steps of `training_step` outside a fit, as the first release offered.
+
+        Args:
+            epoch: The epoch's number, from which its random numbers follow.
+
+        Returns:
+            The loss, its terms, and the last lattices (B, X, Y, c).
+        """
+        batch = self.sample_batch(rng := self.epoch_rng(epoch))
+        rollout = self.roll_out(batch, draw_rollout_noise(self.settings, batch, epoch, rng))
+        loss = self.loss(rollout)
+        self.write_back(rollout.evolved, rng)
+        self._unread.append(loss.total.detach())
+        return Outcome(*loss, rollout.evolved.states)
 
     def validation_step(self, *_: Any) -> AnyRule | None:  # type: ignore[override]
         """A check: give the rule as it now stands, for callbacks to judge and to keep."""

@@ -177,9 +177,14 @@ def _draw_strengths(
     settings: NoiseSettings, count: int, epoch: int, rng: np.random.Generator
 ) -> NDArray[np.float64]:
     """p at full bias, for each lattice or for all."""
+    shares = rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
+    return highest_strength(settings, epoch) * shares
+
+
+def highest_strength(settings: NoiseSettings, epoch: int) -> float:
+    """The highest p at full bias, once the curriculum has gone on for so many epochs."""
     start = settings.curriculum_start
-    p_max = settings.p_max * (start + (1 - start) * _progress(epoch, settings.curriculum_epochs))
-    return p_max * rng.uniform(settings.p_floor, 1, 1 if settings.shared_p else count)
+    return settings.p_max * (start + (1 - start) * _progress(epoch, settings.curriculum_epochs))
 
 
 def _uniform(shape: tuple[int, ...], device: torch.device, rng: np.random.Generator) -> Tensor:

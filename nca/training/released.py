@@ -1,6 +1,6 @@
 """The functions and classes of the first release that training no longer uses.
 
-`nca/moved/training.toml` leads their old import paths here. Nothing else imports this file.
+`nca/moved/training.toml` leads their old import paths here.
 """
 
 from collections.abc import Callable

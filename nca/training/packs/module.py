@@ -198,6 +198,11 @@ class PackTraining(EpochLoop):
             rows += [(self.global_step - 1, {"val/changed_entries": float(changed)})] * bool(rule)
         return rules
 
+    def read_losses(self) -> None:
+        """Wait for the device, and bring the members' `losses` up to date, as reading them does."""
+        for member in self.members:
+            member.has_diverged()
+
     def teardown(self, stage: str) -> None:
         """Free the device's memory for the next pack."""
         self._stack = {}

@@ -256,3 +256,17 @@ def test_a_run_resumes_alike_from_wherever_lightning_saves_it(when, tmp_path):
     for path in saved:
         done = int(path.stem.removeprefix("step="))
         assert run(path) == (end, steps[done:], [epoch for epoch in checks if epoch > done])
+
+
+def test_the_first_releases_run_epoch_takes_the_steps_of_an_epoch_and_an_override_is_named():
+    module = MemoryTraining(small("discrete"))
+    outcome = module.run_epoch(0)
+    assert outcome.loss == MemoryTraining(small("discrete")).training_step()
+    assert module.logged(0, outcome.terms)["train/loss"] == outcome.loss.item()
+
+    class Overriding(MemoryTraining):
+        def run_epoch(self, epoch):
+            return super().run_epoch(epoch)
+
+    with pytest.warns(UserWarning, match="does not call your run_epoch"):
+        trainer(1).fit(Overriding(small("discrete")))

@@ -217,15 +217,16 @@ def baseline(recipe, channels):
 
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_every_key_changes_what_is_learned(recipe):
-    """Two keys are left out: one chooses the recipe, and the other must change nothing."""
+    """One key chooses the recipe, one must change nothing, and noise.paced has its own tests."""
     defaults = config(f"recipe={recipe}")
-    for key in sorted(
-        set(keys(recipe)) - {"rollout.states", "rollout.fused", *STATE_CHANGES, *OF_BIASES}
-    ):
+    left_out = {"rollout.states", "rollout.fused", "noise.paced", *STATE_CHANGES, *OF_BIASES}
+    for key in sorted(set(keys(recipe)) - left_out):
         section, name = key.split(".")
         old = defaults[section][name]
         if key == "noise.bias":
             new = {"uniform": "adverse", "adverse": "uniform"}[old]
+        elif key == "model.neighbourhood":
+            new = "von_neumann1"
         else:
             new = not old if isinstance(old, bool) else CHANGES[section][name]
         channels = 3 if key == "loss.hidden" else 1

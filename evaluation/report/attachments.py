@@ -38,6 +38,8 @@ CAPTIONS = {
     "beside the authors’ by distance from majority9, weights of the cells and threshold.",
     "patterns": "Lattices that began as all −1, at update rates on both sides of the transition.",
     "permanent_islands": "The smallest islands that synchronous updates never erase without noise.",
+    "robustness": "The threshold of each rule under each perturbation, with 95% intervals. Ticks "
+    "that lie far apart show an edge that still falls as the lattice grows.",
     "phase_diagram": "The values of p and η at which islands of both signs are erased. The bars "
     "are 95% intervals of the boundary at this lattice size.",
     "plog": "The chance that a uniform lattice loses its symbol, against p, with 95% intervals.",

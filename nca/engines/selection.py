@@ -161,9 +161,7 @@ def _gpu_pays(ensembles: Sequence[Ensemble], scheme: Scheme) -> bool:
     processors = devices.current_device().processors
     if backend.launched_programs(ensembles, scheme, processors) < processors:
         return False
-    binary = all(member.rule.states == 2 for member in ensembles)
-    work = "asynchronous" if scheme.update == "async" else "binary" if binary else "more states"
-    return _faster_engine(work).name == "triton"
+    return _faster_engine(backend.kind_of_work(ensembles, scheme)).name == "triton"
 
 
 def backend_for(

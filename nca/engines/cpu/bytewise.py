@@ -51,7 +51,8 @@ class _Scratch:
         self.draws = np.empty(2 * FATES_AT_ONCE, dtype=np.uint8)
         # In the order of `byte_lattices.ADDRESSES`. The kernel fills in where each lattice is.
         listed = self.padded, self.padded, self.rows, self.columns, self.sites, self.fates
-        self.addresses = np.array([one.ctypes.data for one in (*listed, self.written)], np.int64)
+        addresses = [array.ctypes.data for array in (*listed, self.written)]
+        self.addresses = np.array(addresses, dtype=np.int64)
 
 
 class _Workspace(NamedTuple):
@@ -131,16 +132,15 @@ class BytewiseChunk:
         self._by_replica(self._held)[...] = held.reshape(self.cells.shape)
 
     def _layout(self, follows: int) -> Layout:
-        _, size_y, width = self._lattices.shape
+        (size_x, size_y, width), apart = self._lattices.shape, self._written_apart
         if self._scheme.update == "sync":
             lanes = _lanes(size_y * width, min(part.lanes for turn in self._turns for part in turn))
             some_rest = size_y * width % lanes > 0 or self._scheme.alpha < 1
-            return Layout(lanes, False, bool(some_rest), follows, self._written_apart)
-        lanes, radius = 1 << (width - 1).bit_length(), self._member.rule.radius
+            return Layout(lanes, follows, apart, bool(some_rest))
+        lanes = 1 << (width - 1).bit_length()
         some_rest = lanes > width or len(self._held) > 0
-        large = self._lattices.cells.shape[1] > _FETCHED_CELLS
-        fetched = (radius, radius * lanes) if large else None
-        return Layout(lanes, True, some_rest, follows, self._written_apart, fetched)
+        fetch = size_x * size_y * width > _FETCHED_CELLS
+        return Layout(lanes, follows, apart, some_rest, width, fetch)
 
     def _table_of_turns(self, follows: int, in_use: list[object]) -> NDArray[np.int64]:
         """`Dynamics.table`. What it holds the addresses of is added to `in_use`."""

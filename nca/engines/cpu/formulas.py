@@ -26,6 +26,10 @@ class Inputs(NamedTuple):
 class Formula(Protocol):
     """One way to evaluate a local rule. Formulas that are equal write the same code."""
 
+    @property
+    def offsets(self) -> tuple[Offset, ...]:
+        """The cells that it reads."""
+
     def next_states(self, code: Function, inputs: Inputs) -> Value:
         """Write the code that gives the next states, as a vector of bytes."""
 

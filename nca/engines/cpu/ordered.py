@@ -71,6 +71,10 @@ class OnCircle:
     states: int
     on_line: Formula
 
+    @property
+    def offsets(self) -> tuple[Offset, ...]:
+        return (*self.on_line.offsets, (0, 0))
+
     def next_states(self, code: Function, inputs: Inputs) -> Value:
         centre = inputs.cell((0, 0))
         cut = self._difference(centre, centre.like(self.states // 2))

@@ -13,18 +13,17 @@ from evaluation.thresholds.threshold import EdgeAtSize
 # Whether the test passes at each p, for the group at the same place in the second argument.
 Test = Callable[[NDArray[np.float64], NDArray[np.intp]], NDArray[np.bool_]]
 
-_BISECTIONS = 2  # of the first step
-
 
 def find_edges(
-    passes: Test, starts: NDArray[np.float64], step: float, limit: float
+    passes: Test, starts: NDArray[np.float64], step: float, limit: float, bisections: int = 2
 ) -> NDArray[np.float64] | None:
     """An independent estimate of an edge from each of `starts`; None if one of them finds none.
 
     `step` points out of the region that passes. Each search walks in growing steps until the answer
-    changes, and then bisects. It walks inwards no further than `limit`.
+    changes, and then bisects until it has narrowed `step` by this many `bisections`. It walks
+    inwards no further than `limit`.
     """
-    groups, resolution = len(starts), 1.01 * abs(step) / 2**_BISECTIONS
+    groups, resolution = len(starts), 1.01 * abs(step) / 2**bisections
     inward_end, outward_end = limit, float(step > 0)
     least, most = sorted([inward_end, outward_end])
     p, stride = np.clip(starts, least, most), step

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import hypot
 from typing import Any
 
@@ -40,6 +41,8 @@ _FINE_IF_WIDE = (*_FINE, *(p / 100 for p in range(38, 76, 2)))
 _LEAST_RADII = 4  # across an island; a wide rule erases a smaller one in its first few steps
 _LEAST_LOWER_EDGE = 0.01  # a lower edge may tend to 0, so its steps never scale with a smaller one
 _STEP = 12  # over the lattice's side: a search's first step as a share of p, about 4 of its scatter
+# Of that step. The test turns more sharply for wide rules, so that finer steps pay.
+_BISECTIONS, _BISECTIONS_IF_WIDE = 2, 4
 _UNSETTLED = 0.01  # a finite-size error that is worth a remark
 _MOST_GROUPS = 4  # times `groups` on the small lattices, which scatter more and cost less
 
@@ -85,7 +88,8 @@ class _Search:
         stream = stream_of(self.noise.eta, outward, *self.noise.written)
         dither = np.random.default_rng([self.seed, test.size, *stream])
         starts = guess + step * dither.uniform(-0.5, 0.5, groups)
-        found = find_edges(lambda ps, of: self.passes(test, ps, of), starts, step, limit)
+        bisections = _BISECTIONS if test.rule.radius == 1 else _BISECTIONS_IF_WIDE
+        found = find_edges(partial(self.passes, test), starts, step, limit, bisections)
         return None if found is None else edge_at(test.size, found)
 
 

@@ -83,5 +83,7 @@ def _points(
             table = {"index": index}
         threshold = finite(point.get("threshold"))
         majority = point.get("kind") == "majority"
+        if point.get("mechanism"):
+            table["mechanism"] = str(point["mechanism"])
         placed.append(dict(table, name=name, x=x, y=y, threshold=threshold, majority=majority))
     return placed

@@ -20,7 +20,7 @@ from evaluation.report.attachments import file_within
 from evaluation.report.figures.palette import legend_states, ordering, state_colours, state_labels
 from nca import Adaptive, Bursts, Edges, Perturbation, Stuck
 from nca.errors import InputError
-from nca.rules import AnyRule, NetworkRule, OrderedRule, Rule
+from nca.rules import AnyRule, NetworkRule, OrderedRule, Rule, load_rules
 from nca.rules.catalogue import catalogue_entries
 from nca.rules.composite import LocalRule, is_binary_table, schedule_of
 from nca.rules.formats.binary import read_as_stored
@@ -53,7 +53,7 @@ def viewed_entry(folder: Path, entry: Mapping[str, Any], room: int) -> dict[str,
     if size <= room:  # A larger file is not even read.
         with suppress(InputError):
             if path:
-                (rule,) = read_as_stored(path) or [parse_rule(str(path)).rule]
+                rule = _stored_rule(path)
             elif not entry.get("rule_file") and text.startswith(("cycle(", "mix(")):
                 rule = parse_rule(text).rule
         if rule is None or rule.states != states:
@@ -104,7 +104,7 @@ def viewed_catalogue() -> list[dict[str, Any]]:
             continue
         path = Path(str(files("nca.rules") / entry["file"]))
         if path.stat().st_size <= _MOST_CATALOGUE_CHARACTERS:
-            (rules[name],) = read_as_stored(path) or ()
+            rules[name] = _stored_rule(path)
     rules |= {text: parse_rule(text).rule for text in _ORDERED_EXAMPLES}
     found = [{"name": name, **viewed(rule)} for name, rule in rules.items()]
     return [rule for rule in found if characters(rule) <= _MOST_CATALOGUE_CHARACTERS]
@@ -141,6 +141,11 @@ def viewer_controls(words: str, entry: Mapping[str, Any]) -> dict[str, Any] | No
             bursts = {"perturbation": "bursts", "side": side, "duration": duration}
             candidates[Bursts(side, duration)] = bursts
     return next((controls for one, controls in candidates.items() if str(one) == words), None)
+
+
+def _stored_rule(path: Path) -> AnyRule:
+    """The rule of a file, in which a network stays a network."""
+    return (read_as_stored(path) or [load_rules(path)[0].rule])[0]
 
 
 def _parts(rule: AnyRule) -> list[LocalRule]:

@@ -37,6 +37,7 @@ _PROPERTIES = (
     "ordering",
     "perturbation",
 )
+_OF_WALLS = ("walls/margin/", "walls/mechanism/")
 _SCORES = ("worst noise", "paper's, worst η")
 
 
@@ -47,11 +48,11 @@ def overview_lines(entries: Sequence[Entry], most_rows: int = MAX_PRINTED_ROWS) 
     rows = [_main_figures(entry, two_scores) for entry in printed]
     if len(set(map(perturbation_of, printed))) > 1:
         noises = (perturbation_of(entry) or INDEPENDENT_NOISE for entry in printed)
-        rows = [{"rule": "", "under": words} | row for words, row in zip(noises, rows, strict=True)]
+        rows = [{"rule": "", "noise": words} | row for words, row in zip(noises, rows, strict=True)]
     found = list(dict.fromkeys(key for row in rows for key in row if key != "refused"))
     # Where room is short, the columns that tell the rules apart keep their place.
     telling = sorted(found, key=lambda key: len({row[key] for row in rows if key in row}) == 1)
-    telling.sort(key=lambda key: key not in ("under", *_SCORES))
+    telling.sort(key=lambda key: key not in ("noise", *_SCORES))
     columns = [key for key in found if key in (found[0], *telling[:MAX_PRINTED_COLUMNS])]
     hidden = {"row": len(entries) - len(rows), "column": len(found) - len(columns)}
     if any("refused" in row for row in rows):
@@ -77,9 +78,8 @@ def _main_figures(entry: Entry, two_scores: bool) -> dict[str, Any]:
             continue
         row[_title(threshold, entry)] = threshold_text(threshold)
     for name, value in figures.items():
-        if name not in _PROPERTIES and not name.startswith(
-            ("memory/", "verdict/", "threshold/", "evidence/")
-        ):
+        left_out = name.startswith(("memory/", "verdict/", "threshold/", "evidence/", "walls/"))
+        if name.startswith(_OF_WALLS) or not (left_out or name in _PROPERTIES):
             row[name.partition("/")[2] or name] = value
     if not row and entry.get("summary"):
         row["found"] = entry["summary"][0]

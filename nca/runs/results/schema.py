@@ -103,6 +103,7 @@ class Entry(TypedDict, total=False):
     thresholds: list[StoredThreshold]
     mean_field: dict[str, Any]
     walls: dict[str, Any]
+    wall_threshold: list[dict[str, Any]]
     training: Training
     summary: list[str]
     files: list[str]

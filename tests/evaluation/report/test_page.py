@@ -16,6 +16,7 @@ from evaluation.report import attachments, leaderboard, script_data, wording
 from evaluation.report.figures.style import SPIN_COLOURS
 from evaluation.report.page import SCRIPTS, STYLES, write_report
 from evaluation.report.script_rules import viewed_catalogue, viewer_controls
+from evaluation.walls.speeds import wall_speeds
 from nca import Adaptive, Bursts, Edges, Rule, Stuck
 from nca.rules import NetworkRule, save_rule
 from nca.rules.neighbourhood import moore
@@ -275,6 +276,16 @@ def test_a_page_says_under_which_noise_its_figures_hold(tmp_path):
     words = words_of(page_of(tmp_path, evaluation(plain | bursts, **bursts)))
     assert "summary · under 2×2 bursts" in words and "Measured under 2×2 bursts" in words
     assert "η = +1 2×2 bursts 8.00" in words and "independent noise" not in words
+
+
+def test_a_page_says_how_islands_of_each_sign_shrink_and_shows_a_threshold_by_walls(tmp_path):
+    walls = wall_speeds(Rule.parse("toom")).numbers()
+    found = threshold(0.05, 1.0, method="walls", sizes=[], sampling_error=0.001, size_error=0.002)
+    measured = entry("toom", Rule.parse("toom"), walls=walls, thresholds=[found])
+    words = words_of(page_of(tmp_path, evaluation(measured, entry("C", C))))
+    assert " ".join(walls["sentence"].values()) in words
+    assert "toom 5.00 ± 0.20% triangle triangle" in words
+    assert "finite times and directions ± 0.20% walls Run there" in words
 
 
 def test_losses_that_are_not_finite_are_left_out(tmp_path):

@@ -8,6 +8,7 @@ against one sign of island hurts against the other, so most gains come from comb
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,7 +148,12 @@ def polish(
     """
     rule, moves, counts = symmetrized(rule, symmetry), orbits(symmetry), counts or Counts()
     signs = SIGNS if symmetry == "none" else SIGNS[:1]
-    settings = {"size": size, "update": update, "monotone": monotone, "symmetry": symmetry}
+    settings: dict[str, Any] = {
+        "size": size,
+        "update": update,
+        "monotone": monotone,
+        "symmetry": symmetry,
+    }
     climb = Problem.of("climb", rule, engine=engine, **settings, stream=list(map(str, seed)))
     p = None
     for number in count():

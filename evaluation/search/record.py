@@ -23,7 +23,17 @@ _KICK = (6, 40)  # moves in a kick, from and to
 
 @dataclass(frozen=True)
 class Climb:
-    """One run of the local search. `p` ranks the climbs of one size; it is no threshold."""
+    """One run of the local search, from a rule to the best one near it.
+
+    Attributes:
+        start: The position, among the search's starts, of the rule that this climb descends from.
+        symmetry: The symmetry that it kept, or "none".
+        size: The side of its lattices, in sites.
+        rounds: How many rounds of changes it took.
+        p: The noise strength that it reached, as a fraction. It ranks the climbs of one size, and
+            is no threshold: the search has seen the random numbers behind it.
+        rule: The rule at its end.
+    """
 
     start: int
     symmetry: str
@@ -71,12 +81,27 @@ def search_record(
     counts: Counts | None = None,
     progress: Progress = silent,
 ) -> list[Climb]:
-    """Search for the highest threshold at the worse bias. The last climb holds the answer.
+    """Search the binary 3×3 tables for the highest threshold at the worse bias, by local changes.
 
-    On the first of `sizes` each of `starts` climbs under each of `symmetries`, and again after each
-    of `kicks` random jolts, for up to `rounds` rounds. The best of these climbs on each further
-    size, with no symmetry. With `monotone`, only monotone rules are tried. `update` is the scheme.
-    A search that was broken off resumes from `counts`.
+    On the first lattice size, each start climbs under each symmetry, and again after each random
+    kick. The best rule of all these then climbs on each further size, with no symmetry.
+
+    Args:
+        starts: The tables to start from, at most 100.
+        update: "sync" or "async".
+        monotone: Whether to try only monotone rules, whose synchronous verdict is a proof.
+        symmetries: Each is "none", or a spin flip joined with "flip" (nothing more), "mirror",
+            "diagonal", "quarter_turn" or "half_turn".
+        sizes: The sides of the lattices, in sites.
+        kicks: How often the best rule of a start is changed at random, to climb again.
+        rounds: The most rounds of one climb.
+        seed: The seed of all random numbers.
+        engine: As in `nca.simulate`.
+        counts: Keeps each round, so that a search that was broken off resumes.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        All the climbs. The last one holds the best rule.
     """
     _require_search(starts, symmetries, monotone)
     require_choice("update", update, UPDATES)

@@ -89,16 +89,39 @@ class MemoryTraining(Bookkeeping):
         return loss.total
 
     def sample_batch(self, rng: np.random.Generator) -> Batch:
-        """Take a random batch from the pool, and replace some of its lattices by fresh ones."""
+        """Take a random batch from the pool, and replace some of its lattices by fresh ones.
+
+        Args:
+            rng: This epoch's random numbers.
+
+        Returns:
+            The lattices (B, X, Y, c), and the symbol (B,) that each stores.
+        """
         return self.pool.sample(rng)
 
     def draw_noise(self, batch: Batch, rng: np.random.Generator) -> RolloutNoise:
-        """Draw the rollout's length K, the noise's strength p and bias η, and where it strikes."""
+        """Draw the rollout's length K, the noise's strength p and bias η, and where it strikes.
+
+        Args:
+            batch: The lattices, against whose stored symbols the noise may be biased.
+            rng: This epoch's random numbers.
+
+        Returns:
+            Every random number of the rollout, with `p` and `eta` (B,) for each lattice.
+        """
         stage = None if self.curriculum is None else int(self.curriculum.stage)
         return draw_rollout_noise(self.settings, batch, self.global_step, rng, stage)
 
     def roll_out(self, batch: Batch, noise: RolloutNoise) -> Rollout:
-        """Evolve the batch for K noisy steps, as `rollouts.py` defines them."""
+        """Evolve the batch for K noisy steps, as `rollouts.py` defines them.
+
+        Args:
+            batch: The lattices to start from.
+            noise: What `draw_noise` gave.
+
+        Returns:
+            The rollout, whose `states` (B, X, Y, f) are differentiable in the network's weights.
+        """
         if (path := path_for_noise(self.path, self.settings, noise)) is not self.path:
             self.path = path
         if isinstance(self.settings.loss, BinaryLoss) and self.settings.loss.normalize:
@@ -106,11 +129,23 @@ class MemoryTraining(Bookkeeping):
         return path.rollout(self.network, batch, noise)
 
     def loss(self, rollout: Rollout) -> Loss:
-        """The recipe's loss, as `losses.py` defines it, plus the user's terms."""
+        """The recipe's loss, as `losses.py` defines it, plus the user's terms.
+
+        Args:
+            rollout: What `roll_out` gave.
+
+        Returns:
+            The number to minimise, and its terms by name.
+        """
         return with_terms(self.path.loss(rollout, self.settings.loss), self.loss_terms, rollout)
 
     def write_back(self, evolved: Batch, rng: np.random.Generator) -> None:
-        """Return the batch to the pool, with fresh lattices for those that lost their symbol."""
+        """Return the batch to the pool, with fresh lattices for those that lost their symbol.
+
+        Args:
+            evolved: The lattices (B, X, Y, c) after the rollout.
+            rng: This epoch's random numbers.
+        """
         self.pool.write_back(evolved, evolved.states, rng)
 
     def run_epoch(self, epoch: int) -> Outcome:

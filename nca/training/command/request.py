@@ -15,7 +15,7 @@ from nca.runs.tracking.destination import Destination
 from nca.training.command.placement import Placement, place
 from nca.training.packs.sizes import MAX_PACK, pack_size
 from nca.training.settings import MAX_EPOCHS, Settings
-from nca.training.settings.fields import choice, flag, integer, later, number, read_section
+from nca.training.settings.fields import choice, flag, integer, number, optional_field, read_section
 from nca.training.settings.start import load_start
 
 Config = Mapping[str, Any]
@@ -62,7 +62,7 @@ class _CheckpointKeys:
 @dataclass(frozen=True)
 class _SweepKeys:
     runs_per_job: int = integer(1, MAX_RULES)
-    pack: int | None = later(integer(1, MAX_PACK), None)
+    pack: int | None = optional_field(integer(1, MAX_PACK), None)
 
 
 @dataclass(frozen=True)

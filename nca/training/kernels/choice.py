@@ -60,11 +60,11 @@ def compiled_path(settings: Settings) -> Path:
 
 def choose_path(settings: Settings, network: AnyNetwork) -> Path:
     """The fastest path for `network`, on the device and in the precision that it now has."""
-    if reason := _obstacle(settings, network):
+    if reason := _reason_for_plain_torch(settings, network):
         return plain_path(settings, reason)
     compiled = compiled_path(settings)
     plain = plain_path(settings, "the kernels do not compute what the plain code now does")
-    return compiled if _agree(compiled, plain, settings, network) else plain
+    return compiled if _paths_agree(compiled, plain, settings, network) else plain
 
 
 def path_for_noise(path: Path, settings: Settings, noise: RolloutNoise) -> Path:
@@ -74,7 +74,7 @@ def path_for_noise(path: Path, settings: Settings, noise: RolloutNoise) -> Path:
     return path if known or path.reason else plain_path(settings, "the noise is of your own kind")
 
 
-def _obstacle(settings: Settings, network: AnyNetwork) -> str | None:
+def _reason_for_plain_torch(settings: Settings, network: AnyNetwork) -> str | None:
     model, first = settings.model, network.turns[0]
     if not settings.rollout.fused:
         return "rollout.fused is false"
@@ -109,7 +109,7 @@ def _obstacle(settings: Settings, network: AnyNetwork) -> str | None:
     return None if served else "the kernels need one ReLU layer, six states, single precision"
 
 
-def _agree(compiled: Path, plain: Path, settings: Settings, network: AnyNetwork) -> bool:
+def _paths_agree(compiled: Path, plain: Path, settings: Settings, network: AnyNetwork) -> bool:
     """Whether both paths give one loss and one gradient on a tiny batch.
 
     The batch and the weights are always the same, so a resumed run decides as it did before.
@@ -130,14 +130,16 @@ def _agree(compiled: Path, plain: Path, settings: Settings, network: AnyNetwork)
     batch = Pool(tiny, rng).sample(rng)
     noise = draw_rollout_noise(tiny, batch, 0, rng)
     with torch.enable_grad():
-        found, wanted = (_outcome(path, tiny, trial, batch, noise) for path in (compiled, plain))
+        found, wanted = (
+            _loss_and_gradient(path, tiny, trial, batch, noise) for path in (compiled, plain)
+        )
     return not any(
         (one - other).norm() > _TOLERANCE * other.norm()
         for one, other in zip(found, wanted, strict=True)
     )
 
 
-def _outcome(
+def _loss_and_gradient(
     path: Path, settings: Settings, network: Any, batch: Batch, noise: RolloutNoise
 ) -> tuple[Tensor, Tensor]:
     """The loss, and its gradient with respect to all the weights in one row."""

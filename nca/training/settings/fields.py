@@ -77,8 +77,8 @@ def neighbourhood_name_or_offsets() -> Any:
     return _checked(check)
 
 
-def later(item: Any, default: Any) -> Any:
-    """The field `item` with a `default`, as settings stored before it existed lack its key."""
+def optional_field(item: Any, default: Any) -> Any:
+    """The field `item` with a `default`, for a key that the settings of older runs do not have."""
 
     def check(name: str, value: object) -> None:
         if value is not None or default is not None:

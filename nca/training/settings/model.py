@@ -15,10 +15,10 @@ from nca.training.settings.fields import (
     choice,
     flag,
     integer,
-    later,
     list_of,
     neighbourhood_name_or_offsets,
     number,
+    optional_field,
     text,
 )
 from nca.training.settings.ties import LATTICE_MAPS, Symmetry
@@ -73,19 +73,27 @@ class ModelSettings:
     init_scale: float = number(1e-6, 1e3)
     monotone: bool = flag()
     symmetric: bool = flag()
-    output_scale: float = later(number(0, 1e3), 1.0)
-    states: int | None = later(integer(2, MAX_TRAINED_STATES), None)
-    symbols: int = later(integer(2, MAX_TRAINED_STATES), 2)
-    codewords: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
-    readout: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
-    period: int = later(integer(1, MAX_PERIOD), 1)
-    blinking: bool = later(flag(), False)
-    tie_states: tuple[int, ...] | None = later(list_of(integer(0, MAX_TRAINED_STATES - 1)), None)
-    tie_lattice: str = later(choice(LATTICE_MAPS), "identity")
-    start: str | None = later(text(), None)
-    bias_scale: float | None = later(number(0, 1e3), None)
-    output_bias: bool = later(flag(), True)
-    neighbourhood: str | tuple[Offset, ...] = later(neighbourhood_name_or_offsets(), "moore1")
+    output_scale: float = optional_field(number(0, 1e3), 1.0)
+    states: int | None = optional_field(integer(2, MAX_TRAINED_STATES), None)
+    symbols: int = optional_field(integer(2, MAX_TRAINED_STATES), 2)
+    codewords: tuple[int, ...] | None = optional_field(
+        list_of(integer(0, MAX_TRAINED_STATES - 1)), None
+    )
+    readout: tuple[int, ...] | None = optional_field(
+        list_of(integer(0, MAX_TRAINED_STATES - 1)), None
+    )
+    period: int = optional_field(integer(1, MAX_PERIOD), 1)
+    blinking: bool = optional_field(flag(), False)
+    tie_states: tuple[int, ...] | None = optional_field(
+        list_of(integer(0, MAX_TRAINED_STATES - 1)), None
+    )
+    tie_lattice: str = optional_field(choice(LATTICE_MAPS), "identity")
+    start: str | None = optional_field(text(), None)
+    bias_scale: float | None = optional_field(number(0, 1e3), None)
+    output_bias: bool = optional_field(flag(), True)
+    neighbourhood: str | tuple[Offset, ...] = optional_field(
+        neighbourhood_name_or_offsets(), "moore1"
+    )
 
     def __post_init__(self) -> None:
         self._require_neighbourhood()
@@ -204,7 +212,15 @@ class ModelSettings:
         return self.state_count if self.one_hot else self.channels
 
     def shown(self, symbols: Any, steps: Any) -> Any:
-        """What the `symbols` should read as after `steps`: blinking takes each to the next."""
+        """What stored symbols should read as later on. Blinking takes each to the next.
+
+        Args:
+            symbols: The symbols 0, 1, … at the start, as a number, an array or a tensor.
+            steps: How many steps have passed. It is broadcast against `symbols`.
+
+        Returns:
+            The symbols that are then due; without blinking, the same ones.
+        """
         return (symbols + self.blinking * steps % self.symbols) % self.symbols
 
     def hidden_layers(self) -> list[HiddenLayer]:

@@ -20,7 +20,15 @@ class Part:
 
     @classmethod
     def read(cls, key: str, node: object) -> "Part":
-        """The part that a config has under `key`."""
+        """Read one part from a config, without importing it.
+
+        Args:
+            key: Its place in the config, such as "model.network".
+            node: What stands there: `_target_`, and the arguments of that class or function.
+
+        Returns:
+            The part.
+        """
         if not isinstance(node, Mapping) or not isinstance(node.get("_target_"), str):
             raise InputError(
                 f"{key}={shown(node)} names no class; give one as +{key}._target_=package.Class"

@@ -13,7 +13,15 @@ from nca.engines.islands import OUTLINES
 from nca.engines.perturbations import Perturbation
 from nca.errors import InputError, require_integer
 from nca.runs.perturbations import perturbation_from
-from nca.training.settings.fields import choice, flag, integer, later, list_of, number, read_section
+from nca.training.settings.fields import (
+    choice,
+    flag,
+    integer,
+    list_of,
+    number,
+    optional_field,
+    read_section,
+)
 from nca.training.settings.model import MAX_WHOLE_STATES, ModelSettings
 from nca.training.settings.parts import NETWORK, Part, split_parts
 
@@ -41,10 +49,10 @@ class NoiseSettings:
     alpha: float = number(0, 1, above_low=True)
     curriculum_epochs: int = integer(0, MAX_EPOCHS)
     curriculum_start: float = number(0, 1)
-    worst_share: float = later(number(0, 1), 0.0)
-    worst_scale: float = later(number(0, 100), 1.0)
-    worst_any: float = later(number(0, 1), 0.0)
-    paced: bool = later(flag(), False)
+    worst_share: float = optional_field(number(0, 1), 0.0)
+    worst_scale: float = optional_field(number(0, 100), 1.0)
+    worst_any: float = optional_field(number(0, 1), 0.0)
+    paced: bool = optional_field(flag(), False)
 
     def __post_init__(self) -> None:
         if self.paced and not self.curriculum_epochs:
@@ -77,7 +85,7 @@ class PatchSettings:
     min_half_axis: float = number(1e-4, 0.5)
     max_half_axis: float = number(1e-4, 0.5)
     max_tilt: float = number(0, 90)
-    spare: float = later(number(0, 1), 0.0)
+    spare: float = optional_field(number(0, 1), 0.0)
 
     def __post_init__(self) -> None:
         if not self.outlines:
@@ -152,7 +160,14 @@ class OptimizerSettings:
     normalize_gradients: bool = flag()
 
     def rate_at(self, epoch: int) -> float:
-        """The learning rate once `epoch` epochs are done."""
+        """The built-in schedule of the learning rate.
+
+        Args:
+            epoch: The number of epochs that are done.
+
+        Returns:
+            The rate of the next epoch.
+        """
         decays = sum(epoch >= milestone for milestone in self.decay_epochs)
         return self.learning_rate * self.decay_factor**decays
 
@@ -211,7 +226,14 @@ class Settings:
                 )
 
     def part(self, key: str) -> Part | None:
-        """The part of the user's own that the config names under `key`, if there is one."""
+        """Look up a part of the user's own.
+
+        Args:
+            key: Its place in the config: "model.network", "optimizer", "scheduler" or "loss.NAME".
+
+        Returns:
+            The part, or None if the config names none there.
+        """
         return next((part for part in self.parts if part.key == key), None)
 
     def caveats(self) -> list[str]:
@@ -220,7 +242,14 @@ class Settings:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Settings:
-        """Read a composed config, given as plain containers; refuse what cannot be trained."""
+        """Read and check the config of a run.
+
+        Args:
+            config: The composed config of train.py, as plain dictionaries and lists.
+
+        Returns:
+            The settings. Any that are impossible, or would not fit in memory, raise `InputError`.
+        """
         require_integer("seed", config.get("seed"), 0, MAX_SEED)
         config, parts = split_parts(config, {key.name for key in fields(OptimizerSettings)})
         rollout = read_section(RolloutSettings, config, "rollout")

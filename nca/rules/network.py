@@ -286,9 +286,34 @@ class _TableOfNetwork(Rule):
     def digest(self) -> str:
         return self._network.digest
 
+    # A few random blocks usually settle the next three questions, and so spare the table.
+
     @cached_property
-    def monotone(self) -> bool:
-        return self._network.monotone or self.monotonicity_violation() is None
+    def _trial_blocks(self) -> tuple[NDArray[np.int64], NDArray[np.uint8], NDArray[np.uint8]]:
+        """Random indices, and for each cell (rows) their outputs with that cell at −1 and at +1."""
+        indices = np.random.default_rng(0).integers(self.size, size=2048)
+        bits = 1 << np.arange(len(self.offsets))[:, None]
+        outputs = self._network.outputs
+        return indices, outputs(indices & ~bits), outputs(indices | bits)
+
+    def monotonicity_violation(self) -> tuple[int, int] | None:
+        if self._network.monotone:
+            return None
+        indices, lowered, raised = self._trial_blocks
+        if violations := np.argwhere(lowered > raised).tolist():
+            cell, trial = violations[0]
+            return int(indices[trial]) & ~(1 << cell), int(indices[trial]) | 1 << cell
+        return super().monotonicity_violation()
+
+    @cached_property
+    def self_dual(self) -> bool:
+        indices = self._trial_blocks[0]
+        opposite = self.outputs(indices) != self.outputs(self.size - 1 - indices)
+        return bool(opposite.all()) and self == self.dual()
+
+    def support(self) -> Offsets:
+        _, lowered, raised = self._trial_blocks
+        return self.offsets if (lowered != raised).any(axis=1).all() else super().support()
 
     def outputs(self, indices: NDArray[np.integer]) -> NDArray[np.uint8]:
         if "_entries" in vars(self) or np.size(indices) > _MOST_ASKED_OF_A_NETWORK:

@@ -21,7 +21,7 @@ from nca.rules.neighbourhood import OFFSETS
 from nca.runs.results.provenance import provenance
 from nca.runs.results.schema import Entry, Result
 
-# A reader of format 1 would pass over these keys of a result or of its rules, and misread the rest.
+# A reader of format 1 would pass over these keys, and misread the figures beside them.
 _LATER_KEYS = ("perturbation", "offsets", "ordering")
 
 
@@ -49,7 +49,9 @@ def write_result(folder: Path, result: Mapping[str, Any]) -> Result:
         What the file now holds.
     """
     stored = {"format": FORMAT, "provenance": provenance()} | plain(result)
-    if any(part.get(key) for part in (stored, *stored.get("rules", ())) for key in _LATER_KEYS):
+    entries = stored.get("rules", [])
+    thresholds = [threshold for entry in entries for threshold in entry.get("thresholds", ())]
+    if any(part.get(key) for part in (stored, *entries, *thresholds) for key in _LATER_KEYS):
         stored["format"] = LATEST_FORMAT
     text = json.dumps(stored, indent=1, ensure_ascii=False)
     # The reader drops byte-order marks wherever they stand, so one in a value is escaped.

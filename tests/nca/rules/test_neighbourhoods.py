@@ -97,8 +97,21 @@ def test_a_network_fills_its_table_as_it_answers(kind):
     assert 0 < table.table.mean() < 1
     copy = Rule(table.table, offsets=table.offsets)
     assert copy == table and hash(copy) == hash(table) and copy.flipped([7]) != table
+    for one in (network.tabulated(), table):  # before and after the table is filled
+        assert (one.monotone, one.self_dual) == (copy.monotone, copy.self_dual)
+        assert one.support() == copy.support()
+        low, high = one.monotonicity_violation()
+        assert (high - low).bit_count() == 1 and copy.table[low] > copy.table[high]
     assert np.array_equal(copy.bits, np.packbits(table.table, bitorder="little"))
     assert pickle.loads(pickle.dumps(table)) == table
+
+
+def test_a_rare_block_counts_as_much_as_a_common_one():
+    """The first cell is copied, except that the one block of all +1 gives −1."""
+    weights = np.array([np.eye(20)[0], np.ones(20)])
+    layers = Layer(weights, np.array([0, -19]), "relu"), Layer(np.array([[1, -2]]), [-0.5])
+    rule = NetworkRule(layers, offsets=moore(2)[:20]).tabulated()
+    assert not rule.monotone and not rule.self_dual and rule.support() == rule.offsets
 
 
 def test_rounding_decides_no_output():

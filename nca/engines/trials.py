@@ -19,7 +19,7 @@ from nca.engines.triton.bit_rules import COMPILE_AFTER, WORD_BITS, workload_of
 from nca.engines.triton.unfused import UnfusedBackend
 from nca.rules import AnyRule, Rule
 from nca.rules.composite import clock, cycle, mix
-from nca.rules.neighbourhood import lattice_indices
+from nca.rules.neighbourhood import lattice_blocks
 
 _TIMED_SECONDS = 0.2
 _WIDE_RULE = "R2,C0,M1,S13..25,B13..25,NM"  # the majority of the 5×5 block
@@ -68,7 +68,8 @@ def plain_bit_step(
 ) -> NDArray[np.uint8]:
     """The cells (replicas, X, Y) after step number `step` of `bit_steps`, a word at a time."""
     turn = packs.turn_at(member.rule, step)
-    first, second = (part.outputs(lattice_indices(cells)) for part in (turn[0], turn[-1]))
+    parts = turn[0], turn[-1]
+    first, second = (part.next_states(lattice_blocks(cells, part.offsets)) for part in parts)
     _, fall, hit = packs.edges(member, 1.0, step)
     chance_of_update, key = packs.edges(member, alpha)[0], packs.philox_key(member)
     size_x, size_y = member.shape
@@ -103,8 +104,8 @@ def mismatch() -> str | None:
     """
     rng = np.random.default_rng(0)
 
-    def table(states: int, *code: tuple[int, ...]) -> Rule:
-        return Rule(rng.integers(states, size=states**9, dtype=np.uint8), *code)
+    def table(states: int, codewords: tuple[int, ...] | None = None) -> Rule:
+        return Rule(rng.integers(states, size=states**9, dtype=np.uint8), codewords)
 
     def batch(shape: tuple[int, int], rule: AnyRule, *noises: Noise) -> list[Ensemble]:
         starts = rng.integers(rule.states, size=(5, *shape))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from nca.engines.cpu.ordered import LevelSearch, MinMaxCircuit, OnCircle
 from nca.engines.cpu.shallow import ShallowNetwork, rounded
 from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.rules import NetworkRule, Rule
-from nca.rules.composite import LocalRule
+from nca.rules.composite import LocalRule, tabulated
 from nca.rules.ordered import OrderedRule
 
 MAX_LANES = 256
@@ -54,10 +54,11 @@ def byte_rule(rule: LocalRule) -> ByteRule:
     if not isinstance(rule, Rule):
         return _derived(rule)
     if rule.states == 2 and len(rule.offsets) > _MAX_BYTE_TABLE_CELLS:
-        source = rule.network and _derived(rule.network)
-        shallow = source and isinstance(source.formula, ShallowNetwork)
-        if shallow and source.formula.units <= _MAX_UNITS_FOR_A_TABLE:
-            return source
+        if rule.network is not None:
+            source = _derived(rule.network)
+            formula = source.formula
+            if isinstance(formula, ShallowNetwork) and formula.units <= _MAX_UNITS_FOR_A_TABLE:
+                return source
         return ByteRule(BitTable(rule.offsets), rule.bits, None, 16, MAX_LANES)
     return ByteRule(ByteTable(rule.offsets, rule.states), rule.table, None, 32, MAX_LANES)
 
@@ -87,5 +88,5 @@ def _small_circuit(base: Rule | NetworkRule) -> tuple[tuple[int, int, int], ...]
     """The gates of a monotone binary rule, or none if they would be many."""
     if len(base.offsets) > _MAX_CIRCUIT_CELLS:
         return ()
-    gates = decision_diagram(base if isinstance(base, Rule) else base.tabulated()).tolist()
+    gates = decision_diagram(cast(Rule, tabulated(base))).tolist()
     return tuple(map(tuple, gates)) if len(gates) <= _MAX_GATES else ()

@@ -4,7 +4,7 @@ A formula holds only what the code depends on, such as the offsets. The entries 
 weights of a network are data, so that a scan of many rules of one kind compiles once.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -23,7 +23,7 @@ class Inputs(NamedTuple):
     network: Value  # the address of its `network.NetworkRecord`
 
 
-class Formula(Protocol):
+class Formula(Hashable, Protocol):
     """One way to evaluate a local rule. Formulas that are equal write the same code."""
 
     @property

@@ -95,14 +95,13 @@ def _as_relu_units(rule: NetworkRule) -> tuple[NDArray, NDArray, NDArray, float]
     if rule.one_hot:  # State 1 wins where its output is the larger, and its input is (1 + spin)/2.
         weights, biases = (weights[:, 1::2] - weights[:, ::2]) / 2, biases + weights.sum(axis=1) / 2
         outer, constant = outer[1:] - outer[:1], constant[1:] - constant[:1]
-    units, constant = np.column_stack([weights, biases]), constant[0]
-    outer = outer[0]
+    units, outer = np.column_stack([weights, biases]), outer[0]
     if slope:
         units, outer = np.vstack([units, -units]), np.append(outer, -slope * outer)
     if rule.symmetric:
         mirrored = np.column_stack([-units[:, :-1], units[:, -1]])
-        units, outer, constant = np.vstack([units, mirrored]), np.append(outer, -outer), 0.0
-    return units[:, :-1], units[:, -1], outer, float(constant)
+        units, outer = np.vstack([units, mirrored]), np.append(outer, -outer)
+    return units[:, :-1], units[:, -1], outer, 0.0 if rule.symmetric else float(constant[0])
 
 
 def rounded(rule: NetworkRule) -> tuple[ShallowNetwork, NDArray[np.uint8]] | None:
@@ -137,6 +136,6 @@ def rounded(rule: NetworkRule) -> tuple[ShallowNetwork, NDArray[np.uint8]] | Non
     header[_BIAS] = round(scale * constant)
     # Each piece is off by at most a half in each unit, and so is the bias.
     header[_TOLERANCE] = min(np.ceil(whole.sum() * pieces / 2 + scale * rule.tie) + 2, 2**30 - 1)
-    uniform_blocks = np.repeat(np.uint8([[0], [1]]), len(rule.offsets), axis=1)
+    uniform_blocks = np.repeat([[0], [1]], len(rule.offsets), axis=1)
     header[[_ALL_DOWN, _ALL_UP]] = rule.next_states(uniform_blocks)
     return ShallowNetwork(rule.offsets, units), array

@@ -26,6 +26,7 @@ _CONTINUES_A_RULE = re.compile(r"[\s\d()\[\]{};+*−-]{1,100}|[CMSB]\d+(?:\.\.\d
 # Python's None as a whole value or item. The first alternative passes over quoted text.
 _NONE = re.compile(rf"({_QUOTED})|((?:^|[,:(\[{{])\s*)None(?=\s*(?:$|[,)\]}}]))")
 _QUOTED_KEY = re.compile(r"([{,]\s*)'(\w+)'(?=:)")
+_OFFSET = re.compile(r"\((\s*-?\d+\s*,\s*-?\d+\s*)\)")
 _INFO_TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
@@ -93,6 +94,8 @@ def protect(override: str, *, sweep: bool = False) -> str:
         if key in _FOLDER_KEYS:
             text = os.path.expanduser(text)  # noqa: PTH111 (Path would rewrite an interpolation)
         return f"{prefixed}={_quoted(text)}"
+    if key == "model.neighbourhood":  # offsets as a rule string has them; Hydra knows no tuples
+        value = _OFFSET.sub(r"[\1]", value)
     override = f"{prefixed}={_from_python(value)}"
     try:
         parsed(override)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from nca.rules.formats.runs import CHECKPOINT_NAME
 from nca.runs.results import Entry, Result, flatten, table_of
 from nca.runs.results.columns import headline, single_values, swept_columns
+from nca.runs.results.ranking import INDEPENDENT_NOISE, perturbation_of
 from nca.runs.tracking.service import Notify
 from nca.runs.tracking.session import deliver
 
@@ -54,18 +55,22 @@ def _is_about_one_rule(result: Result) -> bool:
 
 def summary(result: Result) -> dict[str, Any]:
     """The columns of wandb's table of runs."""
-    left_out = ("config", "format", "provenance")
+    left_out = ("config", "format", "provenance", "perturbation")
     values = single_values({key: value for key, value in result.items() if key not in left_out})
     if made_by := result.get("provenance"):  # whole, as a commit is too long for a single value
         values |= flatten({"provenance": made_by}, "/")
     if _is_about_one_rule(result):
-        entry = result["rules"][0]
-        values |= headline(entry) | _rule_columns(entry)
+        values |= _rule_row(result["rules"][0])
+    elif words := perturbation_of(result):
+        values["perturbation"] = words
     return values
 
 
-def _rule_columns(entry: Entry) -> dict[str, str]:
-    return {"rule/name": entry["name"], "rule/id": rule_id(entry), "rule/text": entry["rule"]}
+def _rule_row(entry: Entry) -> dict[str, Any]:
+    """What names a rule, its swept values, and its figures with the noise under which they hold."""
+    names = {"rule/name": entry["name"], "rule/id": rule_id(entry), "rule/text": entry["rule"]}
+    figures = {"perturbation": INDEPENDENT_NOISE} | headline(entry)
+    return names | swept_columns(entry.get("swept", {}), taken=figures) | figures
 
 
 def _log_pictures(run: Run, folder: Path, result: Result, notify: Notify) -> None:
@@ -91,10 +96,7 @@ def _log_tables(run: Run, folder: Path, result: Result, notify: Notify) -> None:
     names = [*result.get("files", ()), *(entries[0].get("files", ()) if one_rule else ())]
     tables = {Path(name).stem: _read_rows(folder / name) for name in names if name.endswith(".csv")}
     if entries and not one_rule:
-        tables["rules"] = [
-            _rule_columns(entry) | swept_columns(entry.get("swept", {})) | headline(entry)
-            for entry in entries
-        ]
+        tables["rules"] = list(map(_rule_row, entries))
     for name, rows in tables.items():
         if (hidden := len(rows) - MAX_TABLE_ROWS) > 0:
             notify(

@@ -8,6 +8,7 @@ import wandb_workspaces.workspaces as ws
 _WORST, _PAPER = "threshold/worst", "threshold/paper"
 _MINUS, _PLUS = "threshold/erasure_sync_minus", "threshold/erasure_sync_plus"
 _STEP = "trainer/global_step"
+_TASK_PICTURES = ("history", "walls", "robustness", "phase_diagram", "plog", "mean_field")
 _COLUMNS = [
     f"summary:{name}"
     for name in (
@@ -15,6 +16,7 @@ _COLUMNS = [
         "verdict/async",
         _WORST,
         _PAPER,
+        "perturbation",
         "monotone",
         "rule/id",
         "provenance/commit",
@@ -50,7 +52,7 @@ def views(entity: str, project: str) -> list[ws.Workspace]:
         ),
         view(
             "Evaluations",
-            [_pictures("history", "phase_diagram", "plog", "mean_field"), _batches()],
+            [_pictures(*_TASK_PICTURES), _batches()],
             filters=[ws.Metric("JobType") == "evaluate"],
             groupby=[ws.Config("task/name")],
         ),

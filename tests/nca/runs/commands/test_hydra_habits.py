@@ -222,6 +222,13 @@ def test_a_run_with_no_option_of_a_swept_group_is_labelled_as_it_was_typed():
     assert labels == [["experiment=null"], ["experiment=monotone"]]
 
 
+def test_each_job_gets_its_own_neighbourhood_however_it_is_written():
+    swept = "model.neighbourhood=[[0,0],[1,0],[0,1]],[(0,0),(-2,1)],moore2,[[0,1]]"
+    jobs = planned(f"recipe=discrete {swept}")[1]
+    found = [job["model"]["neighbourhood"] for job in jobs]
+    assert found == [[[0, 0], [1, 0], [0, 1]], [[0, 0], [-2, 1]], "moore2", [[0, 1]]]
+
+
 def test_windows_is_refused_in_one_line(monkeypatch):
     monkeypatch.setattr("nca.runs.commands.entry.sys.platform", "win32")
     assert "WSL" in evaluate("rule=A").refusal

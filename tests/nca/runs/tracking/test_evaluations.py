@@ -89,6 +89,26 @@ class TestInOneProcess:
         assert "wandb has the pictures of the first 1 rules, not of 2 more." in notices
         assert run.config["provenance/source"] == result["provenance"]["source"]
 
+    @pytest.mark.extended
+    @pytest.mark.parametrize("text", ["maj[(0,0),(2,0),(0,2)]", "clock(toom,8)"])
+    def test_a_wide_rule_or_a_clock_travels_with_the_name_of_its_perturbation(self, text):
+        words = [f"rule={text}", "task=history", "task.size=16", "task.sides=[4]"]
+        outcome = evaluate(*words, "task.p=0.01", "perturbation=bursts", "logger=wandb")
+        (run,), rule = read_runs(outcome.folder), Rule.parse(text)
+        assert (run.summary["perturbation"], run.config["perturbation/side"]) == ("2×2 bursts", 2)
+        (artifact,) = (item for item in run.artifacts if item["name"] == f"rule-{rule.digest}")
+        assert load_rules(artifact["files"]["rule.npz"])[0].rule == rule
+
+    def test_a_swept_perturbation_has_a_column_beside_its_name_in_words(self):
+        entry = {"name": "C", "rule": str(C), "swept": {"perturbation": "none"}}
+        bursts = {"swept": {"perturbation": "bursts"}, "perturbation": {"words": "2×2 bursts"}}
+        keys = {"job_type": "sweep", "name": "x", "config": {}, "notify": pytest.fail}
+        with runs.wandb_run(Destination(), Path(), **keys) as run:
+            records.log_result(run, Path(), {"rules": [entry, entry | bursts]}, notify=pytest.fail)
+        (run,) = read_runs(".")
+        found = [(r["swept/perturbation"], r["perturbation"]) for r in run.table("tables/rules")]
+        assert found == [("none", "independent noise"), ("bursts", "2×2 bursts")]
+
     def test_hidden_channels_travel_in_the_artifact(self):
         rule = Rule(np.random.default_rng(0).integers(0, 4, 2**18))
         outcome = evaluate(f"rule={save_rule(rule, Path('hidden'))}", "logger=wandb")

@@ -8,13 +8,18 @@ template: |
     $COMMAND recipe=discrete seed=3                 the fast recipe
     $COMMAND                                        the paper's recipe, seed 0
     $COMMAND recipe=discrete 'seed=range(100)' -m   a sweep; run it again to resume
-    $COMMAND model.channels=2 noise.p_max=0.1 trainer.max_steps=2000
+    $COMMAND experiment=wide perturbation=bursts    a 5×5 rule, against bursts of errors
 
-  recipe=
+  recipe=           how to train; paper unless you choose another
   $DESCRIBE(recipe)
 
-  model=            $LIST(model)
-  experiment=       $LIST(experiment)
+  experiment=       a named set of values; a key that you type wins over it
+  $DESCRIBE(experiment)
+
+  perturbation=     the kind of errors to train against; none unless you choose another
+  $DESCRIBE(perturbation)
+
+  model=            $LIST(model); model.neighbourhood=moore2 reads 5×5 sites, and moore3 7×7
   logger=           $LIST(logger); wandb works offline when there is no login
   ckpt_path=        a run or checkpoint to go on from, up to a higher trainer.max_steps
   hydra/launcher=   joblib: a sweep on all cores, or on hydra.launcher.n_jobs; slurm: on a cluster
@@ -22,7 +27,7 @@ template: |
                     for the settings, so the same command resumes
 
   Flags:
-    -m, --multirun           sweep over values given as a,b or range(n); it may stand anywhere
+    -m, --multirun           sweep over values given as a,b or range(n)
     --cfg job                print every setting, and run nothing
     recipe=discrete --help   explain the keys of one option
     --config-dir FOLDER      look for configs in a folder of your own too

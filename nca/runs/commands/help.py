@@ -61,12 +61,14 @@ def _options(group: str) -> dict[str, str]:
 
 
 def _described(group: str) -> str:
-    """A line for each option: the first sentence of the comment that opens its file."""
+    """Each option of a group, with the first sentence of the comment that opens its file."""
     lines = []
     for option, text in _options(group).items():
         opening = re.match(r"(?:#.*\n|\n)*", text)
         comment = re.sub(r"# *(@package.*)?", "", opening[0] if opening else "")
         sentence = re.split(r"(?<!Fig)\.\s", comment)[0]
-        shortened = textwrap.shorten(sentence, WIDTH - len(_INDENT), placeholder=" ...")
-        lines.append(f"  {option:<16}{shortened}")
+        label = f"  {option:<15} "
+        lines += textwrap.wrap(
+            " ".join(sentence.split()), WIDTH, initial_indent=label, subsequent_indent=_INDENT
+        ) or [label.rstrip()]
     return "\n".join(lines)

@@ -10,17 +10,22 @@ import pytest
 from evaluation.tasks.command.evaluate import main
 from evaluation.thresholds.lifetime import lifetimes
 from nca.runs.console import progress_bar, table_lines
+from nca.training.command.train import main as train
 from tests.running import ROOT, captured, command_line, evaluate, evaluate_in_new_process
 
-TASKS = [path.stem for path in (ROOT / "conf" / "task").glob("*.yaml")]
 
-
-def test_help_fits_two_screens_and_describes_every_task():
-    lines = captured(main, ["--help"]).out.splitlines()
-    assert len(lines) <= 50
+@pytest.mark.parametrize(
+    ("command", "groups"),
+    [(main, ["task", "perturbation"]), (train, ["recipe", "experiment", "perturbation"])],
+    ids=["evaluate", "train"],
+)
+def test_help_is_short_and_describes_every_option(command, groups):
+    lines = captured(command, ["--help"]).out.splitlines()
+    assert len(lines) <= 70
     assert max(map(len, lines)) <= 100
-    described = {line.split()[0]: line for line in lines if len(line.split()) > 3}
-    assert [task for task in TASKS if described[task].endswith("...")] == []
+    described = {line.split()[0] for line in lines if len(line.split()) > 3}
+    options = {path.stem for group in groups for path in (ROOT / "conf" / group).glob("*.yaml")}
+    assert options - described == set()
 
 
 def test_the_examples_in_the_help_compose():

@@ -27,10 +27,6 @@ WITHDRAWN = {
         "Launch.hydra": "it was an object of Hydra's private class; `Launch.loader` is public",
         "Launch": "its constructor took that object; `open_launch` still makes one",
     },
-    "nca.training.module": dict.fromkeys(
-        ["MemoryTraining.logged", "MemoryTraining.run_epoch"], "to be restored"
-    ),
-    "nca.training.pack": {"PackTraining.read_losses": "to be restored"},
 }
 FLAGS = """
     --help -h --version --multirun -m --cfg=job -c=job --resolve --package=model -p=model --info -i

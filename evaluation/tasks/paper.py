@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from evaluation.sampling.lists import listed
-from evaluation.tasks.counted import with_pooled_seeds
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.remarks import with_pooled_seeds
 from evaluation.tasks.reproduction import census, exact, figure1, figure2, figure3, table1, verdicts
 from evaluation.tasks.reproduction.claims import OUTCOMES, Claim, claims_table, markdown_table
 from evaluation.tasks.reproduction.study import PRESETS, Study, authors_memories, read_trainings

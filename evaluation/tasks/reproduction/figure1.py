@@ -25,7 +25,7 @@ _TIP, _TIP_DIGITS = (0.4, 0.08), (0.1, 0.01)
 def run(study: Study) -> Part:
     """Make Figure 1, and check its claims."""
     histories = {
-        name: island_history(catalogue()[name], p=p, **study.chance)
+        name: island_history(catalogue()[name], p=p, side=32, **study.chance)
         for name, p in _PICTURED_NOISE.items()
     }
     figure, axes = new_figure(2, 2)

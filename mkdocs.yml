@@ -18,7 +18,8 @@ plugins:
         python:
           options:
             heading_level: 3
-            show_root_toc_entry: false
+            show_root_heading: true
+            show_root_full_path: false
             show_source: false
             separate_signature: true
             show_signature_annotations: true
@@ -26,7 +27,7 @@ plugins:
             filters: ["!^_"]
 
 hooks:
-  - scripts/config_tables.py
+  - scripts/reference_pages.py
   - scripts/root_pages.py
 
 markdown_extensions:
@@ -50,7 +51,7 @@ nav:
       - api.md
       - wandb.md
       - gpu.md
-      - CONTRIBUTING.md
+      - architecture.md
   - Explanation:
       - verdict.md
       - thresholds.md
@@ -59,7 +60,6 @@ nav:
       - reproduction.md
       - census.md
       - performance.md
-      - architecture.md
   - Reference:
       - glossary.md
       - rules.md
@@ -67,3 +67,6 @@ nav:
       - results.md
       - reports.md
       - reference.md
+  - For maintainers:
+      - CONTRIBUTING.md
+      - internals.md

@@ -1,31 +1,24 @@
-"""A hook for MkDocs: the tables of config keys, from the files in conf/ and their comments."""
+"""Markdown tables of the config keys, from the files in conf/ and their comments."""
 
 import re
 from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from nca.runs.commands.help import with_defaults
 from nca.runs.commands.jobs import CONFIG_PACKAGE
 
-MARK = re.compile(r"<!-- keys: (.+?) -->")
 _KEY = re.compile(r"(?P<indent> *)(?P<key>[\w/.]+):(?P<value>.*?)(?: +# (?P<meaning>.*))?$")
 _NOT_SETTINGS = ("_target_", "name", "defaults")
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Put the tables of the config files that a mark names in its place."""
-    return MARK.sub(lambda mark: "\n\n".join(map(section, config_files(mark[1]))), markdown)
-
-
 def config_files(patterns: str) -> list[Path]:
-    """The files in conf/ that fit any of the `patterns`, which spaces divide."""
+    """The files in conf/ that fit the `patterns`, which spaces divide, in that order."""
     root = Path(str(files(CONFIG_PACKAGE)))
     found = [path for pattern in patterns.split() for path in sorted(root.glob(pattern))]
     if not found:
         raise FileNotFoundError(f"conf/ has no {patterns}")
-    return found
+    return list(dict.fromkeys(found))
 
 
 def section(path: Path) -> str:
@@ -37,16 +30,19 @@ def section(path: Path) -> str:
     lines = [line for line in text.splitlines() if "@package" not in line]
     opening = next((n for n, line in enumerate(lines) if not line.startswith("#")), len(lines))
     rows = [
-        f"| `{key}` | `{value}` | {_text(meaning)} |"
+        f"| `{key}` | `{value}` | {_text(meaning)} |" if key else f"| | | *{_text(meaning)}* |"
         for key, value, meaning in keys(lines[opening:], prefix)
     ]
-    table = ["", "| key | value | meaning |", "|---|---|---|", *rows] if rows else []
+    table = ["", "| key | default | meaning |", "|---|---|---|", *rows] if rows else []
     summary = _text(" ".join(line.lstrip("# ") for line in lines[:opening]))
-    return "\n".join([f"### `{heading}`", "", summary, *table])
+    return "\n".join([f"### `{heading}`", *(["", summary] if summary else []), *table])
 
 
 def keys(lines: list[str], prefix: list[str]) -> Iterator[tuple[str, str, str]]:
-    """Each key with its value, and with the comments above it and after it."""
+    """Each key with its value and its comment, which follows it or else stands above it.
+
+    A comment above a key that has one of its own is a remark, and is given with an empty key.
+    """
     parents: list[str] = []
     above: list[str] = []
     for line in lines:
@@ -56,7 +52,9 @@ def keys(lines: list[str], prefix: list[str]) -> Iterator[tuple[str, str, str]]:
         if found := _KEY.match(line):
             parents[len(found["indent"]) // 2 :] = [found["key"]]
             if found["value"].strip() and found["key"] not in _NOT_SETTINGS:
-                meaning = " ".join(filter(None, [*above, found["meaning"]]))
+                if above and found["meaning"]:
+                    yield "", "", " ".join(above)
+                meaning = found["meaning"] or " ".join(above)
                 yield ".".join(prefix + parents), found["value"].strip(), meaning
         above = []
 

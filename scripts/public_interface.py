@@ -8,7 +8,9 @@ import dataclasses
 import inspect
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 # Everything in the `__all__` of these modules is public.
@@ -21,36 +23,69 @@ EXPORTING_MODULES = (
     "evaluation.tasks.findings",
     "nca.training.settings",
 )
+# The docs offer these too, from modules that hold internal names beside them.
+DOCUMENTED_ELSEWHERE = (
+    "nca.rules.formats.golly.map_string",
+    "nca.rules.neighbourhood.index_states",
+    "nca.engines.islands.island",
+    "nca.engines.selection.choose_engine",
+    "nca.training.module.MemoryTraining",
+    "nca.training.packs.module.PackTraining",
+    "evaluation.report.page.write_report",
+    "evaluation.tasks.dispatch.accepts_perturbation",
+)
 # The fields of these classes are the keys of the configs and of result.json, which
 # docs/configuration.md and docs/results.md explain. Their docstrings need not repeat that.
 _FIELDS_EXPLAINED_IN_THE_DOCS = ("nca.training.settings", "nca.runs.results.schema")
 
 
-def exported(module_name: str) -> dict[str, Any]:
-    """The functions and classes in a module's `__all__`, by name."""
+def members_of(module_name: str) -> dict[str, Any]:
+    """The public functions and classes of a module, in the order of their source files.
+
+    One that an earlier module of `EXPORTING_MODULES` exports too is left to that module. The name
+    "elsewhere" gives those in `DOCUMENTED_ELSEWHERE`, by their dotted paths.
+    """
+    if module_name == "elsewhere":
+        return {path: resolve_name(path) for path in DOCUMENTED_ELSEWHERE}
+    earlier = EXPORTING_MODULES[: EXPORTING_MODULES.index(module_name)]
+    taken = [member for name in earlier for member in _exported(name).values()]
+    members = {name: one for name, one in _exported(module_name).items() if one not in taken}
+    return dict(sorted(members.items(), key=lambda item: (item[1].__module__, item[0].swapcase())))
+
+
+def _exported(module_name: str) -> dict[str, Any]:
     module = import_module(module_name)
     members = {name: getattr(module, name) for name in module.__all__}
     return {
         name: member
         for name, member in members.items()
-        if inspect.isfunction(member) or inspect.isclass(member)
+        if inspect.isclass(member) or inspect.isfunction(inspect.unwrap(member))
     }
 
 
-def methods(owner: type) -> dict[str, Any]:
-    """The methods that a class defines itself and that have no leading underscore, by name."""
+def own_members(owner: type) -> dict[str, Any]:
+    """The methods and properties without a leading underscore that a class defines itself."""
     fields = {field.name for field in _fields(owner)}
     members = {name: getattr(owner, name, None) for name in vars(owner) if name not in fields}
     return {
         name: member
         for name, member in members.items()
-        if not name.startswith("_") and (inspect.isfunction(member) or inspect.ismethod(member))
+        if name[0] != "_" and (_is_method(member) or isinstance(member, property | cached_property))
     }
+
+
+def _is_method(member: Any) -> bool:
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
+def has_constructor(owner: Any) -> bool:
+    """Whether a class has an `__init__` of ours. A protocol or a plain exception has none."""
+    return inspect.isfunction(owner.__init__) and owner.__init__.__module__ != "typing"
 
 
 def parameters(member: Any) -> list[str]:
     """The arguments of a function or a constructor."""
-    if inspect.isclass(member) and not inspect.isfunction(member.__init__):
+    if inspect.isclass(member) and not has_constructor(member):
         return []
     names = inspect.signature(member).parameters
     return [name for name in names if name != "self" and not name.startswith("_")]
@@ -63,10 +98,14 @@ def shortfalls(name: str, member: Any) -> Iterator[str]:
     )
     yield from _shortfalls_of_one(name, member, sections_required=not explained)
     if inspect.isclass(member):
-        for method_name, method in methods(member).items():
-            yield from _shortfalls_of_one(
-                f"{name}.{method_name}", method, sections_required=bool(parameters(method))
-            )
+        for method_name, method in own_members(member).items():
+            if _is_method(method):
+                # The arguments of a method that overrides another are explained there.
+                overrides = any(hasattr(base, method_name) for base in member.__bases__)
+                required = bool(parameters(method)) and not overrides
+                yield from _shortfalls_of_one(
+                    f"{name}.{method_name}", method, sections_required=required
+                )
 
 
 def _shortfalls_of_one(name: str, member: Any, *, sections_required: bool) -> Iterator[str]:
@@ -99,8 +138,15 @@ def _fields(owner: type) -> tuple[dataclasses.Field, ...]:
     return dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
 
 
+def all_shortfalls() -> list[str]:
+    """The `shortfalls` of every exported name, each after the path of its source file."""
+    return [
+        f"{member.__module__.replace('.', '/')}.py: {line}"
+        for module in EXPORTING_MODULES
+        for name, member in members_of(module).items()
+        for line in shortfalls(name, member)
+    ]
+
+
 if __name__ == "__main__":
-    public = {name: one for module in EXPORTING_MODULES for name, one in exported(module).items()}
-    for name, member in public.items():
-        for line in shortfalls(name, member):
-            print(f"{member.__module__.replace('.', '/')}.py: {line}")
+    print(*all_shortfalls(), sep="\n")

@@ -12,6 +12,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,13 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_table_of_packages_has_the_layers_of_the_import_contract_in_order():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    packages = re.findall(r"^\| `((?:nca|evaluation)\.\w+)` \|", page, re.M)
+    assert packages == contracts["contracts"][0]["layers"][::-1]
 
 
 def run_page(page, folder, programs, *, small=False):

@@ -36,7 +36,7 @@ _FULL = "The page has no room for more tables. This rule runs in a report of its
 _TOO_LARGE = "This rule is too large for a page. Use nca.simulate to run it."
 _DAMAGED = "The file with this rule's table was missing or damaged."
 _PIECE_BYTES = 512
-_MOST_CATALOGUE_CHARACTERS = 16_000  # of one rule, as every page holds the catalogue
+_MOST_CATALOGUE_CHARACTERS = 20_000  # of one rule, as every page holds the catalogue
 _ORDERED_EXAMPLES = ("levels(toom,16)", "clock(toom,256)")
 
 

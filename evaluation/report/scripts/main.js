@@ -83,6 +83,10 @@ if (viewer) {
   const chosen = data.rules.find((rule) => rule.name === view?.rule) ?? first;
   viewer.set(chosen.perturbation ?? {});
   viewer.load(0, chosen);
+  if (viewer.panes[0].automaton?.radius === 3) {
+    one("#size").value = 128; // A 7×7 network is slow, and on this lattice it still moves smoothly.
+    viewer.restart();
+  }
   // After a reload or a step back, the address names an earlier choice than the stored one.
   const hasReturned = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
   if (!view || !hasReturned) openAddressedRule(location.hash);

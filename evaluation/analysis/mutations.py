@@ -67,7 +67,9 @@ class Mutations(Plottable):
         if self.half is None:
             first, last = self.points[0].flips, self.points[-1].flips
             return f"P_mem does not fall through 1/2 between {first} and {last} flips"
-        half = plus_minus(self.half, self.half_error, decimals=1 if self.half < 1000 else 0)
+        half = plus_minus(self.half, self.half_error, decimals=1)
+        if self.half >= 1000:
+            half = f"{self.half:,.0f} ± {self.half_error:,.0f}"
         return f"P_mem falls to 1/2 at {half} flips"
 
 

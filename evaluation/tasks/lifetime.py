@@ -62,10 +62,10 @@ def measure(
     if not found.points:
         return Findings(numbers, [f"No lifetimes: {found.note}."])
     unit = "sweeps" if update == "async" else "steps"
-    longest = max(found.points, key=lambda at: at.low)
+    safest = max(found.points, key=lambda at: (at.size, -at.p))
     lines = [
-        f"The longest mean lifetime is {_with_interval(longest)} {unit}, at L={longest.size} and "
-        f"p={in_percent(longest.p)} ({conditions(found)}).",
+        f"At L={safest.size} and p={in_percent(safest.p)} the mean lifetime is "
+        f"{_with_interval(safest)} {unit} ({conditions(found)}).",
         f"Mean lifetimes in {unit}, with their 95% intervals:",
     ]
     for strength in sorted({at.p for at in found.points}):

@@ -46,7 +46,7 @@ def splitting_lines(rule: AnyRule, found: FailureCurves | Lifetimes) -> list[str
     lines = [f"{len(split)} of {len(found.points)} points come from splitting."]
     if rough := sum(at.high is None or at.high > _ROUGH * at.low for at in split):
         lines.append(
-            f"The intervals of {rough} of them span over a factor of {_ROUGH}. Such figures tend "
+            f"At {rough} of them the interval spans over a factor of {_ROUGH}. Such figures tend "
             "to flatter the memory; raise task.population and task.populations."
         )
     if found.alpha < 1 or any(len(turn) > 1 for turn in schedule_of(rule)):

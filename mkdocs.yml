@@ -70,3 +70,4 @@ nav:
   - For maintainers:
       - CONTRIBUTING.md
       - internals.md
+      - estimator_checks.md

@@ -1,4 +1,4 @@
-# Hamming distances among learned and majority memories, and their map.
+# Hamming distances among binary 3×3 memories, their map, and their groups by mechanism.
 _target_: evaluation.tasks.landscape.measure_set
 name: landscape
 memories_only: true # leave out rules that are no memory under synchronous updates

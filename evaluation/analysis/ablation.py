@@ -118,7 +118,10 @@ def panels(runs: Sequence[Run]) -> list[Panel]:
         coloured_by = [other for other in keys if other != key]
         pooled = []
         while variety(*coloured_by) > MAX_COLOURS:
-            pooled.append(max(coloured_by, key=variety))
+            # Thresholds under different perturbations are the last to be taken together.
+            pooled.append(
+                max(coloured_by, key=lambda one: ("perturbation" not in one, variety(one)))
+            )
             coloured_by.remove(pooled[-1])
         series: dict[tuple[Any, ...], dict[Any, list[Run]]] = defaultdict(lambda: defaultdict(list))
         for run in runs:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from evaluation.analysis.mechanisms import count_families, family_of
 from evaluation.analysis.traits import (
     Share,
     Spread,
@@ -28,14 +29,29 @@ class Kinds:
 
 @dataclass(frozen=True)
 class Census:
-    """`interval` is the 95% `binomial_interval` of memories / runs, under synchronous updates.
+    """How many of some runs gave a memory under synchronous updates, and of what kind.
 
-    Undecided and failed runs count as no memory. The fields from `certified` to `distinct` count
-    among the memories, and `others` among the remaining rules. A memory that needs noise only
-    under asynchronous updates is none of the `async_survivors`.
-
-    `shares` are of all runs, by the names in `traits.TRAITS`. `distance` is that of the binary
-    tables from the majority of nine, and `memory_distance` that of the memories among them.
+    Attributes:
+        runs: All runs. Those that are undecided or failed count as no memory.
+        memories: The runs whose rule is a memory.
+        interval: The 95% interval of memories / runs.
+        undecided: The runs whose verdict is open.
+        failed: The runs that gave no rule.
+        certified: The memories that are proved.
+        noise_stabilized: The memories that need some noise.
+        async_survivors: The memories that stay so under asynchronous updates, unless they need
+            noise only there.
+        monotone: The memories that are monotone.
+        symmetric: The memories that treat +1 and −1 alike.
+        majority_votes: The memories that are a majority vote on the 3×3 block.
+        distinct: The memories that differ. Binary 3×3 tables count as one if a symmetry of the
+            lattice or the spin flip makes them equal.
+        others: The last four counts, among the rules that are no memory.
+        shares: The share of all runs with each trait. "near_majority" is left out if no rule is a
+            binary 3×3 table.
+        distance: In how many entries the binary 3×3 tables differ from the majority of nine.
+        memory_distance: The same for the memories among them.
+        mechanisms: How many memories remove large islands in each way, without noise.
     """
 
     runs: int
@@ -54,12 +70,17 @@ class Census:
     shares: Mapping[str, Share] = field(default_factory=dict, hash=False)
     distance: Spread | None = None
     memory_distance: Spread | None = None
+    mechanisms: Mapping[str, int] = field(default_factory=dict, hash=False)
 
     def yield_text(self) -> str:
         """The memories among the runs, with their share and its interval."""
         low, high = self.interval
         share = self.memories / self.runs if self.runs else 0
         return f"{self.memories} of {self.runs} ({share:.1%}; 95% interval {low:.1%} to {high:.1%})"
+
+    def mechanisms_text(self) -> str:
+        """The memories of each mechanism, as "3 axial squeeze, 1 triangle"."""
+        return ", ".join(f"{count} {name}" for name, count in self.mechanisms.items())
 
     def lines(self) -> list[str]:
         """The census in words."""
@@ -72,6 +93,8 @@ class Census:
                 f"{self.async_survivors} survive asynchronous updates; "
                 f"{self.distinct} distinct up to symmetry and duality",
             ]
+        if self.mechanisms:
+            lines.append(f"  by mechanism, without noise: {self.mechanisms_text()}")
         if others:
             lines.append(f"Of the other {others} rules: {_kinds_text(self.others)}")
         return lines
@@ -103,7 +126,15 @@ def _survives(entry: Entry) -> bool:
 
 
 def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
-    """Count the judged rules in a result's `entries`; `failed` more runs gave no rule at all."""
+    """Count the memories among some judged rules, and their kinds.
+
+    Args:
+        entries: The "rules" of a result, each with its verdict.
+        failed: How many further runs gave no rule at all.
+
+    Returns:
+        The counts.
+    """
     memories = [entry for entry in entries if entry["memory"]["sync"]]
     runs = len(entries) + failed
     return Census(
@@ -120,4 +151,5 @@ def take_census(entries: Sequence[Entry], *, failed: int = 0) -> Census:
         shares=shares(entries, runs),
         distance=spread(majority_distances(entries)),
         memory_distance=spread(majority_distances(memories)),
+        mechanisms=count_families(map(family_of, memories)),
     )

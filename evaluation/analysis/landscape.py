@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.analysis.mechanisms import family_of_table
 from evaluation.plottable import Plottable
 from evaluation.verdict.majority import majority_memories, voters_text
+from evaluation.walls.mechanism import TRIANGLE
 from nca import Rule
 from nca.rules import NamedRule
 from nca.rules.catalogue import voting_set
@@ -42,12 +44,18 @@ class Distances:
 
 @dataclass(frozen=True, eq=False)
 class Landscape(Plottable):
-    """Distinct tables and their distances, keyed by PAIRS.
+    """Binary 3×3 tables beside the 228 majority votes that erode: their distances, and a map.
 
-    `up_to_symmetry` has one table for each class under rotation, reflection and spin flip, and the
-    least distance between two classes. `positions` places `learned` and then `majority` on the
-    first two principal components of the learned tables (of all, with fewer than three learned);
-    `explained` is each component's share of their variance.
+    Attributes:
+        learned: The distinct tables that are no votes.
+        majority: The votes.
+        raw: The Hamming distances, under "learned-learned", "learned-majority" and
+            "majority-majority".
+        up_to_symmetry: The same for classes of tables under rotation, reflection and spin flip.
+            Two classes are as far apart as their nearest members.
+        positions: The places (tables, 2) of `learned` and then `majority` on the first two
+            principal components of the learned tables, or of all if fewer than three are learned.
+        explained: Each component's share of the variance.
     """
 
     learned: tuple[Rule, ...]
@@ -60,7 +68,15 @@ class Landscape(Plottable):
     def points(
         self, rules: Sequence[NamedRule], thresholds: Mapping[Rule, float | None]
     ) -> list[dict[str, Any]]:
-        """The map for JSON. A table has the first of its names in `rules`, a vote its voters."""
+        """List the points of the map.
+
+        Args:
+            rules: Named rules. A table takes the first of its names, and a vote its voters.
+            thresholds: The thresholds that are known, as fractions.
+
+        Returns:
+            For each table its name, kind, place, threshold, mechanism and digits, for JSON.
+        """
         names = {named.rule: named.name for named in reversed(rules)}
         groups = {"learned": self.learned, "majority": self.majority}
         tables = [(kind, rule) for kind, group in groups.items() for rule in group]
@@ -71,6 +87,8 @@ class Landscape(Plottable):
                 "x": round(x, 4),
                 "y": round(y, 4),
                 "threshold": thresholds.get(rule),
+                # A vote treats both signs alike, so its opposite walls never approach each other.
+                "mechanism": TRIANGLE if kind == "majority" else family_of_table(rule),
                 "rule": str(rule),
             }
             for (kind, rule), (x, y) in zip(tables, self.positions.tolist(), strict=True)
@@ -90,7 +108,14 @@ def landscape_points(
 
 
 def landscape(rules: Iterable[Rule]) -> Landscape:
-    """Hamming distances and a map of the `rules` that are no votes, and of the 228 that erode."""
+    """Place some tables among the 228 majority votes that erode.
+
+    Args:
+        rules: Binary tables within the 3×3 block. Repeats and votes among them are dropped.
+
+    Returns:
+        Their Hamming distances and their map.
+    """
     distinct = list(dict.fromkeys(require_binary_table(rule, "the landscape") for rule in rules))
     learned = tuple(rule for rule in distinct if not (rule.self_dual and voting_set(rule)))
     majority = majority_memories()

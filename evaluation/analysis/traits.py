@@ -86,8 +86,9 @@ def shares(entries: Sequence[Entry], runs: int) -> dict[str, Share]:
         "window_memory": windows.count(True),
         "monotone": sum(bool(entry.get("monotone")) for entry in entries),
         "symmetric": sum(bool(entry.get("self_dual")) for entry in entries),
-        "near_majority": sum(map(near_majority, filter(None, map(table_of, entries)))),
     }
+    if tables := list(filter(None, map(table_of, entries))):  # no other rule has this trait
+        counts["near_majority"] = sum(map(near_majority, tables))
     return {
         name: Share(count, count / max(1, runs), binomial_interval(count, runs), runs)
         for name, count in counts.items()

@@ -47,6 +47,8 @@ CAPTIONS = {
     "intervals.",
     "threshold": "The threshold, and the measurements that it was read from, with 95% intervals.",
     "voting_set": "One voting set, with the certificate of whether it erodes without noise.",
+    "wall_groups": "Rules by the shares of their wall speeds that squeeze or close a triangle, and "
+    "the number of groups that each cut of the clustering gives.",
     "wall_threshold": "The margin by which large islands grow, against p, with its standard error. "
     "The threshold is where it reaches zero.",
     "walls": "How fast an island’s flat walls advance in each direction, with rings on those that "

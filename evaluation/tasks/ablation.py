@@ -7,6 +7,7 @@ from evaluation.analysis.ablation import compared_runs, edges
 from evaluation.tasks.findings import Findings
 from nca.runs.results import Entry
 from nca.runs.results.columns import swept_columns
+from nca.runs.results.ranking import INDEPENDENT_NOISE, perturbation_of, perturbations_in
 
 _COLUMNS = (
     *("method", "version", "update", "alpha", "noise", "eta", "worst_bias"),
@@ -36,10 +37,12 @@ def ablation(entries: Sequence[Entry]) -> Findings:
 
 def threshold_rows(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     """A row for each threshold: its rule's name, the swept values, its setting and its figures."""
+    named = ("perturbation",) if any(perturbations_in(entries)) else ()
     return [
         {"name": entry["name"]}
-        | swept_columns(entry.get("swept", {}), taken=_COLUMNS)
+        | swept_columns(entry.get("swept", {}), taken=(*_COLUMNS, *named))
         | {column: threshold.get(column) for column in _COLUMNS}
+        | dict.fromkeys(named, perturbation_of(entry, threshold) or INDEPENDENT_NOISE)
         for entry in entries
         for threshold in entry.get("thresholds", ())
     ]

@@ -15,6 +15,7 @@ from evaluation.tasks.ablation import ablation
 from evaluation.tasks.findings import Findings
 from evaluation.tasks.judgement import outdated
 from evaluation.tasks.swept_traits import trait_columns, trait_figures, trait_lines
+from evaluation.walls.mechanism import FAMILIES
 from nca.rules import NamedRule
 from nca.runs.console import table_lines
 from nca.runs.results import (
@@ -29,13 +30,22 @@ from nca.runs.results import (
 from nca.runs.results.columns import overview_rows, swept_columns
 from nca.runs.results.overview import overview_lines
 from nca.runs.results.provenance import mixed_code_lines
-from nca.runs.results.ranking import comparable, scored_by_full_bias
+from nca.runs.results.ranking import (
+    INDEPENDENT_NOISE,
+    comparable,
+    perturbation_of,
+    perturbations_in,
+    scored_by_full_bias,
+)
 from nca.runs.sweeps.gathering import Gathered, swept_values
 
 LEADERS_SHOWN = 10
 _NAMED_IN_FULL = 3  # of the runs that failed, or that cannot be counted
 _TOTALS = ("runs", "memories", "undecided", "failed")
-_LEADER_KEYS = ("name", "channels", "memory", "blinking", "period", "certified", "thresholds")
+_LEADER_KEYS = (
+    *("name", "channels", "states", "ordering", "perturbation"),
+    *("memory", "blinking", "period", "certified", "thresholds"),
+)
 # For each of the `Scores`: its name in the census's table, and its title in the terminal.
 _FIGURES = {
     "threshold": "worst noise",
@@ -78,6 +88,10 @@ def standings(found: Gathered) -> Findings:
     memories = [entry for entry in best_first if entry["memory"]["sync"]]
     variants = _variants(found)
     rows = list(map(_row, variants))
+    if any(map(perturbation_of, found.entries)):
+        for row, variant in zip(rows, variants, strict=True):
+            names = [one or INDEPENDENT_NOISE for one in perturbations_in(variant.entries)]
+            row["perturbation"] = ", ".join(names)
     one_score = all(map(scored_by_full_bias, found.entries))
 
     census: Any = take_census(found.entries, failed=len(found.failures))
@@ -87,11 +101,15 @@ def standings(found: Gathered) -> Findings:
         titles = {"threshold": "threshold"} if one_score else known
         printed = [_printed_row(one, row, titles) for one, row in zip(variants, rows, strict=True)]
         lines = table_lines(printed)
+        if census.mechanisms:
+            lines.append(f"All memories by mechanism, without noise: {census.mechanisms_text()}")
         each = [
             {"settings": one.name, "swept": swept_values(one.overrides), **asdict(one.census)}
             for one in variants
         ]
-        census = {key: getattr(census, key) for key in _TOTALS} | {"by_settings": each}
+        census = {key: getattr(census, key) for key in (*_TOTALS, "mechanisms")} | {
+            "by_settings": each
+        }
     lines += caveats
     if found.unfinished:
         lines.append(f"Runs that have not ended, and are not counted: {len(found.unfinished):,}")
@@ -107,8 +125,8 @@ def standings(found: Gathered) -> Findings:
     numbers = {"census": census, "rules": found.entries, "failures": found.failures}
     if caveats:
         numbers["caveats"] = caveats
-    if points := _points(memories):
-        numbers["landscape"] = {"points": points}
+    if landscape := _landscape(memories):
+        numbers["landscape"] = landscape
     compared = ablation(found.entries)
     tables = {"census": rows, "leaderboard": overview_rows(best_first), **compared.tables}
     traits = trait_figures([(one.overrides, one.census) for one in variants if one.entries])
@@ -170,6 +188,8 @@ def _row(variant: _Variant) -> dict[str, Any]:
     costs = [entry["training"]["cpu_seconds"] for entry in variant.entries if "training" in entry]
     row["cpu_seconds_a_run"] = sum(costs) / len(costs) if costs else None
     row |= trait_columns(census)
+    for family in FAMILIES:
+        row[f"{family.replace(' ', '_')}_mechanisms"] = census.mechanisms.get(family, 0)
     swept = swept_columns(swept_values(variant.overrides), taken=row)
     return {"settings": variant.name, **swept, **row}
 
@@ -210,10 +230,15 @@ def _printed_row(
     return {"settings": variant.name, "memories": census.yield_text(), **counts, **figures}
 
 
-def _points(memories: Sequence[Entry]) -> list[dict[str, Any]]:
+def _landscape(memories: Sequence[Entry]) -> dict[str, Any]:
+    """The map of the binary 3×3 tables. Only thresholds under the first perturbation colour it."""
     tables = [(entry, table) for entry in memories if (table := table_of(entry))]
+    if not tables:
+        return {}
+    under = perturbation_of(tables[0][0])
     rules = [NamedRule(entry["name"], table) for entry, table in tables]
-    edges = [scores(entry).worst for entry, _ in tables]
+    edges = [scores(entry, perturbation=under).worst for entry, _ in tables]
     errors = {str(one.rule): edge.get("error") for one, edge in zip(rules, edges, strict=True)}
     points = landscape_points(rules, [edge.get("p_c") for edge in edges])
-    return [point | {"threshold_error": errors.get(point["rule"])} for point in points]
+    points = [point | {"threshold_error": errors.get(point["rule"])} for point in points]
+    return {"points": points} | ({"threshold_label": f"threshold under {under}"} if under else {})

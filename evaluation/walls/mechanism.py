@@ -19,7 +19,13 @@ GROWTH = "growth"  # the margin is positive
 NO_WALLS = "no walls"  # walls that would be needed to enclose an island do not stay walls
 
 SHRINKING = (SQUEEZE, BOTH, TRIANGLE)
-NAMES = (*SHRINKING, BALANCE, GROWTH, NO_WALLS)
+
+# One name for a rule, from its islands of both signs.
+AXIAL = "axial squeeze"  # both are squeezed, fastest along an axis of the lattice
+OBLIQUE = "oblique squeeze"  # both are squeezed, and at least one fastest along another line
+MIXED = "mixed"  # one is squeezed, and the other closes only as a triangle
+NONE = "none"  # one does not shrink
+FAMILIES = (AXIAL, OBLIQUE, MIXED, TRIANGLE, NONE)
 
 _POLYGONS = {4: "quadrilateral", 5: "pentagon", 6: "hexagon", 7: "heptagon", 8: "octagon"}
 
@@ -70,6 +76,16 @@ def mechanism_of(walls: Sequence[Wall], faults: Sequence[str] = ()) -> Mechanism
     if not Margin(margin.value - squeeze.value, (), (), error).shrinks:
         return Mechanism(SQUEEZE, margin, squeeze, words)
     return Mechanism(BOTH, margin, squeeze, f"{words}, and three walls close faster as a triangle")
+
+
+def family_of_islands(plus: Mechanism, minus: Mechanism) -> str:
+    """Which of the `FAMILIES` a rule belongs to, if its islands of the two signs go like this."""
+    if plus.name not in SHRINKING or minus.name not in SHRINKING:
+        return NONE
+    axes = [one.squeeze.normals[0] for one in (plus, minus) if one.squeeze and one.squeeze.shrinks]
+    if len(axes) < 2:
+        return MIXED if axes else TRIANGLE
+    return OBLIQUE if any(a and b for a, b in axes) else AXIAL
 
 
 def normal_text(normal: Normal) -> str:

@@ -12,7 +12,7 @@ from evaluation.plottable import Plottable
 from evaluation.sampling.stored_symbols import StoredSymbols, described, simplified
 from evaluation.walls.exact import exact_wall
 from evaluation.walls.margin import seen_from
-from evaluation.walls.mechanism import SHRINKING, Mechanism, mechanism_of
+from evaluation.walls.mechanism import SHRINKING, Mechanism, family_of_islands, mechanism_of
 from evaluation.walls.stripes import LEAST_ROUNDS, Stripes, is_cheap
 from evaluation.walls.wall import MAX_ORDER, Normal, Wall, angle_of, normals_up_to, opposite
 from nca.display import Displayed
@@ -64,6 +64,11 @@ class Walls(Displayed, Plottable):
     def mechanisms(self) -> dict[str, Mechanism]:
         """The two above, under the keys "plus" and "minus"."""
         return {"plus": self.plus, "minus": self.minus}
+
+    @property
+    def family(self) -> str:
+        """One name for both: "axial squeeze", "oblique squeeze", "mixed", "triangle" or "none"."""
+        return family_of_islands(self.plus, self.minus)
 
     @property
     def faults(self) -> list[str]:
@@ -139,6 +144,7 @@ class Walls(Displayed, Plottable):
             "margin_error": {sign: one and one.error for sign, one in margins.items()},
             "binding": {sign: list(one.normals) if one else [] for sign, one in margins.items()},
             "mechanism": {sign: one.name for sign, one in self.mechanisms.items()},
+            "family": self.family,
             "sentence": self.sentences(),
             "under": self.under,
             "p": self.noise.p,

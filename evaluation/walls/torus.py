@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from evaluation.walls.wall import Normal
 
-# A wall is as wide as the band in which the smoothed profile differs from both seas.
-_SMOOTHING, _MIXED = 8, 0.06  # in sites, and as a share of the contrast
+# A wall is as wide as the band around it in which the smoothed profile differs from both seas.
+_SMOOTHING, _MIXED = 8, 0.04  # in sites, and as a share of the contrast
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,7 @@ class Torus:
             moved = outward * (end - start) + near.sum(axis=1) - half
             laps = round((guess * norm - moved.mean()) / self.period)
             places.append((moved + laps * self.period) / norm)
-            side = end + outward * np.arange(-(inside // 2), (self.period - inside) // 2)
-            widths.append(mixed.take(side, mode="wrap").sum() / norm - _SMOOTHING)
+            ahead = np.append(np.roll(mixed, -end), False)
+            band = ahead.argmin() + np.append(ahead[-2::-1], False).argmin()
+            widths.append(band / norm - _SMOOTHING)
         return np.array(places), np.array(widths)

@@ -20,7 +20,8 @@ from evaluation.walls.wall import SEA_LOST, SPREADS, Normal, Wall, normals_besid
 LADDER = tuple(0.9 / 1.5**rung for rung in range(18))  # down to 0.09%
 
 _BISECTIONS = 4
-_MOST_MOVES = 8  # of the two strengths of a stage
+_MOST_MOVES = 14  # of the two strengths of a stage
+_RESOLUTION = 0.004  # the share of p to which the end of measurable walls is found
 _NEAR = 4  # errors of a speed within which a wall may bind, or a sign decide
 
 StripesAt = Callable[[float, int], Stripes]  # from the strength p and the rounds
@@ -124,36 +125,35 @@ class Stage:
         """Move the two strengths until the turn lies between them; None if it is not found."""
         stripes_at = cache(lambda p: self.stripes_at(p, self.rounds))
         walls_at = cache(lambda p: simulated_walls(stripes_at(p), self.normals, self.openings))
-        reach, ceiling, fault = self.reach, 1.0, ""
-        low, high = self.centre - reach, min(1.0, self.centre + reach)
+        low, high = self.centre - self.reach, min(1.0, self.centre + self.reach)
+        ceiling, fault = 1.0, ""  # the least strength at which walls could not be measured, and why
         for _ in range(_MOST_MOVES):
-            low, high = round(max(min(low, high - reach), high / 2), 7), round(high, 7)
-            if not stripes_at(low).seas_last:
-                low, high, reach = low - 2 * reach, low, 2 * reach
+            low = max(min(low, high - self.reach / 2), high / 2)
+            low, high, width = round(low, 7), round(high, 7), high - low
+            if not stripes_at(low).seas_last or worst_margin(walls_at(low), self.signs).value > 0:
+                low, high = low - 1.5 * width, low
                 continue
             if not stripes_at(high).seas_last:
                 high, ceiling = _bisected(lambda p: stripes_at(p).seas_last, low, high)
                 fault = SEA_LOST
                 continue
-            below = worst_margin(walls_at(low), self.signs)
-            if below.value > 0:
-                low, high, reach = low - 2 * reach, low, 2 * reach
-                continue
-            above = worst_margin(_between(walls_at(low), walls_at(high), high), self.signs)
-            if len(walls_at(high).faults) > len(walls_at(low).faults) and above.value > 0:
+            below, above = walls_at(low), walls_at(high)
+            if len(above.faults) > len(below.faults):
                 high, ceiling, fault = (low + high) / 2, high, SPREADS
-            elif above.value >= 0:
-                return self._turn(walls_at(low), walls_at(high))
-            elif fault or high == 1:
-                return self._early_end(walls_at(low), walls_at(high), ceiling, fault)
-            else:
-                low, high, reach = high, min(1.0, high + 2 * reach), 2 * reach
+                continue
+            limit = min(ceiling, high + width / 4)  # of a short extrapolation
+            if worst_margin(_between(below, above, limit), self.signs).value >= 0:
+                return self._turn(below, above, limit)
+            if ceiling - high <= max(self.reach / 6, _RESOLUTION * high):
+                return self._early_end(below, above, ceiling, fault)
+            low, high = (low, (high + ceiling) / 2) if fault else (high, min(1, high + 1.5 * width))
         return None
 
-    def _turn(self, below: Walls, above: Walls) -> Turn:
+    def _turn(self, below: Walls, above: Walls, high: float) -> Turn:
+        """The zero of the margin, which lies between the strength of `below` and `high`."""
         from scipy.optimize import brentq
 
-        low, high = below.noise.p, above.noise.p
+        low = below.noise.p
 
         def margin_at(p: float) -> Margin:
             return worst_margin(_between(below, above, p), self.signs)

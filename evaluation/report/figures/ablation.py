@@ -46,7 +46,10 @@ def ablation_figure(compared: Mapping[str, Sequence[Run]]) -> Figure:
         _draw_panel(axis, panel)
         methods = dict.fromkeys(run.threshold["method"] for run in runs if run.threshold)
         estimator = f"{next(iter(methods))} " if len(methods) == 1 else ""
-        axis.set_ylabel(f"{estimator}threshold (%){_NOISES[name]}")
+        perturbations = {run.threshold.get("perturbation") for run in runs if run.threshold}
+        shared = perturbations.pop() if len(perturbations) == 1 else None
+        under = f"\nunder {literal(shared)}" if shared else ""
+        axis.set_ylabel(f"{estimator}threshold (%){_NOISES[name]}{under}")
     for axis in axes.flat[len(drawn) :]:
         axis.remove()
     figure.supxlabel(_explanation([panel for *_, panel in drawn]), fontsize=8, color="0.35")

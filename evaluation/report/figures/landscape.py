@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from evaluation.analysis.landscape import Distances, Landscape
 from evaluation.analysis.mutations import Mutations
 from evaluation.report.figures.curves import Pen, draw_intervals, legend, start_at_origin
+from evaluation.report.figures.mechanisms import FAMILY_COLOURS
 from evaluation.report.figures.style import MARKERS, literal, new_figure
 
 _BIN = 8  # entries
@@ -88,8 +89,29 @@ def map_figure(found: Landscape, points: Sequence[Mapping[str, Any]]) -> Figure:
         fills = scale.to_rgba(percents)
         axis.scatter(x, y, area, marker=marker, facecolors=fills, edgecolors="0.3", linewidths=0.5)
         axis.plot([], [], marker, color="0.3", mfc="none", label=f"{kind} ({len(group):,})")
+    return _finished_map(figure, axis, found)
+
+
+def mechanism_map_figure(found: Landscape, points: Sequence[Mapping[str, Any]]) -> Figure:
+    """The map of `map_figure`, coloured by the way in which each rule removes large islands."""
+    figure, [[axis]] = new_figure(panel=(5.4, 4.6))
+    for kind, marker, area in (("majority", "D", 16), ("learned", "o", 34)):
+        for family, colour in FAMILY_COLOURS.items():
+            own = [
+                (one["x"], one["y"])
+                for one in points
+                if (one["kind"], one["mechanism"]) == (kind, family)
+            ]
+            if own:
+                label = f"{'votes' if kind == 'majority' else kind}: {family} ({len(own):,})"
+                look: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5, "label": label}
+                axis.scatter(*np.array(own).T, area, colour, marker=marker, **look)
+    return _finished_map(figure, axis, found)
+
+
+def _finished_map(figure: Figure, axis: Axes, found: Landscape) -> Figure:
     first, second = (f"{share:.0%} of the variance" for share in found.explained)
     axis.set(xlabel=f"first component ({first})", ylabel=f"second component ({second})")
     axis.set_aspect("equal", adjustable="datalim")
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=8)
     return figure

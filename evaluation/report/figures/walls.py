@@ -48,9 +48,9 @@ def draw_speeds(axis: Axes, walls: Walls, sign: str = "plus", **style: Any) -> N
     if polar:
         top = 1.15 * max([*np.abs(speeds_of(list(seen.values()))), 0.01])
         axis.set_ylim(-1.5 * top, top)
-        tick = float(f"{0.8 * top:.1g}")
-        axis.set_yticks([-tick, 0, tick] if tick <= top else [-tick / 2, 0, tick / 2])
-        axis.set_rlabel_position(105)  # type: ignore[attr-defined]
+        tick = float(f"{0.6 * top:.1g}")
+        axis.set_yticks([-tick, 0, tick], ["", "0", f"{tick:g}"])
+        axis.set_rlabel_position(120)  # type: ignore[attr-defined]
         axis.set_xticks(np.arange(4) * np.pi / 2, ["+x", "+y", "−x", "−y"])
         axis.tick_params(labelsize=7, pad=0)
         axis.grid(linewidth=0.4)

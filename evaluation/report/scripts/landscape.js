@@ -1,6 +1,14 @@
-// The map of rules, coloured by threshold.
+// The map of rules, coloured by threshold or by mechanism.
 
 const RAMP = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"]; // five stops of viridis
+// The colours of figures/mechanisms.py.
+const MECHANISM_COLOURS = new Map([
+  ["axial squeeze", "#0072B2"],
+  ["oblique squeeze", "#D55E00"],
+  ["mixed", "#009E73"],
+  ["triangle", "#CC79A7"],
+  ["none", "#999999"],
+]);
 
 function rampColour(share) {
   const place = clamp(share, 0, 1) * (RAMP.length - 1);
@@ -18,7 +26,9 @@ class Landscape {
     this.pointed = -1;
     this.caption = one(".pointed", root);
     this.hint = this.caption.textContent;
+    this.byMechanism = false;
     this.showScale(root);
+    this.offerMechanisms(root);
     this.plot = new Plot(canvas, () => this.draw());
 
     const { plot } = this;
@@ -51,12 +61,43 @@ class Landscape {
     one(".ramp", root).style.background = `linear-gradient(to right, ${RAMP})`;
   }
 
+  // A menu that chooses what the colours show, and a key to the mechanisms that occur.
+  offerMechanisms(root) {
+    const present = [...MECHANISM_COLOURS].filter(([name]) => this.points.some((point) => point.mechanism === name));
+    if (!present.length) return;
+    const keys = present.map(([name, colour]) => {
+      const [key, dot] = ["span", "i"].map((tag) => document.createElement(tag));
+      dot.className = "dot";
+      dot.style.background = colour;
+      key.hidden = true;
+      key.append(dot, ` ${name}`);
+      return key;
+    });
+    const [label, menu] = ["label", "select"].map((tag) => document.createElement(tag));
+    fillMenu(menu, [["threshold", "threshold"], ["mechanism", "mechanism, without noise"]]);
+    menu.addEventListener("change", () => {
+      this.byMechanism = menu.value === "mechanism";
+      one(".scale", root).hidden = this.byMechanism || !this.range;
+      for (const key of keys) key.hidden = !this.byMechanism;
+      this.draw();
+    });
+    label.append("colour by ", menu);
+    one(".legend", root).append(...keys, label);
+  }
+
+  colourOf(point) {
+    if (this.byMechanism) return MECHANISM_COLOURS.get(point.mechanism);
+    if (point.threshold === null) return undefined;
+    return rampColour((point.threshold - this.range[0]) / (this.range[1] - this.range[0]));
+  }
+
   point(index) {
     if (index === this.pointed) return;
     this.pointed = index;
     const point = this.points[index];
     const threshold = point?.threshold === null ? "no threshold" : `threshold ${asPercent(point?.threshold)}`;
-    this.caption.textContent = point ? `${point.name}: ${threshold}` : this.hint;
+    const mechanism = point?.mechanism ? `; mechanism: ${point.mechanism}` : "";
+    this.caption.textContent = point ? `${point.name}: ${threshold}${mechanism}` : this.hint;
     this.plot.canvas.classList.toggle("pointing", Boolean(point));
     this.draw();
   }
@@ -82,8 +123,9 @@ class Landscape {
     context.lineWidth = 0.6;
     for (const point of points) {
       this.outline(point, radius);
-      if (point.threshold !== null) {
-        context.fillStyle = rampColour((point.threshold - this.range[0]) / (this.range[1] - this.range[0]));
+      const colour = this.colourOf(point);
+      if (colour) {
+        context.fillStyle = colour;
         context.fill();
       }
       context.stroke();

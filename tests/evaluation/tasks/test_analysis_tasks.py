@@ -83,8 +83,10 @@ def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
     entries = {name: {"code": str(Rule.parse(rule))} for name, rule in rules.items()}
     (tmp_path / "rules.json").write_text(json.dumps(entries))
     names = ["landscape", "distances"]
-    result = run("rule=rules.json task=landscape task.colour=given", figures=names, tables=names)
+    figures = [*names, "mechanisms", "wall_groups"]
+    result = run("rule=rules.json task=landscape task.colour=given", figures=figures, tables=names)
     points = result["landscape"]["points"]
+    assert {point["mechanism"] for point in points} >= {"oblique squeeze", "triangle"}
     coloured = {point["name"]: point["threshold"] for point in points if point["threshold"]}
     assert coloured == pytest.approx({"$x^$": 0.04, "vote": 0.05}, abs=0.01)
     assert "1 repeated, 1 not shown to be memories" in result["summary"][0]

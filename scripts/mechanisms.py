@@ -93,7 +93,7 @@ def thresholds_figure(rows: Sequence[Row]) -> Figure:
         for place, family in enumerate(families):
             own = [one for one in rows if (one["set"], one["mechanism"]) == (name, family)]
             look: Row = {"c": FAMILY_COLOURS[family], "marker": marker, "s": 11, "alpha": 0.6}
-            x = place + 0.25 * (shift - 1) + rng.uniform(-0.09, 0.09, len(own))
+            x = place + 0.2 * (shift - 1) + rng.uniform(-0.09, 0.09, len(own))
             by_family.scatter(x, percents(own), linewidths=0, **look)
             slower = [-max(float(one[f"margin_{sign}"]) for sign in SIGNS) for one in own]
             by_margin.scatter(slower, percents(own), linewidths=0, **look)

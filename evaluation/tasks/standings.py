@@ -189,7 +189,7 @@ def _row(variant: _Variant) -> dict[str, Any]:
     row["cpu_seconds_a_run"] = sum(costs) / len(costs) if costs else None
     row |= trait_columns(census)
     for family in FAMILIES:
-        row[f"{family.replace(' ', '_')}_mechanisms"] = census.mechanisms.get(family, 0)
+        row[f"mechanism_{family.replace(' ', '_')}_memories"] = census.mechanisms.get(family, 0)
     swept = swept_columns(swept_values(variant.overrides), taken=row)
     return {"settings": variant.name, **swept, **row}
 

@@ -25,7 +25,7 @@ from nca.rules import AnyRule
 WALLS_VERSION = 1
 
 _FIRST_ROUNDS = 64
-_GOAL, _RELATIVE_GOAL = 0.0015, 0.02  # the stages end once the error is below both
+_GOAL, _RELATIVE_GOAL = 0.001, 0.02  # the stages end once the error is below both
 _MOST_UPDATES = 6e10  # of sites in one stage, for a rule of the cheapest kind
 _RIVALS, _MOST_RIVALS = 1.06, 3  # cases whose rough turn is this close to the lowest are measured
 
@@ -87,7 +87,7 @@ def wall_threshold(
         alpha: The chance that a synchronous step updates a site.
         order: The first stage has all normals (a, b) with |a| and |b| up to this.
         rounds: How long the last stage follows the walls, rounded up to 256, 1024, 4096 or 16384.
-            By default the stages go on until the error is under 0.15 points and under 2% of the
+            By default the stages go on until the error is under 0.1 points and under 2% of the
             threshold, or until the next would take more than about a minute of one core.
         seed: The seed of the noise and of the order of updates.
         engine: As in `nca.simulate`.

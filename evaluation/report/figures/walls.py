@@ -37,7 +37,8 @@ def draw_speeds(axis: Axes, walls: Walls, sign: str = "plus", **style: Any) -> N
     closed = np.append(angles, angles[0] + 360) * unit, np.append(speeds, speeds[0])
     look = {"color": pen.colour, "linewidth": 1, "marker": "o", "markersize": 2.5} | pen.style
     axis.plot(*closed, **look)
-    axis.vlines(angles * unit, speeds - errors, speeds + errors, color=pen.colour, linewidth=0.8)
+    if errors.any():
+        axis.vlines(angles * unit, speeds - errors, speeds + errors, color=pen.colour, lw=0.8)
     axis.plot(np.linspace(0, 360, 181) * unit, np.zeros(181), color="0.2", linewidth=0.8)
     if margin := walls.mechanisms[sign].margin:
         binding = [normals.index(normal) for normal in margin.normals if margin.shrinks]

@@ -16,6 +16,8 @@ from evaluation.analysis.mechanisms import (
     group_by_walls,
     speed_shares,
 )
+from evaluation.tasks.findings import Context
+from evaluation.tasks.landscape import measure_set
 from evaluation.tasks.standings import standings
 from evaluation.verdict.majority import majority_memories
 from evaluation.walls.margin import speeds_of
@@ -80,7 +82,7 @@ def test_the_census_counts_the_mechanisms_of_its_memories():
     assert census.mechanisms == {"axial squeeze": 1, "oblique squeeze": 1, "triangle": 2}
     assert "1 axial squeeze, 1 oblique squeeze, 2 triangle" in "\n".join(census.lines())
     [row] = standings(Gathered(entries)).tables["census"]
-    assert (row["triangle_mechanisms"], row["mixed_mechanisms"]) == (2, 0)
+    assert (row["mechanism_triangle_memories"], row["mechanism_mixed_memories"]) == (2, 0)
 
 
 def test_rules_without_a_small_table_are_counted_from_their_entries_and_lack_its_traits():
@@ -96,6 +98,19 @@ def test_rules_without_a_small_table_are_counted_from_their_entries_and_lack_its
     assert "near_majority" not in census.shares
     assert "landscape" not in found.numbers
     assert len(found.tables["leaderboard"]) == 3
+
+
+@pytest.mark.extended
+def test_the_landscape_groups_what_fits_the_block_and_leaves_out_the_rest():
+    rules = [NamedRule(name, Rule.parse(name)) for name in ("B", "C", "record", "levels(A,8)")]
+    found = measure_set(rules, Context(), memories_only=False, colour="none")
+    b, c, record, vote, *_ = found.numbers["landscape"]["points"]
+    assert b["group"] == vote["group"] != c["group"] == record["group"]
+    assert "1 not one binary 3×3 table" in found.lines[0]
+    assert {"mechanisms", "wall_groups"} <= set(found.figures)
+    with pytest.raises(InputError, match="3×3 block"):
+        wide = NamedRule("wide", Rule.parse("maj[(0,0),(2,0),(0,2)]"))
+        measure_set([wide], Context(), memories_only=False, colour="none")
 
 
 def test_the_table_of_the_docs_holds_the_speeds_of_its_rules():

@@ -83,7 +83,7 @@ def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
     entries = {name: {"code": str(Rule.parse(rule))} for name, rule in rules.items()}
     (tmp_path / "rules.json").write_text(json.dumps(entries))
     names = ["landscape", "distances"]
-    figures = [*names, "mechanisms", "wall_groups"]
+    figures = [*names, "mechanisms"]
     result = run("rule=rules.json task=landscape task.colour=given", figures=figures, tables=names)
     points = result["landscape"]["points"]
     assert {point["mechanism"] for point in points} >= {"oblique squeeze", "triangle"}

@@ -14,7 +14,7 @@ def test_tooms_threshold_comes_with_its_three_errors():
     assert threshold.error == pytest.approx(turn.error)
     assert turn.sampling_error > 0
     assert turn.time_error > 0
-    assert threshold.error <= 0.0015
+    assert threshold.error <= 0.001
     assert turn.sign == "plus"
     assert len(estimate.rows()[-1]["binding"]) == 3
 

@@ -179,7 +179,7 @@ def default_group(rule: AnyRule) -> int:
     The engines run 512 replicas of a 3×3 table as the bits of one vector. Wide rules, levels and
     clocks get no such discount, so their batches are smaller.
     """
-    return _SMALL_GROUP if rule.radius > 1 or binary_base(rule) is not None else ORDER_GROUP
+    return _SMALL_GROUP if binary_base(rule) is not None or rule.radius > 1 else ORDER_GROUP
 
 
 def scaled_sizes(sizes: Sequence[int], rule: AnyRule) -> tuple[int, ...]:

@@ -1,13 +1,13 @@
 """The erasure test: do islands that have room shrink, between two phases that last?
 
-Islands of each sign and shape, a quarter of the lattice's side across, run for 8L/r rounds beside
-the two settled seas, where r is the rule's radius. Many islands grow before they shrink, so each is
-judged by the second half of that time: it passes if it is gone, or smaller at the end than in the
-middle. Every allowance below is of the order of r/L, so that the edge of the test converges to the
-edge of the memory phase.
+Islands of each sign and shape, a quarter of the lattice's side across, run for 8L rounds beside the
+two settled seas. Many islands grow before they shrink, so each is judged by the second half of
+that time: it passes if it is gone, or smaller at the end than in the middle. Every allowance below
+is of the order of r/L for a rule of radius r, so that the edge of the test converges to the edge of
+the memory phase.
 
-Lengths count in units of r. So a rule whose offsets are all doubled meets, on a lattice twice as
-wide, the same test as the original.
+The time does not fall with r. The radius only bounds the speed of a wall, and a slow rule that was
+judged while its islands still grew would read low at every size.
 """
 
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ ERASURE_VERSION = 3  # of the estimator; figures of two versions are never ranke
 _PLAIN_TRIAL_VERSION = 2
 SHAPES = ("square", "disc", "diamond")
 ROOM = 4  # the lattice's side over the island's
-SWEEPS_A_SITE = 8  # rounds for each radius of the rule that fits in the lattice's side
+SWEEPS_A_SITE = 8  # rounds for each site of the lattice's side
 MIN_SIZE, MAX_SIZE = 8, 1024
 
 _PERIODS, _LOOKS = 8, 4  # the time is cut into periods, and each is looked at this often
@@ -117,7 +117,7 @@ class ErasureTest:
         noises = [(key["p"], key["eta"], stream, key.get("writes", ())) for key, stream in keyed]
         run = self.trials.start(noises)
         side = self.size / self.rule.radius
-        rounds = SWEEPS_A_SITE * side / (_PERIODS * _LOOKS)
+        rounds = SWEEPS_A_SITE * self.size / (_PERIODS * _LOOKS)
         stride = run.stride(self.trials.stored.steps(rounds))
         looks: list[NDArray[np.float64]] = []
         fates: list[bool | None] = [None] * len(batches)

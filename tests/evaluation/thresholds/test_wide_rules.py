@@ -49,6 +49,14 @@ def test_a_stretched_rule_has_the_threshold_of_the_original():
     assert wide.error < 0.005
 
 
+@pytest.mark.extended
+def test_a_far_cell_that_is_ignored_leaves_the_threshold_as_it_is():
+    """C's islands grow before they shrink, so it reads low if its time falls with the radius."""
+    rule = Rule.parse("C")
+    padded = evaluation.erasure_threshold(rule.on([*rule.offsets, (3, 0)]), eta=1)
+    assert padded.p_c == pytest.approx(0.0932, abs=3 * padded.error) and padded.error < 0.0015
+
+
 def test_a_frozen_island_of_a_wide_rule_fails_and_one_that_erodes_passes():
     points, small = [(0, 0), (0.01, 1)], {"size": 48, "replicas": 1}
     assert evaluation.erases(stretched(TOOM, 3), points, **small).all()

@@ -140,7 +140,7 @@ def _lines(found: Sequence[tuple[str, Sequence[Threshold]]], update: str) -> lis
         lines += table_lines(rows)
     if kept < len(every):
         lines.append(
-            "none: large islands stay at every p. In brackets is the largest p, in percent, at "
-            "which they go on lattices of growing size."
+            "none: there is no p at which islands go reliably on every lattice. In brackets is the "
+            "largest p at which they go, in percent, as the lattice grows."
         )
     return lines

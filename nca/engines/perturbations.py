@@ -10,6 +10,7 @@ This file has the interface and the plain definitions of the four that are built
 from __future__ import annotations
 
 import copy
+import warnings
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -110,7 +111,7 @@ class Exposure:
         codewords: For a rule that blinks, the state of each symbol after 0, 1, … steps.
 
     Attributes:
-        p: The share of the sites that independent noise would hit in a step, which is α·p.
+        alpha: The chance that a site is updated in a step.
         memory: A dictionary in which the perturbation keeps what it needs in later steps.
     """
 
@@ -127,8 +128,8 @@ class Exposure:
         codewords: Sequence[Sequence[int]] | None = None,
     ) -> None:
         self.perturbation = copy.copy(perturbation)  # so that what it sets on itself stays here
-        self.code, self.noise, self.stored, self.radius = code, noise, np.asarray(stored), radius
-        self.p = alpha * noise.p
+        self.code, self.stored, self.radius, self.alpha = code, np.asarray(stored), radius, alpha
+        self._p, self._p_is_ignored = alpha * noise.p, noise.p > 0
         self.memory: dict[str, Any] = {}
         self._rng, self._chances = rng, noise.chances(len(code.readout))
         self._codewords = np.array(codewords or [code.codewords], dtype=np.uint8)
@@ -139,8 +140,22 @@ class Exposure:
         others = (self.stored[:, None] + np.arange(1, len(code.codewords))) % len(code.codewords)
         self._wrong = others[np.arange(len(others)), favour.sum(axis=0)[others].argmax(axis=1)]
 
+    @property
+    def p(self) -> float:
+        """The share of the sites that independent noise would hit in a step, which is α·p."""
+        self._p_is_ignored = False
+        return self._p
+
     def draw(self, step: int, shape: int | tuple[int, ...]) -> Cells:
-        """Independent states of this `shape`, as the noise writes them in this `step`."""
+        """Draw states as the noise writes them, by its `eta` or `writes`.
+
+        Args:
+            step: The number of the step that has just been taken.
+            shape: The shape of the answer.
+
+        Returns:
+            Independent random states.
+        """
         chances = self._chances[step % len(self._chances)]
         if chances.max() == 1:
             return np.full(shape, chances.argmax(), dtype=np.uint8)
@@ -150,9 +165,15 @@ class Exposure:
         return np.searchsorted(chances.cumsum()[:-1], draws, side="right").astype(np.uint8)
 
     def wrong(self, step: int) -> Cells:
-        """The codeword of the wrong symbol after this `step`, of shape (replicas, 1, 1).
+        """The codeword of the wrong symbol for each replica.
 
         Of several wrong symbols it is the one that the noise writes most often, or else the next.
+
+        Args:
+            step: The number of the step that has just been taken, as a rule may blink.
+
+        Returns:
+            The states, of shape (replicas, 1, 1).
         """
         return self._codewords[(step + 1) % len(self._codewords)][self._wrong][:, None, None]
 
@@ -169,6 +190,12 @@ class Exposure:
         seen, name = cells.view(), f"{type(self.perturbation).__name__}.overwrite"
         seen.flags.writeable = False
         answer = self.perturbation.overwrite(step, seen, self._rng, self)
+        if step == 0 and self._p_is_ignored and not self.perturbation.adds_to_noise:
+            warnings.warn(
+                f"{name} replaces the noise but has not read run.p, so p may have no effect; "
+                "set adds_to_noise = True in the class to keep the independent noise",
+                stacklevel=1,
+            )
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{name} gave no pair; return the sites to hit and their states")
         hit, states = map(np.asarray, answer)
@@ -221,7 +248,15 @@ class Bursts(Perturbation):
         return f"{self.side}×{self.side} bursts{lasting}"
 
     def rate(self, p: float, shape: Sequence[int]) -> float:
-        """The chance that a burst starts at a site in a step, on a lattice of `shape` (X, Y)."""
+        """How often bursts start.
+
+        Args:
+            p: The share of the sites that they are to cover.
+            shape: The sides (X, Y) of the lattice, which a burst must fit.
+
+        Returns:
+            The chance that a burst has its first corner at a given site in a given step.
+        """
         if min(shape) < self.side:
             raise InputError(
                 f"{self} do not fit a lattice of {shape[0]}×{shape[1]}; "
@@ -277,7 +312,7 @@ class Stuck(Perturbation):
     def overwrite(self, step: int, cells: Cells, rng: np.random.Generator, run: Exposure) -> Hits:
         """The same sites in every step."""
         if "stuck" not in run.memory:
-            share = run.noise.p if self.share is None else self.share
+            share = run.p / (run.alpha or 1) if self.share is None else self.share
             run.memory["stuck"] = rng.random(cells.shape) < share
         return run.memory["stuck"], run.wrong(step)
 
@@ -311,7 +346,7 @@ class Edges(Perturbation):
         """Whether the frame depends on the sites inside it."""
         return self.boundary == "open"
 
-    def nearest_inside(self, shape: Sequence[int], radius: int) -> tuple[NDArray, NDArray]:
+    def _nearest_inside(self, shape: Sequence[int], radius: int) -> tuple[NDArray, NDArray]:
         """For each x, and for each y, the nearest one that is not in the frame."""
         if min(shape) <= 2 * radius:
             raise InputError(
@@ -323,7 +358,7 @@ class Edges(Perturbation):
 
     def overwrite(self, step: int, cells: Cells, rng: np.random.Generator, run: Exposure) -> Hits:
         """The frame."""
-        x, y = self.nearest_inside(cells.shape[1:], run.radius)
+        x, y = self._nearest_inside(cells.shape[1:], run.radius)
         frame = (x != np.arange(len(x)))[:, None] | (y != np.arange(len(y)))
         return frame, cells.take(x, 1).take(y, 2) if self.boundary == "open" else run.wrong(step)
 
@@ -354,9 +389,13 @@ class Adaptive(Perturbation):
 
     @staticmethod
     def disguises(code: Code) -> Cells:
-        """The state that is written, by the state that the noise drew and the site's own.
+        """Tabulate what is written. Of equally near states, the drawn one wins, or the lowest.
 
-        Of equally near states, the drawn one is taken, or else the lowest.
+        Args:
+            code: How the rule's states store symbols.
+
+        Returns:
+            The written state, indexed by the state that the noise drew and by the site's own.
         """
         readout, states = np.array(code.readout), np.arange(len(code.readout))
         distances = 2.0 * np.bitwise_count(states[:, None] ^ states)

@@ -258,7 +258,9 @@ def test_a_users_perturbation_sees_each_step_of_a_cycle(engine):
     parts = random_table(0, 2), random_table(1, 2)
     cells = random_states(TOOM, 11, 5, 6)
     run = simulation_of(cycle(*parts), cells, Scanner(2), engine=engine, p=0.5)
-    for step, frame in enumerate(frames(run, 3)):
+    with pytest.warns(UserWarning, match="has not read run.p"):
+        seen = frames(run, 3)
+    for step, frame in enumerate(seen):
         cells = plain_step(parts[step % 2], cells)
         cells[:, 2 * step] ^= 1
         assert np.array_equal(frame, cells)  # It has replaced the noise of p=0.5.

@@ -1,6 +1,9 @@
 """Each perturbation against a slow, obvious version, and each quick way against the plain one."""
 
+import os
 import pickle
+import subprocess
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from itertools import product
@@ -25,6 +28,7 @@ from nca import (
 )
 from nca.engines import Exposure, ReferenceBackend
 from nca.engines.perturbations import require_independent_noise
+from nca.engines.selection import interpreting
 from nca.rules.code import Code
 from nca.rules.neighbourhood import lattice_blocks
 from tests.markov import Chain, state_numbers
@@ -251,10 +255,8 @@ def test_adaptive_noise_turns_the_visible_spin_and_keeps_the_hidden_one(engine):
     assert abs(turned.mean() - 0.3) < SIGMAS * np.sqrt(0.21 / turned.size)
 
 
-@pytest.mark.parametrize("engine", ["reference", OWN_ENGINE, "cpu", extended("triton")])
+@pytest.mark.parametrize("engine", ["reference", OWN_ENGINE, "cpu", *["triton"] * interpreting()])
 def test_a_users_perturbation_sees_each_step_of_a_cycle(engine):
-    if engine == "triton":
-        pytest.importorskip("triton")
     parts = random_table(0, 2), random_table(1, 2)
     cells = random_states(TOOM, 11, 5, 6)
     run = simulation_of(cycle(*parts), cells, Scanner(2), engine=engine, p=0.5)
@@ -265,6 +267,15 @@ def test_a_users_perturbation_sees_each_step_of_a_cycle(engine):
         cells[:, 2 * step] ^= 1
         assert np.array_equal(frame, cells)  # It has replaced the noise of p=0.5.
     assert np.allclose(run.advance(0), 2 * cells.mean(axis=(1, 2)) - 1)
+
+
+@pytest.mark.extended
+def test_the_triton_engine_takes_a_users_perturbation_too():
+    """Triton reads TRITON_INTERPRET when it is imported, so this needs a process of its own."""
+    pytest.importorskip("triton")
+    test = f"{__file__}::test_a_users_perturbation_sees_each_step_of_a_cycle[triton]"
+    environment = os.environ | {"TRITON_INTERPRET": "1"}
+    subprocess.run([sys.executable, "-m", "pytest", "-q", test], env=environment, check=True)
 
 
 @pytest.mark.parametrize("engine", ["reference", "cpu"])

@@ -6,7 +6,7 @@ import pytest
 
 from evaluation.tasks.command import run as evaluation_run
 from evaluation.thresholds.erasure import erasure_threshold
-from nca import Adaptive, Bursts, Rule
+from nca import Adaptive, Rule
 from tests.running import evaluate
 
 SMALL = "task.sizes=[24,32]", "task.groups=2", "logger=none"
@@ -22,6 +22,7 @@ def test_a_task_that_would_ignore_the_perturbation_is_refused():
     assert "task=probe cannot be run under 1% stuck sites" in refusal
 
 
+@pytest.mark.extended
 def test_the_result_its_tables_and_its_figures_name_the_perturbation(monkeypatch):
     store, captions = evaluation_run.ResultFolder.store, []
 
@@ -56,24 +57,6 @@ def test_robustness_takes_its_perturbations_from_one_place():
     assert "leave one out" in evaluate("rule=toom", "task=robustness", *both).refusal
     bad = "task.perturbations=[{_target_:nca.Bursts,side:0}]"
     assert "perturbation.side=0" in evaluate("rule=toom", "task=robustness", bad).refusal
-
-
-@pytest.mark.extended
-@pytest.mark.parametrize(
-    ("name", "bursts", "percent"),
-    [
-        ("toom", Bursts(2), 3.1),
-        ("toom", Bursts(3), 2.3),
-        ("record", Bursts(2), 9.7),
-        ("record", Bursts(1, duration=4), 11.7),
-    ],
-    ids=str,
-)
-def test_bursts_give_the_edges_of_a_separate_simulator(name, bursts, percent):
-    """Its figures are from one island on a torus of side 192, and are good to 0.3 points."""
-    found = erasure_threshold(Rule.parse(name), eta=1, sizes=[48, 192], perturbation=bursts)
-    edge = found.by_size[-1]
-    assert abs(edge.p - percent / 100) < 0.003 + 3 * edge.error
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from evaluation.sampling.counts_store import open_counts
 from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
 from evaluation.thresholds.erasure import SHAPES, require_search
+from evaluation.thresholds.invasion import INVADED
 from evaluation.thresholds.threshold import Threshold
 from evaluation.thresholds.worst_case import worst_noise_threshold
 from nca import Adaptive, Bursts, Edges, Perturbation, Scheme, Stuck
@@ -114,7 +115,9 @@ def _row(name: str, threshold: Threshold) -> dict[str, Any]:
 
 def _cell(threshold: Threshold) -> str:
     if threshold.p_c is not None:
-        return str(threshold)
+        return str(threshold if threshold.p_low else replace(threshold, p_low=None))
+    if INVADED in threshold.note:
+        return "invaded"
     if len(threshold.by_size) < 2:
         return "none"
     return f"none ({', '.join(f'{100 * edge.p:.2g}' for edge in threshold.by_size)})"
@@ -138,7 +141,13 @@ def _lines(found: Sequence[tuple[str, Sequence[Threshold]]], update: str) -> lis
             for row in zip(*columns, strict=True)
         ]
         lines += table_lines(rows)
-    if kept < len(every):
+    cells = [_cell(one) for one in every]
+    if "invaded" in cells:
+        lines.append(
+            "invaded: islands go, but the wrong symbol creeps in from the edges or the stuck sites "
+            "and takes over. The threshold may be 0."
+        )
+    if any(cell.startswith("none") for cell in cells):
         lines.append(
             "none: there is no p at which islands go reliably on every lattice. In brackets is the "
             "largest p at which they go, in percent, as the lattice grows."

@@ -10,7 +10,6 @@ import numpy as np
 
 from nca.engines.perturbations import Perturbation
 from nca.errors import InputError, first_line, shown, suggestion
-from nca.runs.contents import source_digest
 
 
 def perturbation_from(config: object) -> Perturbation | None:
@@ -78,6 +77,8 @@ def identity_of(perturbation: Perturbation | None) -> dict[str, Any] | None:
     kind, settings = type(perturbation), _plain(vars(perturbation))
     if kind.__module__ == Perturbation.__module__:
         return {"target": f"nca.{kind.__name__}", "settings": settings}
+    from nca.runs.contents import source_digest  # loads Hydra
+
     target = f"{kind.__module__}.{kind.__qualname__}"
     source = source_digest(target) or _digest_of_methods(kind)
     return {"target": target, "settings": settings, "source": source}

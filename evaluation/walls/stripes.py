@@ -31,7 +31,6 @@ _SEA_SIDE = 96  # times the rule's radius
 _LEAST_CONTRAST = 0.5  # between the two seas, whose levels lie between −1 and +1
 _CONTRAST_KEPT = 0.92  # from one look to the next; what a critical point of Ising's class keeps
 _MOST_WIDENING = 2.8  # from one look to the next: 1.6 to 2 by roughening, and 4 if a wall splits
-_ATTEMPTS = 4  # at a torus on which the walls do not meet
 _SHARING_AN_ORDER = 8  # asynchronous replicas in a group, which cost as much as one
 
 
@@ -144,10 +143,9 @@ class Stripes:
         noise = stream_of(self.noise.p, self.noise.eta)
         return (self.seed, *noise, *self.symbols, self.rounds, *names)
 
-    def torus(self, normal: Normal, opening: float) -> Torus:
-        """The torus for a stripe of +1 that widens by `opening` sites a step."""
-        travel = 1.1 * opening * self.looks[-1]
-        widths = (1.2 * self.gap + max(0, -travel), 1.2 * self.gap + max(0, travel))
+    def torus(self, normal: Normal, gains: Sequence[float]) -> Torus:
+        """The torus on which the stripe of +1 may widen by each of these `gains`, in sites."""
+        widths = (1.2 * self.gap + 1.1 * max(0, gain) for gain in (-min(gains), max(gains)))
         # Bumps on a wall reach along it as t^(2/3), and must not meet themselves.
         updates = self.stored.scheme.alpha * self.looks[-1]
         length = 3 * self.stored.rule.radius * updates ** (2 / 3)
@@ -165,13 +163,17 @@ class Stripes:
         """
         if not self.seas_last:
             return Wall(normal, None, fault=SEA_LOST), Wall(opposite(normal), None, fault=SEA_LOST)
-        for attempt in range(_ATTEMPTS):
-            torus = self.torus(normal, opening)
+        gains = [opening * self.looks[-1]]
+        for attempt in range(len(self.looks) + 2):
+            torus = self.torus(normal, gains)
             places, widths = self._follow(torus, attempt)
             if len(places) == len(self.looks):
                 front, back = (self._wall(torus, side, places, widths) for side in (0, 1))
                 return front, back
-            opening = self._speeds(torus, places).sum()
+            # Early speeds are a poor guide, so they only make room up to the next look.
+            now = self.looks[len(places) - 1]
+            until = self.looks[-1] if len(places) >= len(self.looks) - 2 else _RATIO * now
+            gains.append(places[-1].mean(axis=1).sum() + (until - now) * self._speeds(places).sum())
         return Wall(normal, None, fault=SPREADS), Wall(opposite(normal), None, fault=SPREADS)
 
     def _follow(self, torus: Torus, attempt: int) -> tuple[NDArray, NDArray]:
@@ -192,10 +194,10 @@ class Stripes:
             places.append(place)
             widths.append(width)
             ahead = (_RATIO - 1) * self.looks[look]
-            expected = place.mean(axis=1) + ahead * self._speeds(torus, np.array(places))
+            expected = place.mean(axis=1) + ahead * self._speeds(np.array(places))
         return np.array(places), np.array(widths)
 
-    def _speeds(self, torus: Torus, places: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _speeds(self, places: NDArray[np.float64]) -> NDArray[np.float64]:
         """The mean speeds of the two walls since the look before the last."""
         means = np.vstack([np.zeros(2), places.mean(axis=2)])
         times = (0, *self.looks)[: len(means)]
@@ -204,7 +206,7 @@ class Stripes:
     def _wall(self, torus: Torus, side: int, places: NDArray, widths: NDArray) -> Wall:
         normal = opposite(torus.normal) if side else torus.normal
         before, width = widths[-2:, side]
-        if width > min(1.5 * self.gap, max(self.gap / 2, _MOST_WIDENING * before)):
+        if width > min(1.5 * self.gap, max(self.gap, _MOST_WIDENING * before)):
             return Wall(normal, None, fault=SPREADS)
         early, late = np.diff(places[-3:, side], axis=0) / np.diff(self.looks[-3:])[:, None]
         corrections = (late - early) / (_RATIO ** (2 / 3) - 1)

@@ -118,8 +118,9 @@ class Stage:
     def site_updates(self) -> int:
         """About how many sites this stage updates, in each replica."""
         stripes = self.stripes_at(self.centre, self.rounds)
-        tori = [stripes.torus(one, self.openings.get(one, 0)) for one in axes_of(self.normals)]
-        return 2 * stripes.looks[-1] * sum(math.prod(torus.shape) for torus in tori)
+        steps = stripes.looks[-1]
+        tori = [stripes.torus(n, [steps * self.openings.get(n, 0)]) for n in axes_of(self.normals)]
+        return 2 * steps * sum(math.prod(torus.shape) for torus in tori)
 
     def run(self) -> Turn | None:
         """Move the two strengths until the turn lies between them; None if it is not found."""
@@ -127,25 +128,27 @@ class Stage:
         walls_at = cache(lambda p: simulated_walls(stripes_at(p), self.normals, self.openings))
         low, high = self.centre - self.reach, min(1.0, self.centre + self.reach)
         ceiling, fault = 1.0, ""  # the least strength at which walls could not be measured, and why
+        passed = 0.0  # the highest strength at which islands were seen to shrink
         for _ in range(_MOST_MOVES):
-            low = max(min(low, high - self.reach / 2), high / 2)
+            low = max(min(low, high - self.reach / 4), high / 2)
             low, high, width = round(low, 7), round(high, 7), high - low
             if not stripes_at(low).seas_last or worst_margin(walls_at(low), self.signs).value > 0:
-                low, high = low - 1.5 * width, low
+                low, high, passed = low - 1.5 * width, low, 0.0
                 continue
             if not stripes_at(high).seas_last:
                 high, ceiling = _bisected(lambda p: stripes_at(p).seas_last, low, high)
                 fault = SEA_LOST
                 continue
             below, above = walls_at(low), walls_at(high)
-            if len(above.faults) > len(below.faults):
-                high, ceiling, fault = (low + high) / 2, high, SPREADS
+            if _has_lost(above, worst_margin(below, self.signs).normals):
+                high, ceiling, fault = (max(low, passed) + high) / 2, high, SPREADS
                 continue
             limit = min(ceiling, high + width / 4)  # of a short extrapolation
             if worst_margin(_between(below, above, limit), self.signs).value >= 0:
                 return self._turn(below, above, limit)
             if ceiling - high <= max(self.reach / 6, _RESOLUTION * high):
                 return self._early_end(below, above, ceiling, fault)
+            passed = high
             low, high = (low, (high + ceiling) / 2) if fault else (high, min(1, high + 1.5 * width))
         return None
 
@@ -207,6 +210,12 @@ class Stage:
             signs=turn.signs,
             openings=openings,
         )
+
+
+def _has_lost(walls: Walls, normals: Sequence[Normal]) -> bool:
+    """Whether a wall of one of these normals, or the opposite one, has no speed."""
+    lost = axes_of(wall.normal for wall in walls.walls if wall.speed is None)
+    return not set(lost).isdisjoint(axes_of(normals))
 
 
 def _usual_error(walls: Walls) -> float:

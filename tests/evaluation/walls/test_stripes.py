@@ -70,6 +70,12 @@ def test_a_wall_that_spreads_or_loses_its_sea_has_no_speed():
     assert "a uniform phase gives way" in str(flooded)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wall_whose_first_steps_mislead_about_its_speed_is_still_followed(seed):
+    stripes = stripes_of("record", Noise(0.138, 1), rounds=256, seed=seed)
+    assert [wall.fault for wall in stripes.walls((0, 1), opening=-0.07)] == ["", ""]
+
+
 def test_levels_move_as_their_binary_rule_under_the_bias_that_each_feels():
     """The noise writes each of three levels alike, so the upper one feels η = −1/3."""
     binary = stripes_of("toom", Noise(0.08, -1 / 3)).walls((1, 0))[0]

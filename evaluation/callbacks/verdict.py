@@ -151,8 +151,8 @@ class VerdictCallback(Callback):
 
     def _conditions(self, module: MemoryTraining) -> dict[str, Any]:
         """The arguments of every measurement: a run is judged under its own perturbation."""
-        perturbation = getattr(module.settings, "perturbation", None)
-        return {"seed": module.settings.seed, "engine": self._engine, "perturbation": perturbation}
+        seed, perturbation = module.settings.seed, module.settings.perturbation
+        return {"seed": seed, "engine": self._engine, "perturbation": perturbation}
 
     def _judge_in_full(self, rule: AnyRule, module: MemoryTraining) -> bool | None:
         """Set `rule` and `findings`, unless the last check has; give the synchronous verdict."""

@@ -33,13 +33,17 @@ def measure(
     return verdict_findings(named.rule, verdict)
 
 
-def verdict_findings(rule: AnyRule, verdict: Verdict) -> Findings:
-    """A verdict's numbers, and its lines: the answer, the evidence, and the rule's properties."""
-    return Findings(verdict.numbers(), [verdict.headline(), *verdict.lines(), *properties(rule)])
+def verdict_findings(rule: AnyRule, verdict: Verdict, *, brief: bool = False) -> Findings:
+    """A verdict's numbers, and its lines: the answer, the evidence, and the rule's properties.
+
+    If `brief`, the lines give no evidence for a plain memory.
+    """
+    lines = [verdict.headline(), *verdict.lines(brief=brief), *_properties(rule)]
+    return Findings(verdict.numbers(), lines)
 
 
-def properties(rule: AnyRule) -> list[str]:
-    """Lines that say what kind of rule this is. If it is not monotone, they show why."""
+def _properties(rule: AnyRule) -> list[str]:
+    """A sentence on what kind of rule this is, and then any two blocks that break monotonicity."""
     if not (isinstance(rule, Rule) and rule.code.plain):
         needs_code = not rule.code.plain and rule.codewords != tuple(range(rule.states))
         code = f", with the codewords {list(rule.codewords)}" if needs_code else ""

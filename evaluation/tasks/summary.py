@@ -1,7 +1,7 @@
-"""task=summary: the verdict, the six thresholds of the paper's Table I, and an island's erasure."""
+"""task=summary: the verdict, the mechanism, the paper's six thresholds, and a picture."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -12,17 +12,19 @@ from evaluation.report.figures.frames import strip_png
 from evaluation.report.figures.threshold import convergence_figure, convergence_rows
 from evaluation.sampling.counts_store import open_counts
 from evaluation.sampling.stored_symbols import StoredSymbols
+from evaluation.tasks import walls
 from evaluation.tasks.both_scores import score_line
 from evaluation.tasks.classify import verdict_findings
 from evaluation.tasks.dispatch import accepts_perturbation
 from evaluation.tasks.findings import Context, Findings
+from evaluation.tasks.judgement import MECHANISM, with_worst_threshold
 from evaluation.thresholds.erasure import require_search
 from evaluation.thresholds.memory_gate import if_memory
 from evaluation.thresholds.worst_case import erasure_estimator
 from evaluation.verdict.decision import classify
 from nca import Scheme
 from nca.engines import UPDATES
-from nca.progress import part
+from nca.progress import part, silent
 from nca.rules import AnyRule, NamedRule
 from nca.rules.composite import is_binary_table
 
@@ -59,13 +61,19 @@ def measure(
             thresholds.append(blank.noted("no memory") if decision.memory is False else edge)
     thresholds.sort(key=lambda threshold: threshold.update != "sync")
 
-    found = verdict_findings(rule, verdict)
+    found = verdict_findings(rule, verdict, brief=True)
+    quiet = replace(context, perturbation=None, progress=silent)
+    mechanism = walls.measure(
+        named, quiet, p=0, eta=0, update="sync", alpha=1, order=None, rounds=None
+    )
     rows = [asdict(threshold) for threshold in thresholds]
-    numbers = {**found.numbers, "thresholds": rows}
+    numbers = {**found.numbers, **mechanism.numbers, "thresholds": rows}
     if is_binary_table(rule) and perturbation is None:  # mean field assumes independent noise
         numbers["mean_field"] = mean_field(rule).numbers()
     lines = [
-        *found.lines,
+        with_worst_threshold(found.lines[0], thresholds),
+        MECHANISM + mechanism.lines[0],
+        *found.lines[1:],
         f"Erasure thresholds for large islands ({', '.join(shapes)}):",
         *map(score_line, thresholds),
     ]
@@ -76,7 +84,8 @@ def measure(
         rule, p=p, eta=eta, update=update, seed=seed, engine=engine, perturbation=perturbation
     )
     tables = {"thresholds": [{k: v for k, v in row.items() if "by_size" not in k} for row in rows]}
-    figures = {}
+    # The command writes the perturbation on every figure, and that of the walls has none.
+    figures = dict(mechanism.figures) if perturbation is None else {}
     if measured := [threshold for threshold in thresholds if threshold.by_size]:
         tables["convergence"] = convergence_rows(measured)
         figures["convergence"] = convergence_figure(named.name, measured)

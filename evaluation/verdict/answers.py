@@ -8,7 +8,7 @@ from evaluation.verdict.linear_erasure import Scaling
 from nca import Perturbation
 from nca.display import Displayed
 
-VERDICT_VERSION = 3  # a stored verdict of an earlier version is made again
+VERDICT_VERSION = 4  # a stored verdict of an earlier version is made again
 
 
 @dataclass(frozen=True)
@@ -132,12 +132,18 @@ class Verdict(Displayed):
             )
         return sentence[0].upper() + sentence[1:]
 
-    def lines(self) -> list[str]:
-        """For each scheme, the decision and its evidence."""
+    def lines(self, *, brief: bool = False) -> list[str]:
+        """For each scheme, the decision and its evidence.
+
+        Args:
+            brief: Leave out a scheme under which the rule is simply a memory.
+
+        Returns:
+            Up to two lines for the console.
+        """
+        decisions = {"Synchronous": self.sync, "Asynchronous": self.asynchronous}
         return [
             f"{scheme} updates: {decision}. {decision.reason}"
-            for scheme, decision in (
-                ("Synchronous", self.sync),
-                ("Asynchronous", self.asynchronous),
-            )
+            for scheme, decision in decisions.items()
+            if not (brief and decision.memory and not decision.window)
         ]

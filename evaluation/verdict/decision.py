@@ -164,8 +164,11 @@ def _at_small_noise(timer: ErasureTimer) -> list[Decision]:
 def _window_candidates(timer: ErasureTimer) -> list[Noise]:
     """The noises under which islands go soonest, the weakest first."""
     signs = (1.0,) if timer.stored.flip_symmetric else (1.0, -1.0)
+    biases = [sign * bias for sign in signs for bias in WINDOW_BIAS]
+    if timer.stored.ordering == "clock":
+        biases = [-1.0]  # the worst noise, which writes one angle
     strengths = grid_for_cycle(WINDOW_P, timer.stored.cycle_length)
-    noises = [Noise(p, sign * bias) for sign in signs for bias in WINDOW_BIAS for p in strengths]
+    noises = [Noise(p, bias) for bias in biases for p in strengths]
     for side, kept in _SCOUTS:
         timed, steps = [], timer.stored.steps(_SCOUT_PATIENCE * side)
         for noise in noises:
@@ -244,7 +247,9 @@ def _simulated(timer: ErasureTimer, windows: bool) -> Decision:
     # Any other rule could pass in a window by making the paper's noise unbiased.
     as_the_papers = rule.code.plain and stored.period == 1 and not failure.trials[0].written
     failure = replace(failure, trials=trials)
-    return _with_window(failure, timer) if windows and as_the_papers else failure
+    # A clock's vortices may be pinned without noise. Its window is sought under the worst noise.
+    may_have_window = as_the_papers or stored.ordering == "clock"
+    return _with_window(failure, timer) if windows and may_have_window else failure
 
 
 def _islands_tried(timer: ErasureTimer) -> str:

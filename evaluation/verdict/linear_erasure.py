@@ -4,13 +4,16 @@ Doubling an island doubles the time that a memory needs. Shrinking by curvature 
 long, and loses against any bias once the island is large enough. An island that grows, stays, or
 shrinks by curvature is evidence against a memory. One that is merely slow is no evidence at all.
 
+A slow eroder's islands shrink mostly by curvature until they are very large. So where islands go,
+but not clearly in linear time, flat walls decide: they have no curvature.
+
 A rule of radius r sees an island of side r·s as a rule of radius 1 sees one of side s. So the sides
 here are in units of the rule's radius, unless they are said to be in sites.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,8 +30,10 @@ from evaluation.sampling.island_trials import (
     share_left,
     stream_of,
 )
-from evaluation.sampling.seas import PATIENCE
+from evaluation.sampling.seas import PATIENCE, debris_of
 from evaluation.sampling.stored_symbols import StoredSymbols
+from evaluation.walls.speeds import Walls, wall_speeds
+from evaluation.walls.stripes import LEAST_ROUNDS, is_cheap
 from nca import Noise, Perturbation, Scheme
 from nca.engines.islands import SHAPES
 from nca.errors import require_integer, require_number
@@ -44,6 +49,8 @@ _ROOM = 3  # lattice over island: an island may spread before it shrinks, and mu
 _DEADLINE = 40  # rounds a unit of side
 # An island will not go once it has this many times its area: at any time, and after a good while.
 _OVERRUN, _RUNAWAY = 0.7 * _ROOM**2, 3.0
+_WALL_STEPS = 128  # and twice as many where they are cheap
+_WALL_ORDER = 2  # 16 directions; if these walls close in, further ones cannot undo that
 _SHRINKING = 0.01  # the share of its first area that a shrinking island loses as the time doubles
 
 
@@ -165,6 +172,17 @@ class ErasureTimer:
             p = 0.0 if noise_off else noise.p
             return Scaling(linear, reason, p, noise.eta, rounded, noise.written, further)
 
+        closing_walls = cache(lambda: self._closing_walls(Noise() if noise_off else noise))
+
+        def by_walls(largest: int) -> Scaling | None:
+            if not (walls := closing_walls()):
+                return None
+            return found(
+                True,
+                f"islands up to side {largest} go, and flat walls close in on larger ones, with "
+                f"the margins {walls.plus.margin} and {walls.minus.margin} sites a step",
+            )
+
         for side in self._sides():
             sites = side * self.rule.radius
             outcome = self._timed(side, noise, times[-1].max() if times else None, noise_off)
@@ -172,6 +190,8 @@ class ErasureTimer:
                 took = f", though side {sites // 2} took {times[-1].max():.0f}" if times else ""
                 if outcome.against:
                     return found(False, outcome.reason + took)
+                if times and (decided := by_walls(sites // 2)):
+                    return decided
                 return found(None, outcome.reason + took, f"patience={4 * self.effort.patience:g}")
             times.append(outcome)
             if len(times) == 1:
@@ -183,6 +203,8 @@ class ErasureTimer:
             # One ratio may be off by chance, so the doubling before must not speak against it.
             if ratio <= LINEAR and side >= min_side and (not earlier or earlier[-1] < CURVED):
                 return found(True, took)
+            if earlier and side >= min_side and (decided := by_walls(sites)):
+                return decided
             if earlier and (twice := (times[-1] / times[-3]).max()) >= CURVED**2:
                 reason = (
                     f"islands of side {sites} take {twice:.0f} times as long as those of "
@@ -196,6 +218,31 @@ class ErasureTimer:
             "which is neither clearly linear nor quadratic"
         )
         return found(None, reason, further)
+
+    def _closing_walls(self, noise: Noise) -> Walls | None:
+        """The flat walls under `noise`, if they close in on large islands of both signs.
+
+        Walls say nothing of debris or of further states, so only a binary rule that repairs its
+        errors is asked, and only under independent noise.
+        """
+        if self.perturbation is not None or self.rule.states > 2:
+            return None
+        if debris_of(self.stored, self.engine).is_left:
+            return None
+        steps = _WALL_STEPS * (2 if is_cheap(self.stored) else 1)
+        walls = wall_speeds(
+            self.rule,
+            p=noise.p,
+            eta=noise.eta,
+            writes=noise.writes,
+            update=self.update,
+            alpha=self.alpha,
+            order=_WALL_ORDER,
+            rounds=max(LEAST_ROUNDS, steps // self.stored.cycle_length),
+            seed=self.seed,
+            engine=self.engine,
+        )
+        return walls if walls.shrinks and not walls.faults else None
 
     def _sides(self) -> list[int]:
         packed = self.update == "sync" and replicas_are_cheap(self.rule)

@@ -71,6 +71,14 @@ def test_a_slow_cycle_gets_the_time_of_its_period(seed):
     assert decide(cycle(C, *[VOTE] * 11), seed=seed).memory is True
 
 
+def test_flat_walls_tell_a_slow_eroder_from_curvature():
+    """A vote that breaks ties by lot shrinks islands by curvature; Toom's rule adds a drift."""
+    vote = Rule.parse("mix(B234/S234V,B34/S34V)")
+    slow = decide(cycle(TOOM, *[vote] * 15), windows=False)
+    assert slow.memory is True and "flat walls close in" in slow.reason
+    assert decide(vote, windows=False).memory is False
+
+
 def test_a_low_update_rate_gets_its_time_too():
     assert decide(TOOM, alpha=0.1).memory is True
     assert decide(Rule.parse("identity"), alpha=0.5, windows=False).memory is False

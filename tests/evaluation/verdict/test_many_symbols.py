@@ -24,9 +24,9 @@ def test_the_verdict_on_levels_is_the_proof_for_their_binary_rule(name):
 
 
 def test_levels_under_asynchronous_updates_are_judged_as_their_binary_rule():
-    verdict = classify(levels(Rule.parse("shifted_toom"), 16))
-    assert (verdict.sync.memory, verdict.asynchronous.memory) == (True, False)
-    assert verdict.certified
+    many, binary = classify(levels(TOOM, 16)), classify(TOOM)
+    assert many.certified and many.asynchronous.memory is True
+    assert many.asynchronous.trials == binary.asynchronous.trials
 
 
 def behaviour(rule, angles, blocks):
@@ -87,6 +87,16 @@ def test_a_clock_is_a_memory_only_if_its_rule_erodes():
     found = decide(clock(TOOM, 256))
     assert (found.memory, found.method) == (True, "simulation") and "vortices" in found.reason
     assert decide(clock(Rule.parse("identity"), 5)).memory is False
+
+
+@pytest.mark.extended
+def test_an_odd_clock_of_the_record_needs_noise_to_free_its_vortices_and_holds_to_a_tenth():
+    rule = clock(RECORD, 255)
+    tangle = np.pad(np.random.default_rng(0).integers(255, size=(64, 64)), 64)
+    assert (simulate(rule, tangle, 500) != 0).sum() > 64
+    assert decide(rule).memory is True
+    assert erases(rule, [(0.1, -1), (0.1, 0)], size=64, replicas=1).all()
+    assert not erases(clock(RECORD, 256), [(0.1, -1)], size=64, replicas=1).any()
 
 
 @pytest.mark.extended

@@ -16,9 +16,8 @@ from nca import Ensemble, Rule, Simulation, simulate
 from nca.capacity import THREADS_VARIABLE
 from nca.engines.islands import island
 from nca.engines.selection import gpu_obstacle
-from nca.rules import AnyRule, Layer, NetworkRule
+from nca.rules import AnyRule
 from nca.rules.catalogue import plurality
-from nca.rules.composite import levels
 from nca.rules.neighbourhood import moore
 
 P = 0.1
@@ -116,24 +115,12 @@ def rows_of_other_kinds(watch: Stopwatch) -> Iterator[Row]:
             yield Row(f"{name}, {update}, {size}×{size}, {replicas} replicas", "cpu", rate, plain)
 
 
-def _voting_network(radius: int, units: int) -> NetworkRule:
-    """One hidden layer, each unit of which is a vote with random weights. It keeps both phases."""
-    rng, offsets = np.random.default_rng(0), moore(radius)
-    hidden = Layer(rng.random((units // 2, len(offsets))), rng.normal(size=units // 2), "relu")
-    output = Layer(rng.random((1, units // 2)), np.zeros(1))
-    return NetworkRule((hidden, output), symmetric=True, offsets=offsets)
-
-
 def rows_of_wide_rules(watch: Stopwatch) -> Iterator[Row]:
-    """Wide rules, levels and clocks, against plain C on the table of the 5×5 majority."""
-    # Without the network that it was made from, which the engine would run in its place.
-    table = Rule(Rule.parse("R2,C0,M1,S13..25,B13..25,NM").table, offsets=moore(2))
-    others = {
-        "5×5 network of 32 units": _voting_network(2, 32),
-        "7×7 network of 32 units": _voting_network(3, 32),
-        "clock(toom,256)": Rule.parse("clock(toom,256)"),
-        "256 levels of the 5×5 table": levels(table, 256),
-    }
+    """Wide rules, levels and clocks, against plain C on the table of `record_wide`."""
+    # Without the network that it was made from, which the engine might run in its place.
+    table = Rule(Rule.parse("record_wide").table, offsets=moore(2))
+    names = "record_wider", "clock(toom,256)", "levels(record_wide_certified,256)"
+    others = {name: Rule.parse(name) for name in names}
     for (update, *batch), p in product(_WIDE_BATCHES, (P, 4 * P)):
         plain = watch.rate(partial(plain_c, update=update), *batch, rule=table, p=p)
         for name, rule in ({"5×5 table": table} | (others if p == P else {})).items():

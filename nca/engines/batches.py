@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,23 +11,23 @@ from numpy.typing import NDArray
 from nca.engines.dynamics import Ensemble, read_out, visible_spins
 from nca.rules import OFFSETS, AnyRule, NetworkRule, Rule
 from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of, with_parts
+from nca.rules.ordered import OrderedRule
 
 _MAX_TABULATED_ENTRIES = 4**9  # A network's table then takes a fraction of a second.
 
 
 @lru_cache(maxsize=64)
-def _tabulated(network: NetworkRule) -> LocalRule:
-    small = network.states ** len(network.offsets) <= _MAX_TABULATED_ENTRIES
-    return network.tabulated() if small else network
+def _simplified(rule: Rule | NetworkRule) -> LocalRule:
+    """A small network as its table, and a small binary table on the 3×3 block if it fits there."""
+    table = rule.tabulated() if isinstance(rule, NetworkRule) else rule
+    fits = isinstance(table, Rule) and table.states == 2 and set(table.support()) <= set(OFFSETS)
+    return cast(Rule, table).on(OFFSETS) if fits else table
 
 
 def _fastest_form(rule: LocalRule) -> LocalRule:
-    if isinstance(rule, NetworkRule):
-        rule = _tabulated(rule)
-    if isinstance(rule, Rule) and rule.states == 2 and rule.offsets != OFFSETS:
-        known = rule.offsets if rule.size > _MAX_TABULATED_ENTRIES else rule.support()
-        return rule.on(OFFSETS) if set(known) <= set(OFFSETS) else rule
-    return rule
+    if isinstance(rule, OrderedRule) or (isinstance(rule, Rule) and rule.offsets == OFFSETS):
+        return rule
+    return _simplified(rule) if rule.states ** len(rule.offsets) <= _MAX_TABULATED_ENTRIES else rule
 
 
 def tabulated_schedule(rule: AnyRule) -> Schedule:

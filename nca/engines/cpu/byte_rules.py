@@ -17,11 +17,11 @@ from nca.rules.composite import LocalRule, tabulated
 from nca.rules.ordered import OrderedRule
 
 MAX_LANES = 256
-_MAX_BYTE_TABLE_CELLS = 14  # A binary table of more cells is read as bits.
+_MAX_BYTE_TABLE_CELLS = 12  # A binary table of more cells is read as bits, as `Rule` holds it.
 _MAX_CIRCUIT_CELLS, _MAX_GATES = 16, 400  # A search over the levels is faster than more gates.
 _MAX_JOINED_ENTRIES = 2**21
 # A network of up to this many units is as fast as its 5×5 table, which takes a second to fill.
-_MAX_UNITS_FOR_A_TABLE = 48
+_MAX_UNITS_FOR_A_TABLE, _MAX_CACHED_ENTRIES = 48, 2**20
 _NO_ARRAY = np.zeros(0, dtype=np.uint8)
 
 
@@ -54,7 +54,7 @@ def byte_rule(rule: LocalRule) -> ByteRule:
     if not isinstance(rule, Rule):
         return _derived(rule)
     if rule.states == 2 and len(rule.offsets) > _MAX_BYTE_TABLE_CELLS:
-        if rule.network is not None:
+        if rule.network is not None and rule.size > _MAX_CACHED_ENTRIES:
             source = _derived(rule.network)
             formula = source.formula
             if isinstance(formula, ShallowNetwork) and formula.units <= _MAX_UNITS_FOR_A_TABLE:
@@ -68,9 +68,8 @@ def _derived(rule: NetworkRule | OrderedRule) -> ByteRule:
     """`byte_rule` of the kinds whose data takes some work to make."""
     if isinstance(rule, OrderedRule):
         found = _levels(rule.base, rule.states)
-        return (
-            found._replace(formula=OnCircle(rule.states, found.formula)) if rule.circular else found
-        )
+        on_circle = OnCircle(rule.states, found.formula)
+        return found._replace(formula=on_circle) if rule.circular else found
     if shallow := rounded(rule):
         return ByteRule(*shallow, rule, 8, MAX_LANES // 2)
     return ByteRule(AnyNetwork(rule.offsets, rule.states), _NO_ARRAY, rule, 1)

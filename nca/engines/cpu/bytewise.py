@@ -100,11 +100,9 @@ class BytewiseChunk:
         self._noise = member.noise
         self._up = _at_least(self._noise, member.rule.states)
         schedule = tabulated_schedule(member.rule)
-        self._turns, self._mixes = (
-            list(map(byte_turn, schedule)),
-            [len(one) > 1 for one in schedule],
-        )
-        # Up to 256 states and the other fates would not fit a byte.
+        self._turns = list(map(byte_turn, schedule))
+        self._mixes = [len(turn) > 1 for turn in schedule]
+        # A fate is a byte, which cannot number 256 states and the other fates too.
         self._written_apart = any(isinstance(one, OrderedRule) for turn in schedule for one in turn)
 
         width, size = self._side_by_side(), self.bytes_needed(member.shape, scheme, self.replicas)
@@ -151,10 +149,8 @@ class BytewiseChunk:
             code = compiled_updates(tuple(part.formula for part in turn), self._layout(follows))
             words = [code.address, mixes]
             for part in turn:
-                words += [
-                    part.array.ctypes.data,
-                    records[part.network].address if part.network else 0,
-                ]
+                record = records[part.network].address if part.network else 0
+                words += [part.array.ctypes.data, record]
             row[: len(words)] = words
             in_use += [code, records]
         return table
@@ -163,7 +159,7 @@ class BytewiseChunk:
         member, alpha, apart = self._member, float(self._scheme.alpha), self._written_apart
         states, mixing, sync = member.rule.states, any(self._mixes), self._scheme.update == "sync"
         shape, halo = self._lattices.shape, member.rule.radius if sync else 0
-        # With the states, as old ones are still looked up by the lanes that pass a lattice's end.
+        # Lanes that pass the lattice's end look up what an earlier rule left, so its states count.
         purpose = shape, halo, apart, states
         scratch = last.scratch if last and last.purpose == purpose else _Scratch(shape, halo, apart)
         if apart:  # The fates are those of a binary rule whose noise writes 0.
@@ -246,7 +242,7 @@ class InterleavedChunk(BytewiseChunk):
 
 @lru_cache(maxsize=256)
 def _at_least(noise: Noise, states: int) -> NDArray[np.float64]:
-    """`Dynamics.up`."""
+    """`Dynamics.up`, which all the chunks under one noise share."""
     return noise.chances(states)[:, :0:-1].cumsum(axis=1)
 
 

@@ -41,10 +41,9 @@ class ShallowNetwork:
         cells = [inputs.cell(offset) for offset in self.offsets]
         groups = [cells[first : first + _PIECE] for first in range(0, len(cells), _PIECE)]
         pieces, lanes = [index_of(group, 2) for group in groups], cells[0].lanes or 1
-        full = [
-            piece.equals(2 ** len(group) - 1) for piece, group in zip(pieces, groups, strict=True)
-        ]
-        all_up, all_down = reduce(and_, full), reduce(and_, (piece.equals(0) for piece in pieces))
+        full = [2 ** len(group) - 1 for group in groups]
+        all_up = reduce(and_, map(Value.equals, pieces, full))
+        all_down = reduce(and_, (piece.equals(0) for piece in pieces))
         uniform = all_up | all_down
         # Where each piece's row is in its table, in steps of `_SCALE` bytes.
         rows = [code.spill(piece.to(16) * (2 * self.units // _SCALE)) for piece in pieces]
@@ -89,9 +88,9 @@ def _as_relu_units(rule: NetworkRule) -> tuple[NDArray, NDArray, NDArray, float]
     if (slope := _NEGATIVE_SLOPES.get(first.activation)) is None:
         return None
     weights, biases = first.weight, first.bias
-    outer, constant = (
-        (last.weight, last.bias) if len(rule.layers) == 2 else (np.eye(len(biases)), 0 * biases)
-    )
+    outer, constant = last.weight, last.bias
+    if len(rule.layers) == 1:
+        outer, constant = np.eye(len(biases)), np.zeros(len(biases))
     if rule.one_hot:  # State 1 wins where its output is the larger, and its input is (1 + spin)/2.
         weights, biases = (weights[:, 1::2] - weights[:, ::2]) / 2, biases + weights.sum(axis=1) / 2
         outer, constant = outer[1:] - outer[:1], constant[1:] - constant[:1]
@@ -105,9 +104,14 @@ def _as_relu_units(rule: NetworkRule) -> tuple[NDArray, NDArray, NDArray, float]
 
 
 def rounded(rule: NetworkRule) -> tuple[ShallowNetwork, NDArray[np.uint8]] | None:
-    """The formula of a network and its array, or None if the network is not of this simple kind.
+    """Round a network's weights for `ShallowNetwork`.
 
-    It must be binary, and have at most one hidden layer, which is piecewise linear.
+    Args:
+        rule: Any network.
+
+    Returns:
+        The formula and its array. None unless the network is binary, and has at most one hidden
+        layer, which is piecewise linear.
     """
     form = _as_relu_units(rule)
     if form is None or len(form[1]) > _MAX_UNITS:

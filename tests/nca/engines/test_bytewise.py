@@ -1,14 +1,17 @@
 """The CPU engine on wide neighbourhoods, levels and clocks, against their plain definitions."""
 
+import platform
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nca import Ensemble, NetworkRule, Rule, Simulation
-from nca.engines.cpu import bytewise
+from nca.engines.cpu import backend, bytewise, native
 from nca.engines.cpu.backend import chunk_kind
 from nca.engines.cpu.byte_rules import byte_rule
+from nca.engines.cpu.byte_updates import compiled_updates
 from nca.engines.cpu.bytewise import BytewiseChunk, InterleavedChunk
 from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.packed import PackedChunk
@@ -19,6 +22,7 @@ from nca.rules.composite import clock, schedule_of
 from nca.rules.neighbourhood import lattice_blocks, moore
 from tests.nca.engines.kinds import (
     WIDE,
+    assert_cuts_change_nothing,
     assert_equals_the_reference,
     assert_follows,
     random_states,
@@ -42,23 +46,23 @@ def assert_steps_as_defined(rule, starts):
     return expected
 
 
-@wide_kinds
+@pytest.mark.parametrize("kind", ["far cells", "7×7 network", "levels by a table"])
 def test_wide_rules_equal_the_reference(kind):
     assert_equals_the_reference(kind, "cpu", (9, 13), 3)
 
 
 @wide_kinds
 @pytest.mark.extended
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (5, 1), (7, 128), (20, 83)])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 2), (4, 128), (9, 83)])
 def test_wide_rules_equal_the_reference_on_any_lattice(kind, shape):
     assert_equals_the_reference(kind, "cpu", shape, 3)
 
 
 @wide_kinds
 @pytest.mark.extended
-@pytest.mark.parametrize(("shape", "replicas"), [((2, 1), 8), ((9, 8), 11), ((5, 7), 64)])
+@pytest.mark.parametrize(("shape", "replicas"), [((2, 1), 64), ((9, 8), 11)])
 def test_a_sweep_equals_its_updates_one_by_one(kind, shape, replicas, monkeypatch):
-    monkeypatch.setattr(bytewise, "_FETCHED_CELLS", 2000)
+    monkeypatch.setattr(bytewise, "_FETCHED_CELLS", 500)
     rule = rule_of(kind)
     part, starts = schedule_of(rule)[0][0], random_states(rule, replicas, *shape)
     member = Ensemble(rule, starts, replicas=replicas, as_states=True)
@@ -70,6 +74,33 @@ def test_a_sweep_equals_its_updates_one_by_one(kind, shape, replicas, monkeypatc
     chunk = InterleavedChunk(member, Scheme("async"), range(replicas))
     chunk.advance(1)
     assert np.array_equal(chunk.cells[0], cells)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("update", ["sync", "async"])
+@pytest.mark.parametrize("kind", ["mix of neighbourhoods", "7×7 tanh network", "three levels"])
+def test_states_depend_on_neither_cuts_nor_threads(kind, update, monkeypatch):
+    assert_cuts_change_nothing(kind, "cpu", (9, 13), 5, update=update)
+    rule, states = rule_of(kind), []
+    member = Ensemble(rule, random_states(rule, 24, 24), 0.2, replicas=240, as_states=True)
+    monkeypatch.setattr(backend, "_WORTH_THREADS", 0)
+    for threads in "13":
+        monkeypatch.setenv("NCA_THREADS", threads)
+        simulation = Simulation([member], update=update, engine="cpu")
+        simulation.shares(2)
+        states.append(simulation.states())
+    assert np.array_equal(*states)
+
+
+@pytest.mark.extended
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names a processor of x86")
+@pytest.mark.parametrize("kind", ["5×5 table", "7×7 network", "clock by a network"])
+def test_a_processor_with_narrow_vectors_gives_the_same_states(kind, monkeypatch, request):
+    monkeypatch.setattr(native.binding, "get_host_cpu_name", lambda: "x86-64")
+    monkeypatch.setattr(native, "_host_features", lambda: "")
+    compiled_updates.cache_clear()
+    request.addfinalizer(compiled_updates.cache_clear)
+    assert_steps_as_defined(rule_of(kind), random_states(rule_of(kind), 2, 9, 16))
 
 
 def test_a_binary_rule_within_the_block_runs_at_a_bit_a_cell():

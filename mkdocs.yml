@@ -70,4 +70,5 @@ nav:
   - For maintainers:
       - CONTRIBUTING.md
       - internals.md
+      - kernels.md
       - estimator_checks.md

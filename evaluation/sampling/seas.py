@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from evaluation.sampling.stored_symbols import StoredSymbols
+from evaluation.sampling.stored_symbols import StoredSymbols, is_lost
 from nca.engines import Ensemble, Noise, Simulation
 from nca.engines.dynamics import Seed
 
@@ -25,6 +25,7 @@ _FIRST_HITS, _MOST_HITS = 2, 16  # by the noise, of one site; patience multiplie
 _MOST_UPDATES = 2**14  # of one site, however weak the noise; patience multiplies this too
 _SIGNIFICANT = 4  # standard errors by which the share of a state must move to count as a change
 _NEGLIGIBLE = 0.005  # a smaller change of a share never counts
+_INVASION_LOOKS, _INVASION_REPLICAS = 16, 3
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,37 @@ def settled_seas(
             tiled[symbols] = np.tile(states, (1, size // tile, size // tile))
             return Seas(tiled, simulation.time, steady, kept)
         before = shares
+
+
+def rounds_until_invaded(
+    stored: StoredSymbols, noise: Noise, *, size: int, rounds: int, seed: Seed, engine: str
+) -> int | None:
+    """How long uniform lattices keep their symbols, if that is less than `rounds`.
+
+    An edge or a stuck site is a lasting source of the wrong symbol. The front that leaves it may
+    move at a speed of the order of p, which is too slow to show while an island is erased.
+
+    Args:
+        stored: The rule, the update scheme and the perturbation.
+        noise: The noise.
+        size: The side of the lattices, in sites.
+        rounds: How long they run.
+        seed: The seed of the noise.
+        engine: As in `nca.simulate`.
+
+    Returns:
+        The rounds within which most lattices of some symbol lost it, or None if that never happens.
+    """
+    symbols = np.repeat(stored.seas(noise), _INVASION_REPLICAS)
+    starts = np.broadcast_to(symbols[:, None, None], (len(symbols), size, size))
+    ensemble = stored.ensemble(starts, noise, len(symbols), seed)
+    simulation = Simulation([ensemble], stored.scheme, engine=engine)
+    every, span = stored.steps(rounds / _INVASION_LOOKS), stored.span_under(noise)
+    for look in range(1, _INVASION_LOOKS + 1):
+        [lost] = is_lost(stored.readings(simulation, 1, every, span), symbols)
+        if lost.reshape(-1, _INVASION_REPLICAS).mean(axis=1).max() > 0.5:
+            return look * rounds // _INVASION_LOOKS
+    return None
 
 
 def _first_seas(

@@ -122,14 +122,14 @@ class Verdict(Displayed):
         sync, asynchronous = self.sync, self.asynchronous
         proved = " (proved)" if self.certified else ""
         against = "" if sync.perturbation is None else f"under {sync.perturbation}, "
-        sentence = (
-            f"{against}{sync.kind} with synchronous updates{proved}, "
-            f"and {asynchronous.kind} with asynchronous ones."
+        answer = (
+            f"{sync.kind} with synchronous updates{proved}, "
+            f"and {asynchronous.kind} with asynchronous ones"
         )
         if sync.kind == asynchronous.kind:
-            sentence = (
-                f"{against}{sync.kind} with both synchronous{proved} and asynchronous updates."
-            )
+            both, also = ("either", "or") if sync.memory is False else ("both", "and")
+            answer = f"{sync.kind} with {both} synchronous{proved} {also} asynchronous updates"
+        sentence = f"{against}{answer}."
         return sentence[0].upper() + sentence[1:]
 
     def lines(self, *, brief: bool = False) -> list[str]:

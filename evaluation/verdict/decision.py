@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from evaluation.sampling.ladder import grid_for_cycle, spread_over
+from evaluation.sampling.seas import rounds_until_invaded
 from evaluation.sampling.stored_symbols import OUT_OF_SIGHT, Written, described, simplified
 from evaluation.verdict.answers import VERDICT_VERSION as VERDICT_VERSION
 from evaluation.verdict.answers import Decision, Verdict
@@ -35,6 +36,8 @@ WINDOW_P = (0.03, 0.045, 0.06, 0.08, 0.1, 0.14, 0.18, 0.22)
 WINDOW_BIAS = (1.0, 0.8, 0.6, 0.4, 0.2)
 _SCOUTS = ((10, 12), (28, 3))  # the side of a disc, and how many noises go on after it
 _SCOUT_PATIENCE = 16  # rounds a unit of side
+_INVASION_SIDE = 32  # times the rule's radius
+_INVASION_HITS = 8  # by the noise, of each site, for each unit of that side
 
 
 def exact_decision(rule: AnyRule) -> Decision:
@@ -261,11 +264,31 @@ def _islands_tried(timer: ErasureTimer) -> str:
     return "Islands of both signs" if symbols == 2 else f"Islands of all {symbols} symbols"
 
 
+def _unless_invaded(found: Decision, timer: ErasureTimer) -> Decision:
+    """A memory becomes undecided if the wrong symbol creeps out of an edge or of stuck sites."""
+    stored, size = timer.stored, _INVASION_SIDE * timer.rule.radius
+    for trial in found.trials[-1:] if found.window else found.trials:
+        noise = stored.noise(trial.p, trial.written) if trial.written else Noise(trial.p, trial.eta)
+        rounds = round(_INVASION_HITS * _INVASION_SIDE / (trial.p * stored.cycle_length))
+        seed = timer.seed, size, rounds
+        if lasted := rounds_until_invaded(
+            stored, noise, size=size, rounds=rounds, seed=seed, engine=timer.engine
+        ):
+            reason = (
+                f"{_at(trial)} But the wrong symbol slowly invades: a uniform lattice of side "
+                f"{size} loses its symbol within {lasted:,} rounds. It may do so at every p."
+            )
+            return replace(found, memory=None, window=None, reason=reason)
+    return found
+
+
 def _decided(timer: ErasureTimer, windows: bool) -> Decision:
     """The decision by proof where there is one, and by simulation elsewhere."""
     rule = timer.rule
     if timer.perturbation is not None:
         found = _simulated(timer, windows)
+        if found.memory and timer.perturbation.holds:
+            found = _unless_invaded(found, timer)
         if timer.stored.all_at_once and monotone_steps(binary_base(rule) or rule):
             unused = "Toom's theorem is not used here, as it assumes independent noise."
             found = replace(found, reason=f"{found.reason} {unused}")

@@ -30,6 +30,15 @@ def test_a_perturbation_that_stays_as_p_falls_can_rule_a_memory_out(perturbation
     assert found.memory is False and found.trials[-1].p == 0
 
 
+@pytest.mark.extended
+def test_a_slow_invasion_from_an_open_edge_is_not_overlooked():
+    invaded, unharmed = (
+        decide(rule, perturbation=Edges("open")) for rule in (TOOM, Rule.parse("record"))
+    )
+    assert invaded.memory is None and "slowly invades" in invaded.reason
+    assert unharmed.memory is True
+
+
 def test_symmetry_spares_a_sign_only_if_the_perturbation_shares_it():
     harms = [StoredSymbols(TOOM, Scheme(), one).distinct_harms for one in (Bursts(2), Cold())]
     assert harms == [((1,),), ((1,), (0,))]

@@ -6,3 +6,9 @@ defaults:
 
 model:
   monotone: true  # fix the weights' signs
+
+trainer:
+  max_steps: 700  # epochs
+
+optimizer:
+  decay_epochs: [350, 500, 620]  # after each of these the rate drops

@@ -4,7 +4,7 @@ defaults:
   - override /recipe: discrete
 
 trainer:
-  max_steps: 400  # epochs
+  max_steps: 300  # epochs
 
 model:
   neighbourhood: moore2  # the 5×5 block
@@ -34,4 +34,8 @@ rollout:
 
 optimizer:
   learning_rate: 3.0e-2  # of Adam
-  decay_epochs: [250, 340]  # after each of these the rate drops
+  decay_epochs: [200, 260]  # after each of these the rate drops
+
+callbacks:
+  verdict:
+    checks: 0  # a check of a wide rule takes seconds; follow train/noise_level instead

@@ -6,16 +6,16 @@ after 8L rounds, so at small p it misses such a front on lattices of every size.
 """
 
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from evaluation.sampling.stored_symbols import StoredSymbols, is_lost
+from evaluation.sampling.seas import rounds_until_invaded
+from evaluation.sampling.stored_symbols import StoredSymbols
 from evaluation.thresholds.threshold import Threshold
-from nca import Noise, Simulation
+from nca import Noise
 
 INVADED = "undecided: the wrong symbol slowly invades"  # how the note of such a threshold begins
-_SIDE, _ROUNDS, _LOOKS = 64, 512 * 64, 16
-_REPLICAS = 3  # of each symbol
+_SIDE, _ROUNDS = 64, 512 * 64
+_FIGURES = "p_c", "error", "sampling_error", "size_error", "low", "high", "p_low", "p_low_error"
 _BELOW = 0.75  # the check is made this far along the way from the lower edge to the upper one
 _STREAM = 2**64  # within the seed; the erasure test's streams are smaller numbers
 
@@ -39,19 +39,15 @@ def checked_for_invasion(
     if found.p_c is None or stored.perturbation is None or not stored.perturbation.holds:
         return found
     p = _BELOW * found.p_c + (1 - _BELOW) * (found.p_low or 0)
-    symbols = np.repeat(sorted({sea for sea, _ in stored.pairs(noise)}), _REPLICAS)
-    starts = np.broadcast_to(symbols[:, None, None], (len(symbols), _SIDE, _SIDE))
-    ensemble = stored.ensemble(starts, replace(noise, p=p), len(symbols), (seed, _STREAM))
-    simulation = Simulation([ensemble], stored.scheme, engine=engine)
-    every, span = stored.steps(_ROUNDS / _LOOKS), stored.span_under(noise)
-    for look in range(1, _LOOKS + 1):
-        [lost] = is_lost(stored.readings(simulation, 1, every, span), symbols)
-        if lost.reshape(-1, _REPLICAS).mean(axis=1).max() > 0.5:
-            note = (
-                f"{INVADED}. Islands go up to p={found.p_c:.2%}, but at p={p:.2%} a uniform "
-                f"lattice of side {_SIDE} loses its symbol within {look * _ROUNDS // _LOOKS:,} "
-                "rounds; the threshold is lower, and may be 0"
-            )
-            figures = "p_c", "error", "sampling_error", "size_error", "low", "high", "p_low"
-            return replace(found, note=note, p_low_error=None, **dict.fromkeys(figures))  # type: ignore[arg-type]
-    return found
+    rounds = rounds_until_invaded(
+        stored, replace(noise, p=p), size=_SIDE, rounds=_ROUNDS, seed=(seed, _STREAM), engine=engine
+    )
+    if rounds is None:
+        return found
+    note = (
+        f"{INVADED}. Islands go up to p={found.p_c:.2%}, but at p={p:.2%} a uniform lattice of "
+        f"side {_SIDE} loses its symbol within {rounds:,} rounds; the threshold is lower, and may "
+        "be 0"
+    )
+    withdrawn: dict[str, Any] = dict.fromkeys(_FIGURES)
+    return replace(found, note=note, **withdrawn)

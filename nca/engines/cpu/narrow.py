@@ -13,6 +13,7 @@ from nca.engines.cpu.generator import around, fill_words, site
 from nca.engines.cpu.masks import MASK_BYTES
 from nca.engines.cpu.packed import PackedChunk
 from nca.engines.cpu.packed_kernels import (
+    Held,
     Packed,
     Scratch,
     apply_turn,
@@ -57,6 +58,7 @@ def _run_queue(
     order: NDArray[np.uint64],
     first: int,
     end: int,
+    held: Held,
 ) -> int:
     """Make the updates of `order` from `first` on that commute, and give the next one's place."""
     size_x, size_y, outputs = lattice.size_x, lattice.size_y, scratch.outputs
@@ -80,8 +82,8 @@ def _run_queue(
     store(outputs, 0, noisy_output(scratch, 0, first))
     for update in range(first, last):
         target, value = order[np.uint64(update)], outputs[np.uint64(update - first)]
-        if len(lattice.held):
-            value ^= np.uint8(value ^ sites[target]) & lattice.held[target + target]
+        if held is not None:
+            value ^= np.uint8(value ^ sites[target]) & held[target + target]
         sites[target] = value
     return last
 
@@ -96,6 +98,7 @@ def _run_narrow(
     every: int,
     counts: NDArray[np.int64],
     time: int,
+    held: Held,
 ) -> None:
     set_constant_wires(scratch.wires)
     for position in range(9):
@@ -110,7 +113,7 @@ def _run_narrow(
                 fill_words(lattice.state, order, updates)
                 done = 0
                 while done < updates:
-                    done = _run_queue(lattice, turn, scratch, sites, order, done, updates)
+                    done = _run_queue(lattice, turn, scratch, sites, order, done, updates, held)
         if counts.size:
             count_ups(lattice.cells, 2 * sweep, 2, scratch.outputs, counts[record])
 
@@ -128,4 +131,6 @@ class NarrowChunk(PackedChunk):
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
         sites, order = self._lattice.cells.view(np.uint16), np.empty(MASK_BYTES, dtype=np.uint64)
-        _run_narrow(self._lattice, self._rows, scratch, sites, order, every, counts, self._time)
+        _run_narrow(
+            self._lattice, self._rows, scratch, sites, order, every, counts, self._time, self._held
+        )

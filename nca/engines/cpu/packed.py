@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nca.engines.cpu.circuit import WIRE_BYTES
 from nca.engines.cpu.generator import generator_state
 from nca.engines.cpu.masks import MASK_BYTES, SCRATCH_WORDS, mask_plan
-from nca.engines.cpu.packed_kernels import Packed, Scratch, run_async, run_sync
+from nca.engines.cpu.packed_kernels import Held, Packed, Scratch, run_async, run_sync
 from nca.engines.cpu.turns import Turns
 from nca.engines.cpu.vectors import VECTOR_BYTES
 from nca.engines.dynamics import Ensemble, Scheme
@@ -70,6 +70,7 @@ class PackedChunk:
         self._turns, self._time = Turns(member.rule, member.noise), 0
         self._rows = self._turns.rows()
         self._scratch: Scratch | None = None
+        self._held: Held = None
         self._padded_shape = self._layout(member.shape, scheme, self.replicas)
         self.memory = _aligned_zeros(self.bytes_needed(member.shape, scheme, self.replicas))
         self.sites = self._sites_in(self.memory)
@@ -114,7 +115,7 @@ class PackedChunk:
 
     def hold(self, held: NDArray[np.bool_]) -> None:
         """From now on, asynchronous updates leave the sites `held` (replicas, X, Y) as they are."""
-        self._lattice = self._lattice._replace(held=self.packed(held))
+        self._held = self.packed(held)
 
     def _by_strip(self, cells: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """A view of `cells` (replicas, X, Y) as (strips, replicas, rows, Y)."""
@@ -155,8 +156,10 @@ class PackedChunk:
         return counts.reshape(records, self.strips, -1).sum(axis=1)[:, : self.replicas]
 
     def _advance(self, scratch: Scratch, every: int, counts: NDArray[np.int64]) -> None:
-        run = run_sync if self._sync else run_async
-        run(self._lattice, self._rows, scratch, every, counts, self._time)
+        if self._sync:
+            run_sync(self._lattice, self._rows, scratch, every, counts, self._time)
+        else:
+            run_async(self._lattice, self._rows, scratch, every, counts, self._time, self._held)
 
     def read_cells(self, cells: NDArray[np.uint8]) -> None:
         """Write the state into `cells` (replicas, X, Y)."""

@@ -31,6 +31,10 @@ _LOW_BITS = np.uint64(0x0101010101010101)
 _CACHED_SITES = 96**2  # asynchronous updates of more sites wait for memory unless it is fetched
 _AHEAD = 2
 
+# The bits that asynchronous updates leave alone, laid out as the cells are. For None, Numba
+# compiles a kernel that does not look.
+Held = NDArray[np.uint8] | None
+
 
 class Packed(NamedTuple):
     """A lattice with its generator, its noise and its rule, as a kernel takes them."""
@@ -45,8 +49,6 @@ class Packed(NamedTuple):
     all_update: bool
     gates: NDArray[np.int64]
     strip_bits: int = 0  # the bits from one strip to the next; 0 where the lattice is not folded
-    # Laid out as `cells`: the bits that asynchronous updates leave alone. It is empty for none.
-    held: NDArray[np.uint8] = np.zeros(0, dtype=np.uint8)
 
 
 class Scratch(NamedTuple):
@@ -190,7 +192,7 @@ def run_sync(
 
 
 @inner
-def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch) -> None:
+def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch, held: Held) -> None:
     size_x, size_y, cells = lattice.size_x, lattice.size_y, lattice.cells
     for first in range(0, size_x * size_y, BLOCK):
         updates = min(BLOCK, size_x * size_y - first)
@@ -210,8 +212,8 @@ def _async_sweep(lattice: Packed, turn: Turn, scratch: Scratch) -> None:
             apply_turn(turn, scratch, cells, 1, 1, update * VECTOR_BYTES)
             value = noisy_output(scratch, 0, update * VECTOR_BYTES)
             at = (x * size_y + y) * VECTOR_BYTES
-            if len(lattice.held):
-                value = select(load(lattice.held, at), load(cells, at), value)
+            if held is not None:
+                value = select(load(held, at), load(cells, at), value)
             store(cells, at, value)
 
 
@@ -223,12 +225,13 @@ def run_async(
     every: int,
     counts: NDArray[np.int64],
     time: int,
+    held: Held = None,
 ) -> None:
     """As `run_sync`, by asynchronous sweeps."""
     set_constant_wires(scratch.wires)
     length = lattice.size_x * lattice.size_y * VECTOR_BYTES
     for record in range(len(counts)):
         for step in range(time + record * every, time + (record + 1) * every):
-            _async_sweep(lattice, turn_at(lattice.flips, lattice.gates, turns, step), scratch)
+            _async_sweep(lattice, turn_at(lattice.flips, lattice.gates, turns, step), scratch, held)
         if counts.size:
             count_ups(lattice.cells, length, VECTOR_BYTES, scratch.outputs, counts[record])

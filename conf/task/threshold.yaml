@@ -14,7 +14,7 @@ sizes: null
 shapes: null  # erasure: the islands, [square, disc, diamond]
 groups: null  # erasure: independent searches on the largest lattice, 4
 order: null  # walls: the first normals (a, b) have |a| and |b| up to this, 3
-rounds: null  # walls: how long the last stage follows a wall; until the error is 0.15 points, or for about a minute
+rounds: null  # walls: how long the last stage follows a wall; until the error is 0.1 points, or for about a minute
 c: null  # plog: the bit is read after c·L rounds, 5
 failures: null  # plog: a point is sampled until it has this many failures, 2000
 shots: null  # plog: or this many runs from each start, 250000

@@ -83,6 +83,11 @@ def measure(
         f"They were tried at {len(points):,} points of a grid with steps of {in_percent(p_step)} "
         f"in p and {eta_step:g} in η.",
     ]
+    if tip and context.perturbation is not None and context.perturbation.holds:
+        lines.append(
+            "The wrong symbol may creep in from edges or stuck sites too slowly for this test to "
+            "see, so the phase may be smaller; task=threshold checks that."
+        )
     if has_mean_field(named.rule) and not with_theory:
         lines.append("Mean field assumes independent noise, so its boundary is not drawn.")
     if tip:

@@ -113,7 +113,8 @@ def _by_walls(
     require_walls(stored, Noise(0.5, eta), given.get("order", 1), given.get("rounds"))
     blank, _ = erasure_estimator(scheme, eta, noise, (), context.perturbation)
     blank = replace(blank, method="walls", version=WALLS_VERSION)
-    settings = _running(context) | {"update": scheme.update, "alpha": scheme.alpha} | given
+    settings: dict[str, Any] = {"update": scheme.update, "alpha": scheme.alpha}
+    settings |= _running(context) | given
     settings |= {"eta": eta, "noise": noise, "perturbation": context.perturbation}
     found = WallEstimate(blank)
 
@@ -138,7 +139,8 @@ def _by_crossing(
     given: dict[str, Any],
 ) -> Findings:
     """These two estimators ask for the verdict themselves."""
-    settings = _running(context) | {"eta": eta, "update": scheme.update, "alpha": scheme.alpha}
+    settings: dict[str, Any] = {"eta": eta, "update": scheme.update, "alpha": scheme.alpha}
+    settings |= _running(context)
     if method == "plog":
         settings |= {"noise": noise, "perturbation": context.perturbation}
     else:

@@ -23,6 +23,7 @@ from evaluation.thresholds.erasure_trial import (
     SHAPES,
     ErasureTest,
 )
+from evaluation.thresholds.invasion import checked_for_invasion
 from evaluation.thresholds.threshold import EdgeAtSize, Threshold
 from nca import Noise, Perturbation, Scheme
 from nca.engines.dynamics import MAX_SEED
@@ -209,6 +210,8 @@ def erasure_threshold(
     ]
     search = _Search(replace(noise, eta=noise.eta + 0.0), int(seed), counts or Counts())
     found = _threshold(blank, search, tests, groups, progress)
+    stored = tests[0].trials.stored
+    found = checked_for_invasion(found, stored, noise, seed=int(seed), engine=engine)
     progress(1.0)
     return found
 
@@ -241,6 +244,8 @@ def _threshold(
             return replace(blank, by_size=tuple(uppers), note=note)
         progress((test.size / tests[-1].size) ** 2)
 
+    if blank.perturbation and not any(edge.p for edge in lowers):
+        lowers = []  # a weak noise failed by chance, and every search then passed down to 0
     blank = replace(blank, by_size=tuple(uppers), low_by_size=tuple(lowers))
     found = blank.at(*extrapolated(uppers))
     if lowers:

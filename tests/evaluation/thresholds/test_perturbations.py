@@ -63,6 +63,13 @@ def test_held_edges_leave_no_threshold():
     assert found.under == f"η=+1, {Edges('held')}"
 
 
+@pytest.mark.extended
+def test_a_threshold_is_withdrawn_if_the_wrong_symbol_creeps_in_from_an_open_edge():
+    shared = {"eta": 1, "sizes": [32, 64], "groups": 2, "perturbation": Edges("open")}
+    found = evaluation.erasure_threshold(Rule.parse("B"), **shared)
+    assert found.by_size and found.p_c is None and "slowly invades" in found.note
+
+
 def test_counts_under_a_perturbation_are_kept_apart(tmp_path):
     def rate(perturbation):
         with evaluation.open_counts(tmp_path, TOOM) as counts:

@@ -100,6 +100,12 @@ def test_an_odd_clock_of_the_record_needs_noise_to_free_its_vortices_and_holds_t
 
 
 @pytest.mark.extended
+def test_the_clock_of_a_self_dual_rule_holds_to_a_tenth_with_opposite_angles_too():
+    rule = Rule.parse("clock(record_wide_self_dual,256)")
+    assert erases(rule, [(0.12, -1)], size=48, shapes=["disc"], replicas=1).all()
+
+
+@pytest.mark.extended
 def test_levels_have_the_threshold_of_their_binary_rule():
     rules = RECORD, levels(RECORD, 256)
     binary, many = (worst_noise_threshold(rule, sizes=[32], groups=8) for rule in rules)

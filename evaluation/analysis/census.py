@@ -86,25 +86,25 @@ class Census:
         """The census in words."""
         others = self.runs - self.failed - self.memories
         lines = [f"Memories: {self.yield_text()}; {self.undecided} undecided, {self.failed} failed"]
+        tables = self.distance is not None  # only 3×3 tables are compared with votes and images
         if self.memories:
+            kinds = _kinds_text(self, tables)
             lines += [
-                f"Of the {self.memories} memories: {_kinds_text(self)}, {self.certified} proved",
+                f"Of the {self.memories} memories: {kinds}, {self.certified} proved",
                 f"  {self.noise_stabilized} noise-stabilized; "
                 f"{self.async_survivors} survive asynchronous updates; "
-                f"{self.distinct} distinct up to symmetry and duality",
+                f"{self.distinct} distinct{' up to symmetry and duality' * tables}",
             ]
         if self.mechanisms:
             lines.append(f"  by mechanism, without noise: {self.mechanisms_text()}")
         if others:
-            lines.append(f"Of the other {others} rules: {_kinds_text(self.others)}")
+            lines.append(f"Of the other {others} rules: {_kinds_text(self.others, tables)}")
         return lines
 
 
-def _kinds_text(kinds: Kinds | Census) -> str:
-    return (
-        f"{kinds.monotone} monotone, {kinds.symmetric} spin-flip symmetric, "
-        f"{kinds.majority_votes} majority votes"
-    )
+def _kinds_text(kinds: Kinds | Census, with_votes: bool) -> str:
+    votes = f", {kinds.majority_votes} majority votes" if with_votes else ""
+    return f"{kinds.monotone} monotone, {kinds.symmetric} spin-flip symmetric{votes}"
 
 
 def _kinds(entries: Sequence[Entry]) -> Kinds:

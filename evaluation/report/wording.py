@@ -174,6 +174,8 @@ def census_tiles(census: Mapping[str, Any]) -> list[tuple[str, int, str]]:
             if runs and key in others and key != "distinct":  # the two groups may share a rule
                 remarks.append(f"{census[key] + others[key]} of all {runs} runs")
             tiles.append((name, census[key], "; ".join(remarks)))
+    for family, count in (census.get("mechanisms") or {}).items():
+        tiles.append((f"memories of the mechanism “{family}”", count, f"of {memories}"))
     return tiles + [
         (f"memories with {own['settings']}", own["memories"], _yield_remark(own))
         for own in census.get("by_settings", ())

@@ -105,7 +105,7 @@ def _on_the_block(rules: Sequence[NamedRule]) -> list[NamedRule]:
 def _groups(tables: Sequence[Rule], points: Sequence[dict]) -> tuple[Groups, Figure] | None:
     """Group the tables by their wall speeds, if enough differ, and note its group in each point."""
     shares = speed_shares([speeds_of(wall_speeds(table).walls) for table in tables])
-    known = np.isfinite(shares).all(axis=1)
+    known = [bool(np.isfinite(row).all()) for row in shares]
     try:
         groups = group_by_walls(shares[known])
     except InputError:

@@ -125,16 +125,16 @@ def wall_threshold(
     most = _MOST_UPDATES / len(rivals) / _relative_cost(stored)
     estimates = []
     for index, (p, case) in enumerate(rivals):
-        turns = tuple(_turns(case, p, order, rounds, most))
-        estimates.append(_estimate(_blank(case(p, _FIRST_ROUNDS), noise), turns))
+        found = list(_turns(case, p, order, rounds, most))
+        estimates.append(_estimate(_blank(case(p, _FIRST_ROUNDS), noise), found))
         progress(0.2 + 0.8 * (index + 1) / len(rivals))
     return min(estimates, key=lambda estimate: estimate.threshold.p_c or 0)
 
 
 def _turns(
     case: StripesAt, p: float, order: int, rounds: int | None, most_updates: float
-) -> Iterator[Turn]:
-    """What ever longer stages find, from the rough turn `p` on. There are at least two."""
+) -> Iterator[Turn | None]:
+    """What ever longer stages find, from the rough turn `p` on; None for one that loses it."""
     normals = normals_up_to(order)
     stage = Stage(case, _FIRST_ROUNDS, p, 0.05 * p, normals, normals, tuple(SIGNS), {})
     while turn := stage.run():
@@ -144,6 +144,7 @@ def _turns(
         enough = last >= rounds if rounds else precise or stage.site_updates() > most_updates
         if last > _FIRST_ROUNDS and enough:
             return
+    yield None
 
 
 def _relative_cost(stored: StoredSymbols) -> float:
@@ -174,13 +175,16 @@ def _deciding_margin(turn: Turn) -> Margin:
     return worst_margin(turn.walls, turn.signs)
 
 
-def _estimate(blank: Threshold, turns: tuple[Turn, ...]) -> WallEstimate:
+def _estimate(blank: Threshold, found: list[Turn | None]) -> WallEstimate:
+    turns = tuple(turn for turn in found if turn)
     if not turns:
         return WallEstimate(blank.noted("no memory found: the margin does not cross zero clearly"))
     turn = turns[-1]
     threshold = blank.at(
         turn.p, turn.sampling_error, math.hypot(turn.time_error, turn.direction_error)
     )
+    if found[-1] is None:
+        threshold = threshold.noted("longer runs lost the turn, so try another seed")
     if turn.fault:
         margin = _deciding_margin(turn)
         order = "before the walls turn" if margin.shrinks else "about where the walls turn"

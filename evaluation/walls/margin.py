@@ -98,7 +98,7 @@ def margin_of(walls: Sequence[Wall]) -> Margin | None:
     if not solution.success:
         return None
     binding = np.flatnonzero(solution.x > 1e-7)
-    return _weighted([walls[index] for index in binding], solution.x[binding])
+    return _weighted([walls[index] for index in binding.tolist()], solution.x[binding])
 
 
 def squeeze_of(walls: Sequence[Wall]) -> Margin | None:

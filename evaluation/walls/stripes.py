@@ -145,11 +145,11 @@ class Stripes:
 
     def torus(self, normal: Normal, gains: Sequence[float]) -> Torus:
         """The torus on which the stripe of +1 may widen by each of these `gains`, in sites."""
-        widths = (1.2 * self.gap + 1.1 * max(0, gain) for gain in (-min(gains), max(gains)))
+        plus, minus = (1.2 * self.gap + 1.1 * max(0, gain) for gain in (-min(gains), max(gains)))
         # Bumps on a wall reach along it as t^(2/3), and must not meet themselves.
         updates = self.stored.scheme.alpha * self.looks[-1]
         length = 3 * self.stored.rule.radius * updates ** (2 / 3)
-        return Torus.around(normal, *widths, length)
+        return Torus.around(normal, plus, minus, length)
 
     def walls(self, normal: Normal, opening: float = 0.0) -> tuple[Wall, Wall]:
         """Measure the wall of this normal, and the opposite one.

@@ -143,9 +143,9 @@ class Stage:
             if _has_lost(above, worst_margin(below, self.signs).normals):
                 high, ceiling, fault = (max(low, passed) + high) / 2, high, SPREADS
                 continue
-            limit = min(ceiling, high + width / 4)  # of a short extrapolation
-            if worst_margin(_between(below, above, limit), self.signs).value >= 0:
-                return self._turn(below, above, limit)
+            for limit in (min(ceiling, high + width / 4), high):  # a short extrapolation will do
+                if worst_margin(_between(below, above, limit), self.signs).value >= 0:
+                    return self._turn(below, above, limit)
             if ceiling - high <= max(self.reach / 6, _RESOLUTION * high):
                 return self._early_end(below, above, ceiling, fault)
             passed = high

@@ -41,7 +41,7 @@ def mutations_figure(name: str, found: Mutations) -> Figure:
     """P_mem against the number of flips, for the rule called `name`."""
     figure, [[axis]] = new_figure()
     draw_survival(axis, found)
-    axis.set_title(f"{literal(name)}: mutants that shrink islands, no noise", fontsize=10)
+    axis.set_title(f"{literal(name)}:\nmutants that shrink islands, no noise", fontsize=10)
     return figure
 
 

@@ -52,7 +52,8 @@ def _draw_shares(axis: Axes, groups: Groups, families: Sequence[str]) -> None:
         own = places[[one == family for one in families]]
         if len(own):
             points, copies = np.unique(own.round(6), axis=0, return_counts=True)
-            axis.scatter(*points.T, 12 * np.sqrt(copies), colour, alpha=0.75, linewidths=0)
+            areas = 12 * np.sqrt(copies)
+            axis.scatter(points[:, 0], points[:, 1], areas, colour, alpha=0.75, linewidths=0)
             axis.plot([], [], "o", color=colour, label=f"{family} ({len(own):,})")
     for part, (x, y) in zip(PARTS, _CORNERS, strict=True):
         axis.text(x, y + (0.06 if y else -0.1), part, ha="center", fontsize=8)

@@ -96,6 +96,7 @@ def test_rules_without_a_small_table_are_counted_from_their_entries_and_lack_its
     census = found.numbers["census"]
     assert (census.mechanisms, census.distinct, census.distance) == ({"triangle": 3}, 3, None)
     assert "near_majority" not in census.shares
+    assert "majority votes" not in "".join(found.lines)
     assert "landscape" not in found.numbers
     assert len(found.tables["leaderboard"]) == 3
 

@@ -63,6 +63,13 @@ def test_walls_and_erasure_agree_at_full_bias(name, eta):
     assert by_walls.p_c == pytest.approx(erasure_threshold(rule, eta=eta).p_c, abs=0.003)
 
 
+@pytest.mark.extended
+def test_a_first_stage_that_noise_leads_astray_is_put_right_by_the_second():
+    estimate = wall_threshold(Rule.parse("B"), rounds=256)
+    assert (estimate.threshold.note, len(estimate.turns)) == ("", 2)
+    assert estimate.threshold.p_c == pytest.approx(0.264, abs=3 * estimate.threshold.error)
+
+
 @pytest.mark.slow
 def test_b_without_bias_is_known_to_a_point():
     threshold = wall_threshold(Rule.parse("B")).threshold

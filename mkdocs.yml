@@ -55,8 +55,10 @@ nav:
   - Explanation:
       - verdict.md
       - thresholds.md
+      - walls.md
       - exponents.md
       - discovery.md
+      - mechanisms.md
       - reproduction.md
       - census.md
       - performance.md

@@ -31,7 +31,7 @@ def main() -> None:
     console.print(table)
     if obstacle := gpu_obstacle():
         console.print(f"Triton is not timed: {obstacle}.")
-    for recipe, epochs in (("paper", 40), ("discrete", 200)):
+    for recipe, epochs in (("paper", 40), ("discrete", 200), ("wide", 10)):
         console.print(str(training.measure(recipe, 2 if quick else epochs)))
 
 

@@ -42,8 +42,9 @@ class EpochCost:
 
     def __str__(self) -> str:
         lines = [
-            f"recipe={self.recipe}: {self.fused_ms:.1f} ms an epoch, eager {self.eager_ms:.1f} ms "
-            f"({self.speedup:.1f}×); peak memory {self.peak_gb:.2f} GB"
+            f"{_choice(self.recipe)}: {self.fused_ms:.1f} ms an epoch, "
+            f"eager {self.eager_ms:.1f} ms ({self.speedup:.1f}×); "
+            f"peak memory {self.peak_gb:.2f} GB"
         ]
         if self.limit_ms:
             lines.append(
@@ -55,8 +56,13 @@ class EpochCost:
         return "\n".join(lines)
 
 
+def _choice(name: str) -> str:
+    """The argument of train.py that selects the recipe or the experiment of this `name`."""
+    return f"recipe={name}" if (_CONF / f"recipe/{name}.yaml").exists() else f"experiment={name}"
+
+
 def _settings(recipe: str, *, fused: bool) -> Settings:
-    overrides = [f"recipe={recipe}", f"rollout.fused={fused}"]
+    overrides = [_choice(recipe), f"rollout.fused={fused}"]
     with initialize_config_dir(str(_CONF), version_base=None):
         config: Any = OmegaConf.to_container(compose("train", overrides), resolve=True)
     return Settings.from_config(config)
@@ -109,11 +115,11 @@ def _mean_steps(settings: Settings, epochs: int) -> float:
 
 
 def measure(recipe: str = "paper", epochs: int = 40) -> EpochCost:
-    """Time the same `epochs` epochs of `recipe` both ways, in a process of their own."""
+    """Time the same `epochs` epochs of a recipe or an experiment both ways, in a new process."""
     # A child of the fork server starts with no record of this process's peak memory.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
         return process.submit(_measure_here, recipe, epochs).result()
 
 
 if __name__ == "__main__":
-    print(measure("paper"), measure("discrete", 200), sep="\n")
+    print(measure("paper"), measure("discrete", 200), measure("wide", 10), sep="\n")

@@ -30,7 +30,7 @@ noise:
 rollout:
   min_steps: 15  # rollouts of both parities, or the rule would learn to blink
   max_steps: 16  # the longest rollout
-  growth_epochs: 10  # epochs over which rollouts grow to that
+  growth_epochs: 40  # epochs over which rollouts grow to that; the first, short ones teach a vote
 
 optimizer:
   learning_rate: 3.0e-2  # of Adam

@@ -2,7 +2,8 @@
 
 Each step of the algorithm is a method here, which a subclass may override, and has a file of its
 own in plain torch: `pool.py`, `noise.py`, `rollouts.py`, `losses.py`, and `network.py` for the
-network. `bookkeeping.py` has what a run records, and `loop.py` the optimizer.
+network. `curriculum.py` can pace the noise, `bookkeeping.py` has what a run records, and `loop.py`
+the optimizer.
 """
 
 import warnings

@@ -84,7 +84,7 @@ def _reason_for_plain_torch(settings: Settings, network: AnyNetwork) -> str | No
     fusable = isinstance(first, Network) and first.fusable
     if model.offsets != OFFSETS:
         if not isinstance(settings.loss, BinaryLoss) or kind_of_table(network) is not UpdateTable:
-            return "these settings have kernels only on the 3×3 block"
+            return "these settings have kernels only for the 3×3 block"
         served = fusable and model.channels == 1
         return (
             None

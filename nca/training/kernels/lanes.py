@@ -117,7 +117,7 @@ def total(_typing: Any, vector: Any) -> Any:
 
 @inlined
 def sigmoid(vector: Any) -> Any:
-    """1 / (1 + exp(−x)) in each lane, to about 1e-6. The exponential is exp(−x/32)^32."""
+    """1 / (1 + exp(−x)) in each lane, to about 1e-5. The exponential is exp(−x/32)^32."""
     ones = add(splat(0), np.float32(1))
     small = multiply(vector, np.float32(-1 / 32))
     small = choose_lanes(positive_lanes(subtract(small, ones)), ones, small)

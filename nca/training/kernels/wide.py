@@ -15,7 +15,7 @@ from nca.training.network import Network
 from nca.training.noise import RolloutNoise
 from nca.training.rollouts import DiscreteRollout
 
-_NEGLIGIBLE = 1e-5  # of the loss's own largest gradient; most updates in a sea fall below it
+_NEGLIGIBLE = 1e-5  # as a share of the largest gradient that the loss itself gives a site
 
 
 @cache
@@ -31,17 +31,17 @@ def _padded(values: Tensor, multiple: int) -> Tensor:
 
 
 class _Sampled(torch.autograd.Function):
-    """Where the spins (K, B, X, Y) of a `rollout` were +1, as a function of the weights."""
+    """Where the sampled `spins` (K, B, X, Y) are +1, with the gradient of their `steps`."""
 
     @staticmethod
-    def forward(ctx: Any, rollout: "CompiledWideRollout", *weights: Tensor) -> Tensor:
-        ctx.to_weights = rollout.recorded.gradient
+    def forward(ctx: Any, steps: "_RecordedSteps", spins: Tensor, *weights: Tensor) -> Tensor:
+        ctx.to_weights = steps.gradient
         unless_not_finite = 0 * sum(weight.sum() for weight in weights)
-        return rollout.sampled[..., 0].clamp_min(0).float().add_(unless_not_finite)
+        return spins.clamp_min(0).float().add_(unless_not_finite)
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
-        return None, *ctx.to_weights(upstream[0])
+        return None, None, *ctx.to_weights(upstream[0])
 
 
 class _RecordedSteps:
@@ -106,15 +106,15 @@ class CompiledWideRollout(DiscreteRollout):
 
     def run(self, gradient_length: Tensor | float | None) -> Tensor:
         noise, lattices, sampled = self.noise, self.noise.begin(self.batch.states, 1), []
-        self.recorded = _RecordedSteps(cast(Network, self.network), noise, gradient_length)
+        steps = _RecordedSteps(cast(Network, self.network), noise, gradient_length)
         for step in range(noise.steps):
-            chances = self.recorded.chances(step, lattices[..., 0]).numpy()
+            chances = steps.chances(step, lattices[..., 0]).numpy()
             up = noise.spin_draws[step].numpy() < chances[..., None]
             lattices = noise.update(step, lattices, torch.from_numpy(2 * up.view(np.int8) - 1), 1)
             sampled.append(lattices)
-        self.sampled = torch.stack(sampled)
-        self._up = _Sampled.apply(self, *self.recorded.weights)
-        return self.sampled
+        stacked = torch.stack(sampled)
+        self._up = _Sampled.apply(steps, stacked[..., 0], *steps.weights)
+        return stacked
 
     @property
     def history(self) -> Tensor:  # type: ignore[override]

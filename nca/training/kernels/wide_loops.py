@@ -8,8 +8,11 @@ Two small tables replace its matrix products, with sixteen numbers to a vector:
 - `tangents` (units / 8, 256, cells): what each set of active units, among a group of eight, adds
   to the derivative of the output with respect to each cell.
 
-`shifts` has the first bit of each group. It is a tuple, so that loops over it are unrolled.
+`shifts` has the first bit of each group. Only its length is used: that of a tuple is known to the
+compiler, which then unrolls the loops over the groups.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,19 +39,19 @@ _kernel = cached_kernel(error_model="numpy")
 
 
 @inlined
-def _row_of(index: int, shifts: tuple[int, ...], group: int, units: int) -> int:
+def _row_of(index: int, group: int, units: int) -> int:
     """The byte of `parts` at which the row for this group of the `index`'s bits begins."""
     value = index >> GROUP_BITS * group & _GROUP_VALUES - 1
     return (group * _GROUP_VALUES + value) * units * NUMBER_BYTES
 
 
 @inlined
-def _hidden_sums(parts: NDArray, shifts: tuple[int, ...], index: int, at: int) -> object:
+def _hidden_sums(parts: NDArray, shifts: tuple[int, ...], index: int, at: int) -> Any:
     """The sums of the sixteen units that begin at byte `at` of a row."""
     units = parts.shape[2]
-    sums = load(parts, _row_of(index, shifts, 0, units) + at)
+    sums = load(parts, _row_of(index, 0, units) + at)
     for group in range(1, len(shifts)):
-        sums = add(sums, load(parts, _row_of(index, shifts, group, units) + at))
+        sums = add(sums, load(parts, _row_of(index, group, units) + at))
     return sums
 
 
@@ -110,12 +113,12 @@ def _through_units(
         gates[vector] = active
         passed = choose_lanes(active, everywhere, splat(0))
         for group in range(len(shifts)):
-            place = _row_of(index, shifts, group, units) + at
+            place = _row_of(index, group, units) + at
             store(to_parts, place, add(load(to_parts, place), passed))
 
 
 @inlined
-def _tangent(tangents: NDArray, gates: NDArray, at: int) -> object:
+def _tangent(tangents: NDArray, gates: NDArray, at: int) -> Any:
     """The output's derivatives with respect to the sixteen cells from byte `at` of a row on."""
     row_bytes, low, high = tangents.shape[2] * NUMBER_BYTES, splat(0), splat(0)
     for vector in range(len(gates)):
@@ -186,6 +189,7 @@ def backward(
                     later[y] = resting * value * np.float32(matters)
                     columns[kept], through_table[kept] = y, obeyed[b] * value
                     kept += matters
+                # The updates that matter pass their gradient to the network's units,
                 for site in range(kept):
                     y, value = columns[site], through_table[site]
                     by_logit = value * chance[y] * (one - chance[y])
@@ -193,6 +197,8 @@ def backward(
                     _through_units(parts, shifts, seen[y], by_logit, to_parts, gates[site])
                 if not step:
                     continue
+                # and to the cells that they read: first the logit with each cell flipped, then
+                # the slope that `ExtrapolatedTable` makes of it.
                 for first in range(0, width, LANES):
                     at = first * NUMBER_BYTES
                     for site in range(kept):

@@ -12,6 +12,7 @@ from nca.engines.dynamics import MAX_SEED
 from nca.engines.islands import OUTLINES
 from nca.engines.perturbations import Perturbation
 from nca.errors import InputError, require_integer
+from nca.rules.neighbourhood import OFFSETS
 from nca.runs.perturbations import perturbation_from
 from nca.training.settings.fields import (
     choice,
@@ -282,12 +283,16 @@ class Settings:
         sites = pool.height * pool.width
         updates = self.rollout.max_steps * pool.batch * sites
         evaluations, entries, tables = updates, model.period * model.entries, 0
+        kernels = self.rollout.fused and model.shallow_relu and model.channels == 1
+        wide = model.offsets != OFFSETS
         if model.one_hot:
             evaluations = min(updates, entries)
             tables = model.outputs * (model.inputs * evaluations + model.whole_table * entries)
+        elif self.rollout.states == "binary" and wide and not model.whole_table:
+            evaluations = 0 if kernels else updates  # the kernel keeps no unit
         elif self.rollout.states == "binary":
             evaluations = entries if model.whole_table else min(updates, entries)
-        elif self.rollout.fused and model.shallow_relu and model.channels == 1:
+        elif kernels and not wide and model.copies == 1 and self.perturbation is None:
             evaluations = updates // 64  # the kernel keeps one bit of a unit, not two floats
         return 4 * (
             6 * weights  # with their gradients, Adam's moments and a checkpoint

@@ -3,11 +3,13 @@
 import pytest
 import torch
 
+from evaluation.thresholds.erasure_trial import erases
 from nca import InputError
 from nca.training.curriculum import PacedCurriculum, wrong_share
 from nca.training.module import MemoryTraining
+from nca.training.settings import Settings
 from tests.nca.training.rollouts import epoch_parts, rolled_out
-from tests.nca.training.runs import small, train
+from tests.nca.training.runs import config, small, train
 
 PACED = {"noise.paced": True, "noise.curriculum_epochs": 2, "noise.bias": "worst"}
 
@@ -64,3 +66,11 @@ def test_the_level_is_logged():
 def test_the_papers_recipe_cannot_be_paced():
     with pytest.raises(InputError, match="recipe=discrete"):
         small("paper", PACED)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 103])
+def test_experiment_wide_passes_20_percent(seed):
+    chosen = config("experiment=wide", f"seed={seed}")
+    rule = train(Settings.from_config(chosen), chosen["trainer"]["max_steps"]).rule()
+    assert erases(rule, [(0.01, 1.0), (0.2, 1.0), (0.2, -1.0)], size=96, replicas=1).all()

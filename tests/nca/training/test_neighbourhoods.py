@@ -59,10 +59,12 @@ def test_the_wide_kernels_equal_the_torch_path(values):
     assert_kernels_equal_torch(values)
 
 
+@pytest.mark.extended
 def test_the_wide_kernels_equal_the_torch_path_under_a_tie():
     assert_kernels_equal_torch(TWISTED)
 
 
+@pytest.mark.extended
 def test_a_term_on_the_history_and_the_normalised_gradient_are_those_of_the_torch_path():
     def own_term(rollout):
         return (rollout.history * rollout.history.roll(1, 2)).mean()
@@ -127,6 +129,7 @@ def test_a_tied_monotone_network_is_known_to_be_monotone_and_is_so():
 
 
 @pytest.mark.parametrize("values", [{}, {"model.states": 3}, {"model.channels": 2}], ids=str)
+@pytest.mark.extended
 def test_the_table_of_ones_own_network_holds_its_answer_to_each_block(values):
     cells = "von_neumann2" if not values else LOPSIDED[:8]
     module = MemoryTraining(wide({"model.neighbourhood": cells, **values}), network=Small)
@@ -146,6 +149,7 @@ def test_a_start_on_fewer_cells_is_imitated():
 
 
 @pytest.mark.parametrize("cells", ["moore2", LOPSIDED], ids=str)
+@pytest.mark.extended
 def test_a_paced_run_resumes_exactly_and_its_checkpoint_gives_the_rule(cells, tmp_path):
     paced = {"noise.paced": True, "noise.curriculum_epochs": 10, "optimizer.learning_rate": 0.1}
     chosen, path = wide({"model.neighbourhood": cells, **paced}), tmp_path / "half.ckpt"
@@ -172,6 +176,7 @@ def test_a_checkpoint_cannot_name_code_for_loading_to_run(tmp_path):
     assert MemoryTraining.load_from_checkpoint(path).settings == small("discrete")
 
 
+@pytest.mark.extended
 def test_each_seed_of_a_pack_reaches_the_weights_that_it_reaches_alone():
     values = {"model.neighbourhood": "moore2", **TWISTED}
     pack = PackTraining(members("discrete", [0, 1], values))
@@ -180,6 +185,7 @@ def test_each_seed_of_a_pack_reaches_the_weights_that_it_reaches_alone():
 
 
 @pytest.mark.parametrize(("recipe", "cells"), [("paper", "moore2"), ("discrete", "von_neumann1")])
+@pytest.mark.extended
 def test_a_stacked_pack_trains_as_its_seeds_do_alone(recipe, cells):
     values = {"model.neighbourhood": cells, **TWISTED}
     pack = PackTraining(members(recipe, [0, 1], values), stacked=True)
@@ -187,6 +193,7 @@ def test_a_stacked_pack_trains_as_its_seeds_do_alone(recipe, cells):
     assert_same_vector(weights(pack.members[1]), weights(train(pack.members[1].settings, 2)), 1e-3)
 
 
+@pytest.mark.extended
 def test_a_wide_table_is_stored_as_its_network(tmp_path):
     module = MemoryTraining(wide())
     path = save_rule(module.rule(), tmp_path / "rule")

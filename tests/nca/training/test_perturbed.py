@@ -77,6 +77,7 @@ def test_no_gradient_passes_through_an_overwritten_site(recipe):
 
 
 @pytest.mark.parametrize("perturbation", [Bursts(2, 2), Stuck(0.1), Edges(), Adaptive()], ids=str)
+@pytest.mark.extended
 def test_the_wide_kernels_equal_the_torch_path(perturbation):
     values = {"model.neighbourhood": "moore2", "model.init_scale": 3, "noise.alpha": 0.8}
     chosen = under(perturbation, values=values)
@@ -87,6 +88,7 @@ def test_the_wide_kernels_equal_the_torch_path(perturbation):
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.extended
 def test_a_run_under_bursts_is_another_run_and_resumes_exactly(recipe, tmp_path):
     chosen, path = small(recipe, None, "perturbation=bursts"), tmp_path / "half.ckpt"
     whole = train(chosen, 4, callbacks=[SaveAt(2, path)])

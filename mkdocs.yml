@@ -48,6 +48,7 @@ nav:
       - own_parts.md
       - sweeps.md
       - measurements.md
+      - perturbations.md
       - api.md
       - wandb.md
       - gpu.md

@@ -2,12 +2,13 @@
 
 import argparse
 import sys
+from itertools import chain
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import training
+from benchmarks import perturbations, training
 from benchmarks.engines import Stopwatch, rows
 from nca import InputError
 from nca.engines.selection import gpu_obstacle
@@ -21,7 +22,8 @@ def main() -> None:
     console = Console(width=140, highlight=False, markup=False)
     try:
         with console.status("Timing the engines"):
-            for row in rows(Stopwatch(0.01, 1) if quick else Stopwatch(1, 5)):
+            watch = Stopwatch(0.01, 1) if quick else Stopwatch(1, 5)
+            for row in chain(rows(watch), perturbations.rows(watch)):
                 ratio = f"{row.rate / row.against:.2f}×"
                 table.add_row(
                     row.case, row.simulator, f"{row.rate / 1e6:,.0f}", ratio, row.baseline

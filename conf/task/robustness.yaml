@@ -6,4 +6,4 @@ name: robustness
 perturbations: null
 update: ${default:evaluation.thresholds.erasure.erasure_threshold,update} # sync or async
 sizes: null # sides of the lattices; null is as in task=threshold
-groups: 3 # independent searches on the largest lattice
+groups: 3 # independent searches on the largest lattice; with fewer the error bars are very wide

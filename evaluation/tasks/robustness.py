@@ -115,7 +115,7 @@ def _row(name: str, threshold: Threshold) -> dict[str, Any]:
 
 def _cell(threshold: Threshold) -> str:
     if threshold.p_c is not None:
-        return str(threshold if threshold.p_low else replace(threshold, p_low=None))
+        return str(threshold)
     if INVADED in threshold.note:
         return "invaded"
     if len(threshold.by_size) < 2:
@@ -128,8 +128,8 @@ def _lines(found: Sequence[tuple[str, Sequence[Threshold]]], update: str) -> lis
     every = [one for _, thresholds in found for one in thresholds]
     kept = sum(one.p_c is not None for one in every)
     lines = [
-        f"The memory holds in {kept} of {len(every)} cases, up to these noise strengths "
-        f"({update}, the noise writes what does most harm):"
+        f"There is a threshold in {kept} of {len(every)} cases ({update}, under the noise that "
+        "writes the most harmful state):"
     ]
     for first in range(0, len(found), _RULES_ABREAST):
         names, columns = zip(*found[first : first + _RULES_ABREAST], strict=True)

@@ -257,7 +257,7 @@ def read_out(rule: AnyRule, cells: NDArray[np.uint8]) -> Spins:
     """What the states `cells` read as: ±1, or with more than two symbols their numbers."""
     if rule.code.plain:
         return visible_spins(cells)
-    symbols = np.array(rule.readout, dtype=spin_type(rule))
+    symbols: Spins = np.array(rule.readout, dtype=spin_type(rule))
     return (2 * symbols - 1 if rule.symbols == 2 else symbols)[cells]
 
 

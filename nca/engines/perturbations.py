@@ -370,7 +370,8 @@ class Adaptive(Perturbation):
     The noise draws the symbol that a hit site is to read as. Of the states that read so, the site
     gets the one that differs from its own in the fewest channels. So a pattern in the hidden
     channels stays whole, and cannot show the rule which sites were hit. For a rule with one state
-    for each symbol there is no choice, and this is the independent noise.
+    for each symbol there is no choice, and this is the independent noise. It is one strategy, and
+    not the best against every rule: a code of two channels finds it milder than plain errors.
     """
 
     symmetric = True

@@ -113,7 +113,8 @@ class _Replicas:
     def _async_sweep(self) -> None:
         replicas, size_x, size_y = self.cells.shape
         for _ in range(size_x * size_y):
-            x, y = (self._rng.integers(size, size=replicas) for size in (size_x, size_y))
+            x = self._rng.integers(size_x, size=replicas)
+            y = self._rng.integers(size_y, size=replicas)
             sites = np.arange(replicas), x, y
             updated = self._noisy_outputs(partial(self._blocks_at, x, y))
             if self._held is not None:

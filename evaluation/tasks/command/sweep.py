@@ -84,9 +84,9 @@ def _stored(shelf: ResultFolder, plan: Plan, found: Gathered) -> Result:
     if len({run.seed for run in plan.runs}) == 1:
         result["seed"] = result["config"]["seed"] = plan.runs[0].seed
     result["rules"] = found.entries
-    perturbations = [entry.get("perturbation") for entry in found.entries]
-    if any(perturbations) and all(one == perturbations[0] for one in perturbations):
-        result["perturbation"] = perturbations[0]
+    first = found.entries[0].get("perturbation") if found.entries else None
+    if first and all(entry.get("perturbation") == first for entry in found.entries):
+        result["perturbation"] = first
     result["files"] = [*shelf.store(ablation(found.entries)).get("files", ()), *found.files]
     if found.summary:
         result["summary"] = found.summary

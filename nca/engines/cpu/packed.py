@@ -77,9 +77,12 @@ class PackedChunk:
         self.strips = _strips(member.shape, scheme, self.replicas)
         self._lanes = 8 // self.strips  # replicas in a byte
         self._pack(lambda lane: member.start_cells(replicas[lane::8]), self.memory)
+        rows, columns, width = self.sites.shape
         self._lattice = Packed(
             self.memory,
-            *self.sites.shape,
+            rows,
+            columns,
+            width,
             generator_state(member.entropy(replicas.start)),
             self._turns.flips,
             mask_plan(1 - scheme.alpha, 0),

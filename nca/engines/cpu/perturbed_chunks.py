@@ -104,10 +104,11 @@ def _overwriter(
 
     The types are compared exactly, since a user's subclass may overwrite other sites.
     """
-    perturbation, packed = member.perturbation, isinstance(chunk, PackedChunk)
+    perturbation, rows = member.perturbation, _sites(chunk).shape[1]  # of a strip, if it is folded
+    folded = rows < member.shape[0]
     steady_noise = member.rule.states > 2 or len(member.writes) <= 1
     if type(perturbation) is Bursts and steady_noise:
-        if not packed or chunk.strips == 1 or perturbation.side <= len(chunk.sites):
+        if not folded or perturbation.side <= rows:
             return _InBursts(perturbation, chunk, member, scheme, replicas).paint
     elif type(perturbation) is Adaptive and steady_noise:
         errors = _InBursts(Bursts(side=1), chunk, member, scheme, replicas)
@@ -115,7 +116,7 @@ def _overwriter(
     plainly = _Plainly(chunk, member.exposure(scheme, replicas), member.shape, scheme)
     if plainly.exposure.perturbation.holds:
         hit, states = plainly.overwrite(-1)
-        if perturbation == Edges("open") and not (packed and chunk.strips > 1):
+        if perturbation == Edges("open") and not folded:
             return _copying_the_frame(chunk, member.rule.radius)
         fixed = type(perturbation) is Stuck or perturbation == Edges("held")
         if fixed and len(orbit_of(member.rule).states) == 1:

@@ -6,7 +6,8 @@ import pytest
 
 from evaluation.tasks.command import run as evaluation_run
 from evaluation.thresholds.erasure import erasure_threshold
-from nca import Adaptive, Rule
+from evaluation.thresholds.invasion import INVADED
+from nca import Adaptive, Edges, Rule
 from tests.running import evaluate
 
 SMALL = "task.sizes=[24,32]", "task.groups=2", "logger=none"
@@ -47,7 +48,7 @@ def test_robustness_sets_each_perturbation_beside_independent_noise():
     independent, bursts, held = outcome.result["rules"][0]["thresholds"]
     assert outcome.result["format"] == 2 and "perturbation" not in outcome.result
     assert independent["p_c"] > 1.5 * bursts["p_c"] > 0 and held["p_c"] is None
-    assert outcome.out.startswith("The memory holds in 2 of 3 cases")
+    assert outcome.out.startswith("There is a threshold in 2 of 3 cases")
     assert len(rows_of(outcome.folder / "robustness.csv")) == 3
     assert (outcome.folder / "robustness.png").exists()
 
@@ -66,3 +67,12 @@ def test_adaptive_noise_takes_away_what_the_hidden_checkerboard_gains():
         erasure_threshold(rule, perturbation=one, **options).p_c for one in (None, Adaptive())
     )
     assert plain > 0.17 and 0.13 < adaptive < 0.155
+
+
+@pytest.mark.extended
+def test_a_threshold_is_withdrawn_where_the_wrong_symbol_creeps_in_from_an_edge():
+    """Islands of both rules go under open edges, but only `record` keeps a uniform lattice."""
+    options = {"eta": -1, "sizes": [32, 64], "groups": 2, "perturbation": Edges()}
+    invaded, safe = (erasure_threshold(Rule.parse(name), **options) for name in ("B", "record"))
+    assert invaded.p_c is None and INVADED in invaded.note and invaded.by_size[-1].p > 0.015
+    assert safe.p_c > 0.13

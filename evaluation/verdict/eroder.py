@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nca import InputError, Rule
-from nca.rules import AnyRule
+from nca.rules import AnyRule, NetworkRule
 from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of
 from nca.rules.neighbourhood import Offset, index_bits
 
@@ -130,7 +130,10 @@ def erosion(rule: AnyRule, sign: int = 1) -> Erosion:
 
 def is_monotone_binary(rule: AnyRule) -> bool:
     """Whether the rule has two states, and all its parts are known to be monotone."""
-    return rule.states == 2 and all(part.monotone for turn in schedule_of(rule) for part in turn)
+    parts = [part for turn in schedule_of(rule) for part in turn]
+    return rule.states == 2 and all(
+        isinstance(part, Rule | NetworkRule) and part.monotone for part in parts
+    )
 
 
 def monotone_steps(rule: AnyRule) -> list[LocalRule]:
@@ -228,7 +231,7 @@ def symmetry_forbids_window(rule: LocalRule) -> bool:
 def _require_monotone(rule: LocalRule) -> None:
     if rule.states != 2:
         raise InputError("the exact test needs a rule of one channel; use task=classify")
-    if rule.monotone:
+    if is_monotone_binary(rule):
         return
     cause = "this network is not known to be one"
     if isinstance(rule, Rule) and (violation := rule.monotonicity_violation()):

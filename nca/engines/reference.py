@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,7 +105,7 @@ class _Replicas:
         chosen = self._rng.random(self.cells.shape) < self._scheme.alpha
         self.cells[chosen] = updated[chosen]
 
-    def _blocks_at(self, x: NDArray, y: NDArray, offsets: Offsets) -> NDArray[np.uint8]:
+    def _blocks_at(self, x: Any, y: Any, offsets: Offsets) -> NDArray[np.uint8]:
         """The block of one site (x, y) in each replica."""
         (replicas, size_x, size_y), (dx, dy) = self.cells.shape, np.transpose(offsets)
         rows, columns = (x[:, None] + dx) % size_x, (y[:, None] + dy) % size_y
@@ -113,8 +114,7 @@ class _Replicas:
     def _async_sweep(self) -> None:
         replicas, size_x, size_y = self.cells.shape
         for _ in range(size_x * size_y):
-            x = self._rng.integers(size_x, size=replicas)
-            y = self._rng.integers(size_y, size=replicas)
+            x, y = (self._rng.integers(size, size=replicas) for size in (size_x, size_y))
             sites = np.arange(replicas), x, y
             updated = self._noisy_outputs(partial(self._blocks_at, x, y))
             if self._held is not None:

@@ -4,12 +4,15 @@ import hashlib
 import inspect
 import pickle
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from nca.engines.perturbations import Perturbation
 from nca.errors import InputError, first_line, shown, suggestion
+
+if TYPE_CHECKING:
+    from nca.runs.results.schema import StoredPerturbation
 
 
 def perturbation_from(config: object) -> Perturbation | None:
@@ -84,10 +87,10 @@ def identity_of(perturbation: Perturbation | None) -> dict[str, Any] | None:
     return {"target": target, "settings": settings, "source": source}
 
 
-def description_of(perturbation: Perturbation | None) -> dict[str, Any] | None:
+def description_of(perturbation: Perturbation | None) -> "StoredPerturbation | None":
     """What a result holds under "perturbation": `identity_of`, and its name as "words"."""
     identity = identity_of(perturbation)
-    return identity and {"words": str(perturbation)} | identity
+    return cast("StoredPerturbation | None", identity and {"words": str(perturbation)} | identity)
 
 
 def _plain(value: Any) -> Any:

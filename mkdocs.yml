@@ -59,6 +59,7 @@ nav:
       - walls.md
       - exponents.md
       - discovery.md
+      - symbols.md
       - mechanisms.md
       - reproduction.md
       - census.md

@@ -47,7 +47,7 @@ def _properties(rule: AnyRule) -> list[str]:
     if not (isinstance(rule, Rule) and rule.code.plain):
         needs_code = not rule.code.plain and rule.codewords != tuple(range(rule.states))
         code = f", with the codewords {list(rule.codewords)}" if needs_code else ""
-        return [f"The rule is {kind_of(rule)}{code}."]
+        return [f"It is {kind_of(rule)}{code}."]
     radius = f" within radius {rule.radius}" if rule.radius > 1 else ""
     facts = [f"depends on {len(rule.support())} of {len(rule.offsets)} cells{radius}"]
     facts.append("is monotone" if rule.monotone else "is not monotone")

@@ -242,8 +242,11 @@ def _simulated(timer: ErasureTimer, windows: bool) -> Decision:
     failures = [decision for decision in decisions if not decision.memory]
     if not failures:
         slowest = max(trials, key=lambda trial: max(trial.times[-1]))
-        noise = "adverse bias" if stored.paper_is_worst else "the worst noise"
-        reason = f"{_islands_tried(timer)} go in linear time under {noise}. {_at(slowest)}"
+        noise = "when the noise favours them" if stored.paper_is_worst else "under the worst noise"
+        reason = (
+            f"{_islands_tried(timer)} are erased in a time proportional to their width, even "
+            f"{noise}. {_at(slowest)}"
+        )
         return Decision(True, "simulation", reason, trials=trials, period=stored.period)
 
     failure = next((one for one in failures if one.memory is False), failures[0])

@@ -13,6 +13,8 @@ TOOM = Rule.parse("toom")
 class Cold(Perturbation):
     """Sets a fifth of the sites to −1 in every step, whatever p is."""
 
+    adds_to_noise = True
+
     def overwrite(self, step, cells, rng, run):
         return rng.random(cells.shape) < 0.2, 0
 

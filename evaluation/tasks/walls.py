@@ -54,8 +54,8 @@ def measure(
 
 def wall_lines(walls: Walls) -> list[str]:
     """The mechanism in one sentence, and then the evidence for it."""
-    how = "followed exactly" if walls.steps is None else f"simulated for {walls.steps:,} steps"
-    lines = [str(walls), f"Walls in {len(walls.walls)} directions, {how}, {walls.under}."]
+    kind = "Exact speeds" if walls.steps is None else f"Speeds over {walls.steps:,} steps"
+    lines = [str(walls), f"{kind} of walls in {len(walls.walls)} directions ({walls.under})."]
     for sign, mechanism in walls.mechanisms.items():
         if mechanism.margin is None:
             continue

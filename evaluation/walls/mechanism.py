@@ -75,7 +75,8 @@ def mechanism_of(walls: Sequence[Wall], faults: Sequence[str] = ()) -> Mechanism
     error = math.hypot(squeeze.error, margin.error)
     if not Margin(margin.value - squeeze.value, (), (), error).shrinks:
         return Mechanism(SQUEEZE, margin, squeeze, words)
-    return Mechanism(BOTH, margin, squeeze, f"{words}, and three walls close faster as a triangle")
+    words += ", although a triangle of three walls closes in on them even faster"
+    return Mechanism(BOTH, margin, squeeze, words)
 
 
 def family_of_islands(plus: Mechanism, minus: Mechanism) -> str:

@@ -101,7 +101,14 @@ class Walls(Displayed, Plottable):
         return f"{noise}{perturbed}, {scheme}{rate}"
 
     def island(self, sign: str) -> str:
-        """What the island of the `sign` "plus" or "minus" holds: "+1", or "symbol 2 in 0"."""
+        """Name the islands of one sign.
+
+        Args:
+            sign: "plus" or "minus".
+
+        Returns:
+            "+1" or "−1"; of more than two symbols, words such as "symbol 2 in 0".
+        """
         if self.symbols is None:
             return "+1" if sign == "plus" else "−1"
         sea, island = self.symbols[:: SIGNS[sign]]

@@ -19,7 +19,7 @@ from nca import Rule
 from nca.runs.results import read_result, write_result
 from nca.runs.results.provenance import provenance
 from nca.runs.results.tables import csv_text
-from nca.runs.sweeps.gathering import gather, swept_values
+from nca.runs.sweeps.gathering import Gathered, gather, swept_values
 from nca.runs.sweeps.plan import Plan, PlannedRun, write_plan
 from tests.evaluation.report.samples import entry, measured_entry, scored_entries, threshold
 from tests.running import ROOT, evaluate, sandbox  # noqa: F401
@@ -117,6 +117,26 @@ def test_the_figure_has_a_panel_for_each_key_with_the_other_as_colour():
     assert bars.get_segments()[1][:, 1] == pytest.approx(interval)
     assert rate.get_ylim()[0] < 4.1 and rate.get_ylim()[1] > 8.6
     assert [text.get_text() for text in rate.texts] == ["2/3", "3/3", "3/3", "3/3"]
+
+
+def test_thresholds_under_different_perturbations_are_named_and_kept_apart():
+    def run(name, words):
+        found = measured_entry(name, Rule.parse(name), 0.05, 0.2)
+        found |= {"verdict_version": VERDICT_VERSION, "swept": {"perturbation.side": len(words)}}
+        found["training"] = {"cpu_seconds": 1, "overrides": [f"perturbation.side={len(words)}"]}
+        for one in found["thresholds"]:
+            one["perturbation"] = words
+        return found | ({"perturbation": {"words": words}} if words else {})
+
+    found = standings(Gathered([run("C", ""), run("B", "2×2 bursts")]))
+    for table in ("census", "thresholds"):
+        named = {row["perturbation"] for row in found.tables[table]}
+        assert named == {"independent noise", "2×2 bursts"}
+    c, b, *_ = found.numbers["landscape"]["points"]
+    assert (c["threshold"], b["threshold"]) == (0.05, None)
+    alone = standings(Gathered([run("B", "2×2 bursts"), run("C", "2×2 bursts")]))
+    assert alone.numbers["landscape"]["threshold_label"] == "threshold under 2×2 bursts"
+    assert "under 2×2 bursts" in alone.figures["ablation"].axes[0].get_ylabel()
 
 
 def test_without_thresholds_there_is_neither_figure_nor_table():

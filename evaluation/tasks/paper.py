@@ -24,6 +24,13 @@ PARTS = {
     "figure3": figure3.run,
 }
 CLAIMS_NAME = "claims.md"
+_TALLIED = {
+    "agrees": "in agreement",
+    "partly": "in partial agreement",
+    "differs": "different",
+    "undecided": "undecided",
+    "skipped": "skipped",
+}
 
 
 def measure_alone(
@@ -99,12 +106,12 @@ def measure_alone(
 
 def _console_lines(claims: Sequence[Claim]) -> list[str]:
     counts = Counter(claim.outcome for claim in claims)
-    tally = ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
+    tally = ", ".join(f"{counts[word]} {_TALLIED[word]}" for word in OUTCOMES if counts[word])
     others = sorted(
         (claim for claim in claims if claim.outcome != "agrees"),
         key=lambda claim: OUTCOMES.index(claim.outcome),
     )
     return [
-        f"{len(claims)} claims: {tally}. All are in {CLAIMS_NAME}.",
-        *(f"{claim.outcome.title()}: {claim.paper}. Here: {claim.ours}." for claim in others),
+        f"The paper's claims beside our figures: {tally}. All are in {CLAIMS_NAME}.",
+        *(f"{one.outcome.title()}. The paper: {one.paper}. Here: {one.ours}." for one in others),
     ]

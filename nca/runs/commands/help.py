@@ -67,7 +67,10 @@ def _described(group: str) -> str:
         opening = re.match(r"(?:#.*\n|\n)*", text)
         comment = re.sub(r"# *(@package.*)?", "", opening[0] if opening else "")
         sentence = re.split(r"(?<!Fig)\.\s", comment)[0]
-        label = f"  {option:<15} "
+        label = f"  {option} ".ljust(len(_INDENT))
+        if len(label) > len(_INDENT):  # a long name gets a line to itself
+            lines.append(label.rstrip())
+            label = _INDENT
         lines += textwrap.wrap(
             " ".join(sentence.split()), WIDTH, initial_indent=label, subsequent_indent=_INDENT
         ) or [label.rstrip()]

@@ -1,6 +1,7 @@
 import inspect
 import os
 import select
+import re
 import shlex
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def test_help_is_short_and_describes_every_option(command, groups):
     lines = captured(command, ["--help"]).out.splitlines()
     assert len(lines) <= 70
     assert max(map(len, lines)) <= 100
-    described = {line.split()[0] for line in lines if len(line.split()) > 3}
+    described = set(re.findall(r"^  (\w+)\s+\S+ \S+ \S+", "\n".join(lines), re.M))
     options = {path.stem for group in groups for path in (ROOT / "conf" / group).glob("*.yaml")}
     assert options - described == set()
 

@@ -33,7 +33,8 @@ class Effort:
 
     `crossing` is for the p_log crossing at η=0. At full bias failures are rare, so
     `crossing_biased` takes smaller lattices and splitting. `sliver` is for D's phase diagram, whose
-    tip is too thin for the grid of `phase_diagram`.
+    tip is too thin for the grid of `phase_diagram`. With `walls`, B's thresholds at η=0, for which
+    erasure converges too slowly, are also measured by the speeds of walls.
     """
 
     erasure: Settings
@@ -45,6 +46,7 @@ class Effort:
     sliver: Settings
     synchronicity: Settings
     mutations: Settings
+    walls: bool = False
 
 
 _FLIPS = (0, 10, 25, 40, 50, 60, 75, 100)
@@ -64,6 +66,7 @@ PRESETS = {
         sliver={"eta_step": 0.005, "trials": 1},
         synchronicity={},
         mutations={"flips": _FLIPS, "mutants": 5000},
+        walls=True,
     ),
     "quick": Effort(
         erasure={"sizes": (48, 96), "groups": 3},

@@ -1,4 +1,4 @@
-"""Table I by two estimators, and the Binder crossing where the rule's symmetry allows it."""
+"""Table I by two estimators, and by the Binder crossing or by walls where those two need help."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,10 +9,12 @@ from evaluation.thresholds.binder import binder_threshold
 from evaluation.thresholds.erasure import erasure_threshold
 from evaluation.thresholds.plog_crossing import plog_threshold
 from evaluation.thresholds.threshold import EdgeAtSize, Threshold
+from evaluation.thresholds.walls import wall_threshold
 from nca.rules import catalogue
 from nca.runs.results import percent
 
 _BIASES = (1, 0, -1)
+_METHODS = ("erasure", "plog", "binder", "walls")
 # The paper's thresholds in percent, at each of _BIASES.
 _PRINTED = {
     ("A", "async"): (4, 26, 4),
@@ -70,10 +72,13 @@ def _estimates(study: Study, name: str, update: str, eta: int, step: int) -> lis
     rule, effort = catalogue()[name], study.effort
     crossing = effort.crossing_biased if eta else effort.crossing
     with study.sampling(rule, step, _STEPS) as sampling:
-        return [
+        found = [
             erasure_threshold(rule, eta=eta, update=update, **effort.erasure, **sampling),
             plog_threshold(rule, eta=eta, update=update, **crossing, **sampling).threshold,
         ]
+    if effort.walls and (name, eta) == ("B", 0):
+        found.append(wall_threshold(rule, eta=eta, update=update, **study.chance).threshold)
+    return found
 
 
 def _matches(in_paper: int, threshold: Threshold) -> bool | None:
@@ -105,9 +110,8 @@ def side_by_side(rows: list[dict]) -> list[dict[str, str]]:
     cells: dict[tuple, dict[str, str]] = {}
     for row in rows:
         place = {"rule": row["name"], "update": row["update"], "η": f"{row['eta']:g}"}
-        blank = {"paper": f"{100 * row['paper']:.0f}", "erasure": "", "plog": "", "binder": ""}
+        blank = {"paper": f"{100 * row['paper']:.0f}"} | dict.fromkeys(_METHODS, "")
         figure = "none" if row["p_c"] is None else percent(row["p_c"], row["error"], decimals=1)
-        cells.setdefault(tuple(place.values()), place | blank)[row["method"]] = figure.replace(
-            "%", ""
-        )
+        line = cells.setdefault(tuple(place.values()), place | blank)
+        line[row["method"]] = figure.replace("%", "")
     return list(cells.values())

@@ -1,6 +1,8 @@
 import json
 import shlex
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import create_autospec
 
 import pytest
 
@@ -85,6 +87,26 @@ def test_table_1_says_which_estimator_matches(monkeypatch):
     ]
     first, second, *_ = table1.side_by_side(found.tables["table1"])
     assert (first["erasure"], first["plog"], second["plog"]) == ("4.0 ± 0.1", "none", "26.0 ± 0.1")
+
+
+def test_walls_settle_the_entries_of_b_without_bias(monkeypatch):
+    def estimator(method, p_c, error):
+        def estimate(rule, *, eta, update, **_):
+            threshold = Threshold(method, update, eta, p_c, error, size_error=error)
+            return threshold if method == "erasure" else SimpleNamespace(threshold=threshold)
+
+        return estimate
+
+    monkeypatch.setattr(table1, "erasure_threshold", estimator("erasure", 0.25, 0.05))
+    monkeypatch.setattr(table1, "plog_threshold", estimator("plog", None, None))
+    walls = create_autospec(table1.wall_threshold, side_effect=estimator("walls", 0.26, 0.002))
+    monkeypatch.setattr(table1, "wall_threshold", walls)
+    monkeypatch.setattr(table1, "_UNBIASED", {})
+    assert table1.run(QUICK).claims[4].ours.split(" / ")[1] == "undecided"  # B sync, printed as 32
+    found = table1.run(Study(PRESETS["full"]))
+    assert found.claims[4].ours.split(" / ")[1] == "none"
+    rows = table1.side_by_side(found.tables["table1"])
+    assert [(row["rule"], row["η"]) for row in rows if row["walls"]] == [("B", "0")] * 2
 
 
 @pytest.mark.parametrize(

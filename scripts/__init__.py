@@ -1,0 +1,1 @@
+"""Tools for maintainers: generated pages, figures of the docs, and checks of the set-up."""

@@ -12,8 +12,11 @@ assert island_history(toom, p=0.03, eta=1).erased
 assert not island_history(majority, p=0.03, eta=1).erased
 assert island_history(mine, p=0.07, eta=1).erased
 assert classify(majority).sync.memory is False and classify(mine).sync.memory
-assert island_history(toom3, p=0.03, noise="worst", symbols=(2, 0)).erased
-assert island_history(three, p=0.03, noise="worst", symbols=(2, 1)).erased
+assert wall_speeds(toom).shrinks and not wall_speeds(majority).shrinks and walls.shrinks
+assert island_history(wide, p=0.18, eta=1).erased
+assert not island_history(wide, p=0.18, eta=1, perturbation=Bursts(side=2)).erased
+assert island_history(tough, p=0.135, eta=1, perturbation=Bursts(side=2)).erased
+assert island_history(levels(toom, 16), p=0.03, noise="worst", symbols=(12, 3)).erased
 """
 
 
@@ -27,4 +30,4 @@ def test_the_tutorial_runs_in_an_empty_folder(tmp_path):
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert (tmp_path / "outputs/tutorial/three/report.html").exists()
+    assert (tmp_path / "outputs/tutorial/bit/report.html").exists()

@@ -1,7 +1,7 @@
 import inspect
 import os
-import select
 import re
+import select
 import shlex
 import subprocess
 import sys

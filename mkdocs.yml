@@ -53,17 +53,18 @@ nav:
       - wandb.md
       - gpu.md
       - architecture.md
-  - Explanation:
+  - Methods:
       - verdict.md
       - thresholds.md
       - walls.md
       - exponents.md
+      - performance.md
+  - Findings:
       - discovery.md
       - symbols.md
       - mechanisms.md
       - reproduction.md
       - census.md
-      - performance.md
   - Reference:
       - glossary.md
       - rules.md

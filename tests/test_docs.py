@@ -13,6 +13,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
@@ -64,11 +65,13 @@ def run_page(page, folder, programs, *, small=False):
     """Run a page's blocks in `folder` with the Python of `programs`, as written unless `small`."""
     path = f"{programs}{os.pathsep}{os.environ['PATH']}"
     python = ""  # a block may use the names of those before it
-    for kind, words, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if kind in ("run by", "untested"):
-            continue
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    blocks = [block for block in blocks if block[0] not in ("run by", "untested")]
+    for (_, words, language, code), following in zip_longest(blocks, blocks[1:]):
         if language == "python":
             python += code
+            if following and following[2] == "python":
+                continue  # it runs together with that one
             command = [programs / "python", "-c", python]
         else:
             script = reduced(code, shlex.split(words)) if small else code

@@ -1,4 +1,4 @@
-"""The examples in docstrings run, and the check of public docstrings finds what is left out."""
+"""The examples in docstrings run, and the public docstrings are complete."""
 
 import doctest
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from scripts.public_interface import shortfalls
+from scripts.public_interface import all_shortfalls, shortfalls
 
 ROOT = Path(__file__).resolve().parents[1]
 # pytest's --doctest-modules would import every module, Triton's too, to find the few with examples.
@@ -25,6 +25,10 @@ def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     failed, attempted = doctest.testmod(import_module(module), optionflags=flags, verbose=False)
     assert attempted and not failed
+
+
+def test_every_exported_name_explains_its_arguments_and_what_it_returns():
+    assert all_shortfalls() == []
 
 
 def test_the_check_names_what_a_docstring_leaves_out():

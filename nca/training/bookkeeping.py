@@ -18,7 +18,7 @@ from nca.errors import InputError
 from nca.rules import AnyRule
 from nca.rules.composite import schedule_of, tabulated
 from nca.rules.formats.storage import FORMAT, LATEST_FORMAT, as_stored, require_format, to_arrays
-from nca.rules.neighbourhood import OFFSETS
+from nca.rules.neighbourhood import OFFSETS, index_states
 from nca.runs.perturbations import identity_of
 from nca.training import DivergenceError
 from nca.training.loop import Checkpoint, EpochLoop, gradient_norm
@@ -192,9 +192,10 @@ class Bookkeeping(EpochLoop):
         indices = np.arange(min(size, _MOST_COMPARED_ENTRIES))
         if size > len(indices):
             indices = np.random.default_rng(0).integers(size, size=len(indices))
+        blocks = index_states(indices, rule.states, len(rule.offsets)).astype(np.uint8)
         turns = zip(schedule_of(rule), schedule_of(before or rule), strict=True)
         changed = sum(
-            np.sum(new.outputs(indices) != old.outputs(indices)) for (new,), (old,) in turns
+            np.sum(new.next_states(blocks) != old.next_states(blocks)) for (new,), (old,) in turns
         )
         return rule, round(int(changed) * size / len(indices))
 

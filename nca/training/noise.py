@@ -138,8 +138,9 @@ def draw_rollout_noise(
         else SiteNoise(p, eta)
         for lattice, (p, eta) in enumerate(zip(noise.p.tolist(), noise.eta.tolist(), strict=True))
     ]
+    independent: dict[str, Any] = vars(noise) | {"p": noise.p * perturbation.adds_to_noise}
     return PerturbedNoise(
-        **vars(noise) | {"p": noise.p * perturbation.adds_to_noise},
+        **independent,
         perturbation=perturbation,
         encoding=encoding_of(model),
         lattice_noises=lattice_noises,

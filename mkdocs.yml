@@ -27,8 +27,7 @@ plugins:
             filters: ["!^_"]
 
 hooks:
-  - scripts/reference_pages.py
-  - scripts/root_pages.py
+  - scripts/mkdocs_hooks.py
 
 markdown_extensions:
   - pymdownx.superfences

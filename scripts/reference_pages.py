@@ -2,9 +2,6 @@
 
 Run `python -m scripts.reference_pages` after changing a config key, or a public name's arguments or
 first sentence. The pages are committed, so that they can be read in a clone.
-
-This is also a hook for MkDocs. In the built manual, each list of names in reference.md gives way to
-the whole docstrings.
 """
 
 import inspect
@@ -28,8 +25,8 @@ def filled(page: str) -> str:
     return GENERATED.sub(lambda part: f"{part[1]}\n{makers[part[2]](part[3])}\n\n{part[4]}", page)
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    """For MkDocs: let mkdocstrings show the whole docstring of each listed name."""
+def with_whole_docstrings(markdown: str) -> str:
+    """A page for MkDocs, in which mkdocstrings shows the whole docstring of each listed name."""
 
     def whole_docstrings(part: re.Match[str]) -> str:
         if part[2] == "keys":

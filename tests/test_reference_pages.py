@@ -9,7 +9,7 @@ from nca.runs.commands.help import with_defaults
 from nca.runs.results import flatten
 from scripts.config_tables import config_files, keys, section
 from scripts.public_interface import EXPORTING_MODULES
-from scripts.reference_pages import GENERATED, PAGES, filled, on_page_markdown
+from scripts.reference_pages import GENERATED, PAGES, filled, with_whole_docstrings
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGURATION, REFERENCE = (page.read_text(encoding="utf-8") for page in PAGES)
@@ -23,7 +23,7 @@ def test_a_generated_page_is_current(page):
 
 def test_the_reference_lists_every_public_module_and_the_site_shows_whole_docstrings():
     assert {part[3] for part in GENERATED.finditer(REFERENCE)} == {*EXPORTING_MODULES, "elsewhere"}
-    built = on_page_markdown(REFERENCE)
+    built = with_whole_docstrings(REFERENCE)
     assert "::: nca.engines.simulation.simulate\n" in built and "](../" not in built
 
 

@@ -1,11 +1,16 @@
-"""A hook for MkDocs: the pages at the project's root are pages of the manual too."""
+"""How the built manual differs from docs/: it has the root's pages, and whole docstrings."""
 
+import sys
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))  # MkDocs loads this file by its path, not as part of a package
+
+from scripts.reference_pages import with_whole_docstrings  # noqa: E402
+
 PAGES = {
     "README.md": "index.md",
     "CONTRIBUTING.md": "CONTRIBUTING.md",
@@ -22,7 +27,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    """Let the links from docs/ to those pages lead to their copies."""
+    """Let the links from docs/ to those pages lead to their copies, and expand the reference."""
     for source, page in PAGES.items():
         markdown = markdown.replace(f"](../{source}", f"]({page}")
-    return markdown
+    return with_whole_docstrings(markdown)

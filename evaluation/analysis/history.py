@@ -209,7 +209,7 @@ def island_history(
     Returns:
         Every lattice from the first step to the last, and whether the island went.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> history = island_history(Rule.parse("toom"), size=32)
         >>> history.erased, history.steps, history.frames.shape
@@ -300,7 +300,7 @@ def erasure_times(
     Returns:
         One row for each pair of symbols and each side, with the mean time in steps.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> [row.mean for row in erasure_times(Rule.parse("toom"), sides=[4, 8]) if row.sign > 0]
         [7.0, 15.0]

@@ -214,7 +214,7 @@ def mean_field(rule: AnyRule) -> MeanField:
     Returns:
         The theory, which gives fixed points, free energies and the ordered phase.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> theory = mean_field(Rule.parse("toom"))
         >>> print(theory, round(theory.p_c, 4))

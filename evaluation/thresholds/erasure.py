@@ -188,7 +188,7 @@ def erasure_threshold(
     Returns:
         The threshold and its error, as fractions. Its `p_c` is None if islands shrink at no noise.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> found = erasure_threshold(Rule.parse("toom"), eta=1, sizes=[32, 64])
         >>> round(found.p_c, 2)

@@ -188,7 +188,7 @@ def erases(
     Returns:
         For each of `points`, whether the test passed.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> erases(Rule.parse("toom"), [(0.02, 1), (0.1, 1)], size=32).tolist()
         [True, False]

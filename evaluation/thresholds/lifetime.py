@@ -163,7 +163,7 @@ def lifetimes(
         The mean lifetime of the worst stored symbol, in steps or asynchronous sweeps, with its 95%
         interval at each size and noise strength.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> small, large = lifetimes(Rule.parse("toom"), sizes=[4, 8], p=[0.2]).points
         >>> large.mean > small.mean

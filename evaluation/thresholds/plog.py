@@ -148,7 +148,7 @@ def failure_curves(
     Returns:
         p_log with its 95% interval at each size and noise strength, for the worst stored symbol.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> small, large = failure_curves(Rule.parse("toom"), sizes=[4, 8], p=[0.12]).points
         >>> large.p_log < small.p_log

@@ -340,7 +340,7 @@ def decide(
     Returns:
         The verdict with its evidence. Its `memory` is None where that does not decide.
 
-    Example:
+    Examples:
         >>> print(decide(Rule.parse("levels(toom,256)")))
         a memory, proved
     """

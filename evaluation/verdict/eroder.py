@@ -114,7 +114,7 @@ def erosion(rule: AnyRule, sign: int = 1) -> Erosion:
     Returns:
         The answer and its certificate. In that of a cycle, a "step" is the whole cycle.
 
-    Example:
+    Examples:
         >>> print(erosion(Rule.parse("toom")))
         erodes: the half-planes y ≤ 0, x ≤ 0, −x − y ≤ −1 each hold a zero-set and share no point
     """

@@ -63,7 +63,7 @@ def vote(offsets: Sequence[Sequence[int]]) -> Vote:
     Returns:
         The vote, with its symmetry and the certificate of the test.
 
-    Example:
+    Examples:
         >>> vote([(0, 0), (1, 0), (0, 1)]).erosion.erodes
         True
     """

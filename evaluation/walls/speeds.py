@@ -204,7 +204,7 @@ def wall_speeds(
     Returns:
         The walls, with the margin and the mechanism of each sign as `.plus` and `.minus`.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> walls = wall_speeds(Rule.parse("toom"))
         >>> walls.plus.name, round(walls.plus.margin.value, 4)

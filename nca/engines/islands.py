@@ -46,7 +46,7 @@ def island(size: int, shape: str, area: float, sign: int = 1) -> NDArray[np.int8
     Returns:
         The spins ±1, of shape (size, size).
 
-    Example:
+    Examples:
         >>> int((island(12, "square", 16) > 0).sum())
         16
     """

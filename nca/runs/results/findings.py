@@ -30,7 +30,7 @@ class Findings:
         figures: Matplotlib figures, each of which is written as `name`.png and `name`.pdf.
         files: The content of any other files, by their full names.
 
-    Example:
+    Examples:
         >>> Findings({"ones": 256}, ["256 entries give +1."]).lines[0]
         '256 entries give +1.'
     """

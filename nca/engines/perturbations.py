@@ -45,7 +45,7 @@ class Perturbation:
         symmetric: True promises that it favours no symbol and no direction, so that a measurement
             may skip cases that the rule's symmetry makes equal.
 
-    Example:
+    Examples:
         >>> import nca
         >>> class HotRows(nca.Perturbation):
         ...     def overwrite(self, step, cells, rng, run):

@@ -42,7 +42,7 @@ class Simulation:
         replicas: The number of replicas of all ensembles together.
         time: The steps taken so far.
 
-    Example:
+    Examples:
         >>> from nca import Rule
         >>> start = -np.ones((8, 8))
         >>> start[:2, :2] = 1
@@ -191,7 +191,7 @@ def simulate(
         What each site reads as, like `start`, of shape (replicas, X, Y). The type is int8, or
         int16 for more than 128 symbols.
 
-    Example:
+    Examples:
         >>> from nca import Bursts, Rule
         >>> toom, start = Rule.parse("toom"), -np.ones((32, 32))
         >>> spins = simulate(toom, start, 50, p=0.01, eta=1, replicas=4, perturbation=Bursts(2))

@@ -60,4 +60,4 @@ def keys(lines: list[str], prefix: list[str]) -> Iterator[tuple[str, str, str]]:
 
 
 def _text(comment: str) -> str:
-    return re.sub(r"[|*\[\]]", r"\\\g<0>", comment).replace("<", "&lt;")
+    return re.sub(r"[|*\[\]]|\b_|_\b", r"\\\g<0>", comment).replace("<", "&lt;")

@@ -29,6 +29,8 @@ DOCUMENTED_ELSEWHERE = (
     "nca.rules.neighbourhood.index_states",
     "nca.engines.islands.island",
     "nca.engines.selection.choose_engine",
+    "nca.engines.selection.runs_at_once",
+    "nca.training.command.train.main",
     "nca.training.module.MemoryTraining",
     "nca.training.packs.module.PackTraining",
     "evaluation.report.page.write_report",

@@ -1,5 +1,6 @@
 """The generated pages of the manual: they are current, and agree with YAML's own reading."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,16 @@ def test_the_reference_lists_every_public_module_and_the_site_shows_whole_docstr
     assert {part[3] for part in GENERATED.finditer(REFERENCE)} == {*EXPORTING_MODULES, "elsewhere"}
     built = with_whole_docstrings(REFERENCE)
     assert "::: nca.engines.simulation.simulate\n" in built and "](../" not in built
+
+
+def test_the_reference_lists_every_function_and_class_that_the_docs_import():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), ROOT / "docs/tutorial.ipynb"]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    lines = re.findall(r"from (?:nca|evaluation)[\w.]* import ([\w, ]+)", text)
+    imported = {name.split()[0] for line in lines for name in line.split(",")}
+    listed = set(re.findall(r"(\w+)`\*\*\]", REFERENCE))
+    assert "simulate" in imported
+    assert {name for name in imported - listed if not name.isupper()} == set()
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.name}")

@@ -13,7 +13,7 @@ model:
 
 pool:
   batch: 3  # lattices an epoch
-  fresh: 1  # of them is new; the others go on from the epoch before
+  fresh: 1  # lattices of a batch that are new; the others go on from the epoch before
   height: 80  # sites along x
   width: 80  # sites along y
 

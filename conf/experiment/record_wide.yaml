@@ -9,7 +9,7 @@ trainer:
 
 pool:
   batch: 6  # lattices an epoch
-  fresh: 2  # of them are new; the others go on from the epoch before
+  fresh: 2  # lattices of a batch that are new; the others go on from the epoch before
   height: 64  # sites along x
   width: 64  # sites along y
 

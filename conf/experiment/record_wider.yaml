@@ -9,6 +9,6 @@ model:
 
 pool:
   batch: 4  # lattices an epoch
-  fresh: 1  # of them is new; the others go on from the epoch before
+  fresh: 1  # lattices of a batch that are new; the others go on from the epoch before
   height: 80  # sites along x
   width: 80  # sites along y

@@ -9,8 +9,8 @@ trainer:
 model:
   neighbourhood: moore2  # the 5×5 block
   width: 16  # units in the hidden layer; the tie makes four copies of each
-  symmetric: true  # the rule commutes with a spin flip,
-  tie_lattice: quarter_turn  # joined with a quarter turn, so both biases are equally bad
+  symmetric: true  # the rule commutes with a spin flip that is joined with tie_lattice
+  tie_lattice: quarter_turn  # the flip comes with a quarter turn, so both biases are equally bad
   init: normal  # units that differ much from the start keep the rule from becoming a majority vote
   init_scale: 2.0  # factor on the first weights
 
@@ -20,7 +20,7 @@ pool:
   width: 48  # sites along y
 
 noise:
-  bias: worst  # it always writes the wrong spin
+  bias: worst  # the noise always writes the wrong spin
   p_max: 0.4  # a ceiling that no rule reaches
   p_floor: 0.9  # the lowest p, as a share of the present level
   paced: true  # the level rises after an epoch whose patches shrank, and falls after any other

@@ -13,7 +13,7 @@ from evaluation.tasks.record import measure_set
 from evaluation.thresholds.erasure import quick_thresholds
 from evaluation.thresholds.erasure_trial import erases
 from evaluation.verdict.decision import classify, decide
-from nca import InputError, Noise, Rule
+from nca import Bursts, InputError, Noise, Rule
 from nca.rules import load_rules
 
 RECORDS = {"record": "sync", "record_certified": "sync", "record_async": "async"}
@@ -121,3 +121,25 @@ def test_a_record_of_more_states_is_a_memory_up_to_its_threshold(name, kept, los
 def test_the_dual_rail_record_erases_islands_at_every_bias():
     points = [(0.38, eta) for eta in (-1, -0.5, 0, 0.5, 1)]
     assert erases(Rule.parse("record_hidden"), points, size=48, replicas=1, seed=99).all()
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("name", "perturbation", "holds", "fails"),
+    [
+        ("record_wide", None, 0.215, 0.235),
+        ("record_wide_certified", None, 0.2, 0.225),
+        ("record_wider", None, 0.265, 0.285),
+        ("record_bursts", Bursts(2), 0.145, 0.17),
+        ("record_bursts", None, 0.1, 0.22),
+    ],
+)
+def test_the_wide_records_erase_islands_up_to_their_thresholds(name, perturbation, holds, fails):
+    points = [(holds, 1.0), (holds, -1.0), (fails, 1.0)]
+    outcomes = erases(Rule.parse(name), points, size=96, replicas=1, perturbation=perturbation)
+    assert outcomes.tolist() == [True, True, False]
+
+
+@pytest.mark.extended
+def test_the_certified_wide_record_is_proved():
+    assert classify(Rule.parse("record_wide_certified")).certified

@@ -12,6 +12,8 @@ from nca.training.module import MemoryTraining
 from tests.nca.training.rollouts import assert_same_vector, epoch_parts, gradient, rolled_out
 from tests.nca.training.runs import RECIPES, SaveAt, small, train, trainer, weights
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has not read run.p")
+
 FULL_BIAS = {"noise.bias": "worst", "noise.p_floor": 1, "noise.p_max": 0.2}
 
 

@@ -43,7 +43,7 @@ def majority(offsets: Iterable[Offset]) -> Any:
     Returns:
         A `Rule`, or a `NetworkRule` for more than 25 voters.
 
-    Example:
+    Examples:
         >>> majority([(0, 0), (1, -1), (-1, -1), (2, 2), (-2, 2)]).radius
         2
     """

@@ -143,7 +143,7 @@ def levels(rule: AnyRule, count: int) -> AnyRule:
     Returns:
         A rule that keeps each of the symbols 0 to `count` − 1 as well as `rule` keeps a bit.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> median = levels(Rule([0, 0, 0, 1, 0, 1, 1, 1], offsets=[(0, 0), (0, 1), (1, 0)]), 256)
         >>> median.next_states(np.array([[200, 7, 31]])).tolist()

@@ -62,7 +62,7 @@ class Rule(Coded):
         offsets: The (x, y) of the cells that the rule reads, within radius 3. If they are not
             sorted, the rule sorts them and rearranges the table to match.
 
-    Example:
+    Examples:
         >>> toom = Rule([0, 0, 0, 1, 0, 1, 1, 1], offsets=[(0, 0), (0, 1), (1, 0)])
         >>> toom.monotone, toom.on(OFFSETS) == Rule.parse("toom")
         (True, True)

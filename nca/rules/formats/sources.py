@@ -133,7 +133,7 @@ def load_rules(
     Returns:
         At least one rule, and no two with the same name.
 
-    Example:
+    Examples:
         >>> [entry.name for entry in load_rules("levels(toom, 4)")]
         ['levels(toom,4)']
     """

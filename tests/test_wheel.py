@@ -114,6 +114,6 @@ def test_the_installed_commands_work(source, wheel, clone, tmp_path):
 def test_make_run_sets_itself_up_and_finds_a_memory(tmp_path):
     run("git", "clone", ROOT, tmp_path / "project")
     output = run("make", "run", cwd=tmp_path / "project")
-    assert "a memory" in output
+    assert "Rule seed 0: A memory" in output
     assert list((tmp_path / "project" / "outputs").rglob("report.html"))
     shutil.rmtree(tmp_path / "project" / ".venv")

@@ -79,16 +79,17 @@ def test_history(run):
 
 @pytest.mark.extended
 def test_landscape_leaves_out_what_is_no_memory(run, tmp_path):
-    rules = {"$x^$": "B", "again": "B", "vote": "toom", "stuck": "majority9"}
+    rules = {"$x^$": "B", "again": "B", "vote": "toom", "stuck": "majority9", "best": "record"}
     entries = {name: {"code": str(Rule.parse(rule))} for name, rule in rules.items()}
     (tmp_path / "rules.json").write_text(json.dumps(entries))
     names = ["landscape", "distances"]
     figures = [*names, "mechanisms"]
     result = run("rule=rules.json task=landscape task.colour=given", figures=figures, tables=names)
     points = result["landscape"]["points"]
-    assert {point["mechanism"] for point in points} >= {"oblique squeeze", "triangle"}
+    squeezes = {one["name"]: one["mechanism"] for one in points if one["mechanism"] != "triangle"}
+    assert squeezes == {"best": "axial squeeze"}  # B closes a triangle, as every vote does.
     coloured = {point["name"]: point["threshold"] for point in points if point["threshold"]}
-    assert coloured == pytest.approx({"$x^$": 0.04, "vote": 0.05}, abs=0.01)
+    assert coloured == pytest.approx({"$x^$": 0.04, "vote": 0.05, "best": 0.14}, abs=0.01)
     assert "1 repeated, 1 not shown to be memories" in result["summary"][0]
 
 

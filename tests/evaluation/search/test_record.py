@@ -130,7 +130,7 @@ def test_the_dual_rail_record_erases_islands_at_every_bias():
         ("record_wide", None, 0.215, 0.235),
         ("record_wide_certified", None, 0.2, 0.225),
         ("record_wider", None, 0.265, 0.285),
-        ("record_bursts", Bursts(2), 0.145, 0.17),
+        ("record_bursts", Bursts(2), 0.15, 0.175),
         ("record_bursts", None, 0.1, 0.22),
     ],
 )

@@ -103,6 +103,7 @@ def test_d_is_a_memory_only_in_a_window_of_noise_that_favours_plus(seed):
     assert decision.window[0] >= 0.03 and decision.window[1] > 0
 
 
+@pytest.mark.extended
 def test_a_monotone_rule_that_erodes_one_sign_only_is_a_memory_in_a_window():
     rule = Rule.parse("B")
     while (exact := exact_decision(rule)).memory:  # raise entries until islands of +1 stay

@@ -156,6 +156,7 @@ def test_hydras_own_flags(flags, word):
     assert word in evaluate(*flags.split()).out
 
 
+@pytest.mark.extended
 def test_copies_of_the_released_configs_give_the_same_run_with_its_report_and_census():
     shutil.copytree(RELEASED, "mine")
     outcome = sweep("--config-path", "mine")

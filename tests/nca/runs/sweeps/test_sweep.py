@@ -21,6 +21,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
+@pytest.mark.extended
 def test_a_sweep_ends_with_its_census_as_text_csv_report_and_wandb_table():
     settings = ("trainer.max_steps=200", "optimizer.learning_rate=0.01", "logger=wandb")
     settings += ("callbacks.verdict.thresholds=true",)

@@ -13,6 +13,8 @@ from nca.rules import Rule, load_rules
 from nca.runs.results import read_result
 from tests.training import WITH_FAULTS, cue, starts, train, weights
 
+pytestmark = pytest.mark.extended  # Each of these tests trains, and together they take a minute.
+
 MONITOR = "+callbacks.rate._target_=lightning.pytorch.callbacks.LearningRateMonitor"
 
 
@@ -40,7 +42,6 @@ def test_a_callback_that_needs_a_logger_says_so_in_one_line():
 
 
 @pytest.mark.parametrize("folder", ["longer", "short"])
-@pytest.mark.extended
 def test_an_ended_run_goes_on_to_the_weights_of_an_unbroken_one(folder):
     train(*WITH_FAULTS, "hydra.run.dir=short")
     more = (*WITH_FAULTS, "trainer.max_steps=16", "ckpt_path=short", f"hydra.run.dir={folder}")

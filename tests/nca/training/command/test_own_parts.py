@@ -58,6 +58,7 @@ def test_a_changed_part_is_a_new_run(write):
     assert "with other code for model.network" in train(NETWORK, "hydra.run.dir=fixed").refusal
 
 
+@pytest.mark.extended
 def test_a_changed_callback_is_not_taken_for_the_old_one(write):
     write("hooks", "from lightning.pytorch import Callback\nclass Hook(Callback): size = 1")
     assert train(hook := "+callbacks.hook._target_=mine.hooks.Hook").status == 0
@@ -87,6 +88,7 @@ def test_a_sweep_with_all_parts_gives_each_seed_the_weights_that_it_gets_alone(w
     assert weights(train("seed=1", *parts, "+loss.smooth.weight=1").folder) in found
 
 
+@pytest.mark.extended
 def test_a_sweep_refuses_a_folder_that_was_copied_from_another_seed():
     (folder,) = sweep("seed=0").folder.glob("*/seed0")
     shutil.copytree(folder, folder.with_name("seed4"))

@@ -22,7 +22,7 @@ from nca import Adaptive, Bursts, Edges, Perturbation, Stuck
 from nca.errors import InputError
 from nca.rules import AnyRule, NetworkRule, OrderedRule, Rule, load_rules
 from nca.rules.catalogue import catalogue_entries
-from nca.rules.composite import LocalRule, is_binary_table, schedule_of
+from nca.rules.composite import LocalRule, is_binary_table, parts_of, schedule_of
 from nca.rules.formats.binary import read_as_stored
 from nca.rules.formats.notation import parse_rule
 from nca.rules.neighbourhood import MAX_TABLE_ENTRIES
@@ -58,7 +58,7 @@ def viewed_entry(folder: Path, entry: Mapping[str, Any], room: int) -> dict[str,
                 rule = parse_rule(text).rule
         if rule is None or rule.states != states:
             return {"unavailable": _DAMAGED if entry.get("rule_file") else NO_TABLE}
-        if any(isinstance(part, Rule) and part.size > MAX_TABLE_ENTRIES for part in _parts(rule)):
+        if any(isinstance(part, Rule) and part.size > MAX_TABLE_ENTRIES for part in parts_of(rule)):
             return {"unavailable": _TOO_LARGE}
         found = viewed(rule)
         size = characters(found)
@@ -71,7 +71,7 @@ def viewed(rule: AnyRule) -> dict[str, Any]:
     """The `digits` of a table of 512 entries; of any other rule its `parts`, and their use."""
     if is_binary_table(rule):
         return {"digits": str(rule)}
-    parts, ordered = _parts(rule), ordering(rule)
+    parts, ordered = parts_of(rule), ordering(rule)
     found: dict[str, Any] = {
         "parts": list(map(_local_rule, parts)),
         "schedule": [[parts.index(part) for part in turn] for turn in schedule_of(rule)],
@@ -146,10 +146,6 @@ def viewer_controls(words: str, entry: Mapping[str, Any]) -> dict[str, Any] | No
 def _stored_rule(path: Path) -> AnyRule:
     """The rule of a file, in which a network stays a network."""
     return (read_as_stored(path) or [load_rules(path)[0].rule])[0]
-
-
-def _parts(rule: AnyRule) -> list[LocalRule]:
-    return list(dict.fromkeys(part for turn in schedule_of(rule) for part in turn))
 
 
 def _local_rule(rule: LocalRule) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from nca import InputError, Rule
 from nca.rules import AnyRule, NetworkRule
-from nca.rules.composite import LocalRule, Schedule, is_binary_table, schedule_of
+from nca.rules.composite import LocalRule, Schedule, is_binary_table, parts_of, schedule_of
 from nca.rules.neighbourhood import Offset, index_bits
 
 Point = tuple[Fraction, Fraction]
@@ -130,9 +130,8 @@ def erosion(rule: AnyRule, sign: int = 1) -> Erosion:
 
 def is_monotone_binary(rule: AnyRule) -> bool:
     """Whether the rule has two states, and all its parts are known to be monotone."""
-    parts = [part for turn in schedule_of(rule) for part in turn]
     return rule.states == 2 and all(
-        isinstance(part, Rule | NetworkRule) and part.monotone for part in parts
+        isinstance(part, Rule | NetworkRule) and part.monotone for part in parts_of(rule)
     )
 
 

@@ -92,6 +92,11 @@ def schedule_of(rule: AnyRule) -> Schedule:
     return rule.schedule if isinstance(rule, CompositeRule) else ((rule,),)
 
 
+def parts_of(rule: AnyRule) -> tuple[LocalRule, ...]:
+    """The different rules within a cycle or a mix, in the order of their first use; else itself."""
+    return rule.parts if isinstance(rule, CompositeRule) else schedule_of(rule)[0]
+
+
 def cycle(*rules: AnyRule) -> CompositeRule:
     """Take rules in turn.
 
@@ -152,9 +157,8 @@ def levels(rule: AnyRule, count: int) -> AnyRule:
     require_integer("N", count, 2, MAX_SYMBOLS)
     if count > 2:
         return with_parts(rule, lambda part: OrderedRule(part, count))
-    for turn in schedule_of(rule):
-        for part in turn:
-            require_orderable(part, "levels")
+    for part in parts_of(rule):
+        require_orderable(part, "levels")
     return rule
 
 
@@ -173,7 +177,7 @@ def clock(rule: AnyRule, count: int) -> AnyRule:
 
 def binary_base(rule: AnyRule) -> AnyRule | None:
     """The binary rule, cycle or mix that `levels` or `clock` was given; None for other rules."""
-    parts = [part for turn in schedule_of(rule) for part in turn]
+    parts = parts_of(rule)
     kinds = {part.circular if isinstance(part, OrderedRule) else None for part in parts}
     return with_parts(rule, lambda part: part.base) if kinds in ({True}, {False}) else None
 
@@ -223,7 +227,7 @@ def _kind_without_cells(rule: AnyRule) -> str:
 
 def fits_text(rule: AnyRule) -> bool:
     """Whether `str(rule)` holds the whole rule. Otherwise it is a label, and a file is needed."""
-    return all(is_binary_table(part) for turn in schedule_of(rule) for part in turn)
+    return all(map(is_binary_table, parts_of(rule)))
 
 
 def dual_of(rule: AnyRule) -> AnyRule | None:

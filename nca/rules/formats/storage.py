@@ -17,6 +17,7 @@ from nca.rules.composite import (
     CompositeRule,
     LocalRule,
     fits_text,
+    parts_of,
     schedule_of,
     tabulated,
 )
@@ -45,7 +46,7 @@ def require_format(found: object, source: object) -> None:
 
 def format_of(rule: AnyRule) -> int:
     """The lowest format that can hold the rule."""
-    parts = [part for turn in schedule_of(rule) for part in turn]
+    parts = parts_of(rule)
     later = any(isinstance(part, OrderedRule) or part.offsets != OFFSETS for part in parts)
     return LATEST_FORMAT if later else FORMAT
 
@@ -57,8 +58,7 @@ def to_arrays(rule: AnyRule) -> dict[str, NDArray]:
     if not isinstance(rule, CompositeRule) and rule.code.plain and not one_hot:
         return arrays | _part_arrays(rule)
     # Under other names, so that a release that knows no codewords refuses the file.
-    turns = schedule_of(rule)
-    parts = list(dict.fromkeys(part for turn in turns for part in turn))
+    turns, parts = schedule_of(rule), parts_of(rule)
     numbers = [[*map(parts.index, turn), _NO_PART][:2] for turn in turns]
     arrays |= {"schedule": np.array(numbers)}
     arrays |= {"codewords": np.array(rule.codewords), "readout": np.array(rule.readout)}

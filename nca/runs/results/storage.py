@@ -13,7 +13,7 @@ import numpy as np
 
 from nca.atomic import write_text
 from nca.rules import AnyRule, CompositeRule, NamedRule, NetworkRule, OrderedRule, Rule
-from nca.rules.composite import schedule_of
+from nca.rules.composite import parts_of
 from nca.rules.formats import result_file
 from nca.rules.formats.result_file import RESULT_NAME
 from nca.rules.formats.storage import FORMAT, LATEST_FORMAT
@@ -70,7 +70,7 @@ def rule_entry(named: NamedRule) -> Entry:
     """
     rule = named.rule
     entry: Entry = {"name": named.name, "rule": str(rule), "channels": rule.channels}
-    parts = [part for turn in schedule_of(rule) for part in turn]
+    parts = parts_of(rule)
     if any(part.offsets != OFFSETS for part in parts):
         entry["offsets"] = [list(offset) for offset in rule.offsets]
     if orderings := [part.word for part in parts if isinstance(part, OrderedRule)]:
